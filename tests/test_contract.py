@@ -117,7 +117,7 @@ def test_behaviour(case, request):
         check_nothing_feasible(jax.device_get(result(run(awkward(2, 3)))))
         check_everything_failed(jax.device_get(result(run(awkward(-1)))), algorithm)
 
-        nudged = jax.tree.map(lambda number: number * 0.999, algorithm)
+        nudged = jax.tree.map(lambda number: type(number)(number * 0.999), algorithm)
         assert (run(problem, nudged, BUDGET + 7).evaluations == BUDGET + 7).all()
         assert len(traces) == 1
 

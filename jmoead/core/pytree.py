@@ -46,6 +46,15 @@ def number(*, default: Any = dataclasses.MISSING, low: float = 0.0, high: float 
     return dataclasses.field(default=default, metadata={"check": check})
 
 
+def whole(*, default: Any = dataclasses.MISSING, low: int = 1) -> Any:
+    """A whole number of at least `low` that sets no size, so it may be traced or swept."""
+
+    def check(name: str, value: Any) -> Any:
+        return value if is_traced(value) else whole_number(name, value, low)
+
+    return dataclasses.field(default=default, metadata={"check": check})
+
+
 def share(*, default: Any = dataclasses.MISSING, high: float = 1.0) -> Any:
     """A static float in [0, high] that sets a size, as a share of the population's."""
 
@@ -84,7 +93,7 @@ def slot(role: type, *, default: Any = dataclasses.MISSING) -> Any:
 @dataclass_transform(
     frozen_default=True,
     kw_only_default=True,
-    field_specifiers=(static, size, number, share, flag, slot),
+    field_specifiers=(static, size, number, whole, share, flag, slot),
 )
 class Module:
     """Subclasses become frozen, keyword-only dataclasses that JAX treats as pytrees.

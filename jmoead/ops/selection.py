@@ -1,6 +1,6 @@
 """Choosing the best rows without sorting, which XLA does slowly on a CPU."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax import Array, lax
 from jmoead.core.fusion import fused_while
 from jmoead.core.indexing import NO_SLOT, put, take
 from jmoead.core.platform import on_cpu
-from jmoead.ops.reductions import NO_KEY, count, least, ordered_keys, tag_of, tagged
+from jmoead.ops.reductions import NO_KEY, argmin, count, least, ordered_keys, tag_of, tagged
 
 # Beyond this many values, a tag would leave a float32 fewer than 11 significant bits.
 _MOST_TAGGED = 4096
@@ -50,6 +50,35 @@ def least_indices(values: Array, k: int) -> Array:
 
     start = jnp.int32(0), jnp.asarray(limits.min, keys.dtype), jnp.zeros(k, jnp.int32)
     return lax.while_loop(lambda carry: carry[0] < k, record, start)[2]
+
+
+def first_passing(values: Array, passes: Callable[[Array | None], Array], k: Any) -> Array:
+    """The first of `least_indices(values, k)` that passes, or `NO_SLOT`. `k` may be traced.
+
+    Args:
+        values: (n,).
+        passes: Tests some indices, or given None, all n.
+        k: The most that are tried.
+    """
+    size = len(values)
+    index = lax.iota(jnp.int32, size)
+    if size > _MOST_TAGGED or not on_cpu():
+        mask = passes(None)
+        first = argmin(jnp.where(mask, values, jnp.inf))
+        value = take(values, first)
+        ahead = count((values < value) | ((values == value) & (index < first)))
+        return jnp.where(take(mask, first) & (ahead < k), first, NO_SLOT)
+    keys = lax.optimization_barrier(tagged(values, index, size))
+    limits = jnp.iinfo(keys.dtype)
+
+    def try_next(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        left, previous, _ = carry
+        key = least(jnp.where(keys > previous, keys, limits.max))
+        tried = tag_of(key, size)
+        return left - 1, key, jnp.where(passes(tried), tried, NO_SLOT)
+
+    start = jnp.minimum(k, size), jnp.asarray(limits.min, keys.dtype), jnp.int32(NO_SLOT)
+    return lax.while_loop(lambda c: (c[0] > 0) & (c[2] == NO_SLOT), try_next, start)[2]
 
 
 def best(criteria: Sequence[Array], k: Any) -> Array:

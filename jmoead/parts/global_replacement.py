@@ -6,12 +6,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import NO_SLOT, take
+from jmoead.core.errors import is_traced
+from jmoead.core.indexing import take
 from jmoead.core.population import Population
-from jmoead.core.pytree import size
+from jmoead.core.pytree import size, whole
 from jmoead.ops.geometry import squared_distance
-from jmoead.ops.reductions import argmin, first_true
-from jmoead.ops.selection import least_indices
+from jmoead.ops.reductions import argmin
+from jmoead.ops.selection import first_passing, least_indices
 from jmoead.parts.base import Sizes
 from jmoead.parts.mating import Pool
 from jmoead.parts.replacement import PoolReplacement, Replacement
@@ -29,15 +30,16 @@ class AngleReplacement(Replacement):
             diversity, and more convergence.
     """
 
-    n_nearest: int = size(default=5)
+    n_nearest: int = whole(default=5)
 
     def resolve(self, sizes: Sizes) -> Self:
+        if is_traced(self.n_nearest):
+            return self
         return self.replace(n_nearest=min(self.n_nearest, sizes.pop_size))
 
     def bids(self, state: Any, view: View, child: Population, pool: Pool, draws: Draws) -> Array:
-        slots = least_indices(view.subproblems.misalignment(view.offset(child.f)), self.n_nearest)
-        first = first_true(view.contest(child, slots).wins)
-        return take(jnp.append(slots, jnp.int32(NO_SLOT)), first)[None]
+        angles = view.subproblems.misalignment(view.offset(child.f))
+        return first_passing(angles, lambda at: view.contest(child, at).wins, self.n_nearest)[None]
 
 
 class GlobalReplacement(PoolReplacement):

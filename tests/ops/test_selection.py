@@ -1,9 +1,11 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jmoead
-from jmoead.ops.selection import best, best_bidders, tiered
+from jmoead.core.indexing import NO_SLOT
+from jmoead.ops.selection import best, best_bidders, first_passing, tiered
 
 
 @pytest.mark.parametrize("platform", ["cpu", "gpu"])
@@ -16,6 +18,23 @@ def test_best_takes_the_head_of_a_stable_sort(platform):
         with jmoead.target(platform):
             chosen = np.flatnonzero(choose(fronts, scores, k))
         assert chosen.tolist() == sorted(np.lexsort((scores, fronts))[:k])
+
+
+@pytest.mark.parametrize(("platform", "size"), [("cpu", 40), ("gpu", 40), ("cpu", 5000)])
+def test_first_passing_walks_the_head_of_a_stable_sort(platform, size):
+    def walk(values, mask, k):
+        return first_passing(values, lambda at: mask if at is None else jnp.take(mask, at), k)
+
+    rng, outcomes = np.random.default_rng(0), set()
+    walk = jax.jit(walk)
+    for k in [*range(1, 30), size + 1, size + 2]:
+        values = rng.integers(0, size // 2, size).astype(np.float32)
+        mask = rng.random(size) < 0.1 * (k != size + 1)
+        expected = [i for i in np.argsort(values, kind="stable")[:k] if mask[i]]
+        with jmoead.target(platform):
+            assert walk(values, mask, k) == [*expected, NO_SLOT][0]
+        outcomes.add(bool(expected))
+    assert outcomes == {False, True}
 
 
 def test_tiers_come_before_values():

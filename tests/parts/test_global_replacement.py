@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import jmoead
 from jmoead import parts
 from jmoead.ops.weights import spread_weights
 from tests.parts.scenes import angles, cloud, draws_of, points, view_of
@@ -33,6 +34,17 @@ def test_a_child_takes_the_first_it_beats_by_angle_or_by_distance_from_the_ray(x
             beaten = [j for j in np.argsort(key)[:5] if cost(f)[j] < cost(HOLDERS)[j]]
             assert bid == [*beaten, parts.NO_SLOT][0]
     assert 0 < (bids == parts.NO_SLOT).sum() < 100
+
+
+def test_the_number_of_directions_can_be_swept_in_one_program():
+    def final_f(n_nearest):
+        algorithm = jmoead.algorithms.get("moead-au", pop_size=20, n_nearest=n_nearest)
+        problem = jmoead.problems.get("zdt1", n_var=4)
+        return jmoead.run(jax.random.key(0), problem, algorithm, evaluations=400).f
+
+    one, twenty, beyond = jax.jit(jax.vmap(final_f))(jnp.array([1, 20, 99]))
+    np.testing.assert_array_equal(twenty, beyond)
+    assert not np.allclose(one, twenty)
 
 
 @pytest.mark.parametrize(("reach", "limit"), [(3, None), (7, 1)])
