@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jmoead.core.errors import InputError, is_traced
+from jmoead.core.errors import InputError, is_traced, unknown_name
 from jmoead.core.sharding import within_device
 from jmoead.ops.dominance import usable
 from jmoead.ops.inputs import frame, map_sets, numbers, on_host, point_sets, rescale
@@ -17,6 +17,8 @@ from jmoead.ops.inputs import frame, map_sets, numbers, on_host, point_sets, res
 _Measure = Callable[[jax.Array, jax.Array, jax.Array, jax.Array], jax.Array]
 # Per objective, one point minus every target -> a cost for every target.
 _Cost = Callable[[list[jax.Array]], jax.Array]
+
+_SPREAD_METHODS = ("generalized", "consecutive")
 
 
 def igd(
@@ -101,15 +103,29 @@ def spread(
     normalize: bool = False,
     ideal: Any = None,
     nadir: Any = None,
+    method: str = "generalized",
 ) -> jax.Array:
-    """Generalised Spread (Zhou et al., 2006), as jMetal computes it.
+    """Spread, (E + sum |d - mean d|) / (E + sum d), as jMetal computes it.
 
-    With d a point's distance to the nearest different point, and E the summed distances from the
-    front's worst point in each objective to the set, it is (E + sum |d - mean d|) / (E + sum d).
-    An even set that reaches those points scores 0, and coinciding points score 1. jMetal 4.5
-    always scales as `normalize=True` does. Arguments and result are those of `igd`.
+    An even set that reaches the front's ends scores 0, and coinciding points score 1. jMetal 4.5
+    always scales as `normalize=True` does. The other arguments and the result are those of `igd`.
+
+    Args:
+        method: With "generalized" (Zhou et al., 2006), d is a point's distance to the nearest
+            different point, and E sums the distances from the front's worst point in each
+            objective to the set. With "consecutive" (Deb et al., 2002), both sets are sorted
+            lexicographically, d is the distance between neighbours, and E sums those between the
+            first points and between the last. That measures evenness for two objectives only.
     """
-    return _compare(_spread, f, front, mask, normalize, ideal, nadir)
+    measure = _consecutive_spread if spread_method(method) == "consecutive" else _spread
+    return _compare(measure, f, front, mask, normalize, ideal, nadir)
+
+
+def spread_method(method: Any) -> str:
+    """The form of Spread that `method` names."""
+    if method not in ("auto", *_SPREAD_METHODS):
+        raise unknown_name("method of Spread", method, _SPREAD_METHODS)
+    return _SPREAD_METHODS[0] if method == "auto" else method
 
 
 def _compare(
@@ -222,8 +238,27 @@ def _epsilon(f: jax.Array, valid: jax.Array, front: jax.Array, on_front: jax.Arr
 def _spread(f: jax.Array, valid: jax.Array, front: jax.Array, on_front: jax.Array) -> jax.Array:
     reach = _root(_least(_squared, f, valid, _extremes(front, on_front))).sum()
     gaps = _least(_squared_unless_equal, f, valid, f)
-    gaps = _root(jnp.where(valid & jnp.isfinite(gaps), gaps, 0))
-    unevenness = jnp.abs(gaps - gaps.mean(where=valid)).sum(where=valid)
+    return _spread_ratio(reach, jnp.where(jnp.isfinite(gaps), gaps, 0), valid)
+
+
+def _consecutive_spread(
+    f: jax.Array, valid: jax.Array, front: jax.Array, on_front: jax.Array
+) -> jax.Array:
+    points, targets = _lexicographic(f, valid), _lexicographic(front, on_front)
+    last, last_target = valid.sum() - 1, on_front.sum() - 1
+    ends = jnp.stack([points[0] - targets[0], points[last] - targets[last_target]])
+    gaps = ((jnp.roll(points, -1, axis=0) - points) ** 2).sum(axis=1)
+    return _spread_ratio(_root((ends**2).sum(axis=1)).sum(), gaps, jnp.arange(len(f)) < last)
+
+
+def _lexicographic(points: jax.Array, valid: jax.Array) -> jax.Array:
+    """The valid rows by f1, then f2 and so on, ahead of the others."""
+    return points[jnp.lexsort((*points.T[::-1], ~valid))]
+
+
+def _spread_ratio(reach: jax.Array, squared_gaps: jax.Array, counted: jax.Array) -> jax.Array:
+    gaps = _root(jnp.where(counted, squared_gaps, 0))
+    unevenness = jnp.abs(gaps - gaps.mean(where=counted)).sum(where=counted)
     return jnp.where(gaps.any(), (reach + unevenness) / (reach + gaps.sum()), 1)
 
 

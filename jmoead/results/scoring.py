@@ -10,6 +10,7 @@ from jmoead import indicators
 from jmoead.core.errors import InputError, is_traced, unknown_name
 from jmoead.core.problem import Problem
 from jmoead.core.pytree import Module, static
+from jmoead.indicators._distances import spread_method
 from jmoead.ops.inputs import numbers, objective_vector, on_host
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ _MEANINGS = {
     "epsilon": "additive epsilon against {front}",
     "spread": "generalised Spread against {front}",
 }
+_CONSECUTIVE_SPREAD = "Spread of consecutive points, in lexicographic order, against {front}"
 _METHODS = {"exact": "exact", "moocore": "exact (moocore)", "estimate": "estimated"}
 _SCALED_REF = 1.1
 
@@ -67,7 +69,7 @@ class Scorer(Module):
             hypervolume without `ref` is.
         ideal: With `nadir`, normalises so that this best point becomes 0.
         nadir: The worst point, which becomes 1.
-        method: The hypervolume's method; see `indicators.hypervolume`.
+        method: That of `indicators.hypervolume` or `indicators.spread`.
         front_name: What `describe` calls the front, such as "the joint front of all runs".
     """
 
@@ -96,8 +98,10 @@ class Scorer(Module):
         is_volume, has_frame = name == "hv", ideal is not None
         if has_frame != (nadir is not None) or (has_frame and normalize is False):
             raise InputError("ideal and nadir go together, and normalise; pass both or neither")
-        if not is_volume and (ref is not None or method != "auto"):
-            raise InputError(f"ref and method belong to the hypervolume; {name} takes a front")
+        if not is_volume and ref is not None:
+            raise InputError(f"ref belongs to the hypervolume; {name} takes a front")
+        if name not in ("hv", "spread") and method != "auto":
+            raise InputError(f"method belongs to the hypervolume and to Spread; {name} has none")
         if front is not None and not isinstance(front, Problem):
             front = _array("front", front)
             if is_volume and ref is None and front.ndim < 2:
@@ -127,7 +131,10 @@ class Scorer(Module):
             method=method,
             front_name=front_name or "the reference front",
         )
-        indicators.hypervolume_method(n_obj or 2, method)
+        if is_volume:
+            indicators.hypervolume_method(n_obj or 2, method)
+        else:
+            spread_method(method)
 
     @property
     def label(self) -> str:
@@ -154,6 +161,8 @@ class Scorer(Module):
             )
         front = None if self.front is None else self.front * sign
         frame = self._frame(front, sign)
+        if self.name == "spread":
+            return indicators.spread(f * sign, front, mask=mask, method=self.method, **frame)
         if self.name != "hv":
             return getattr(indicators, self.name)(f * sign, front, mask=mask, **frame)
         ref = objective_vector("ref", self.ref, n_obj) * (1 if frame else sign)
@@ -172,7 +181,8 @@ class Scorer(Module):
         else:
             units = "objectives not scaled"
         if self.name != "hv":
-            return f"{_MEANINGS[self.name].format(front=front)}; {units}; lower is better"
+            meaning = _CONSECUTIVE_SPREAD if self.method == "consecutive" else _MEANINGS[self.name]
+            return f"{meaning.format(front=front)}; {units}; lower is better"
         method = _METHODS[indicators.hypervolume_method(n_obj, self.method)]
         return f"{method}, reference point {_words(self.ref)}; {units}; higher is better"
 

@@ -1,3 +1,7 @@
+import functools
+import itertools
+import math
+
 import jax
 import moocore
 import numpy as np
@@ -6,8 +10,10 @@ from scipy.spatial.distance import cdist
 
 from jmoead import InputError
 from jmoead.indicators import epsilon, gd, igd, igd_plus, spread
+from jmoead.ops.weights import lattice
 
-ALL = [igd, igd_plus, gd, epsilon, spread]
+consecutive_spread = functools.partial(spread, method="consecutive")
+ALL = [igd, igd_plus, gd, epsilon, spread, consecutive_spread]
 ENDS = [(0, 1), (1, 0)]
 
 
@@ -21,12 +27,20 @@ def plain_spread(f, front):
     return (reach + np.abs(gaps - gaps.mean()).sum()) / (reach + gaps.sum())
 
 
+def plain_consecutive_spread(f, front):
+    f, front = sorted(map(tuple, f)), sorted(map(tuple, front))
+    reach = math.dist(f[0], front[0]) + math.dist(f[-1], front[-1])
+    gaps = np.array([math.dist(*pair) for pair in itertools.pairwise(f)])
+    return (reach + np.abs(gaps - gaps.mean()).sum()) / (reach + gaps.sum())
+
+
 TRUTH = {
     igd: moocore.igd,
     igd_plus: moocore.igd_plus,
     gd: lambda f, front: cdist(f, front).min(axis=1).mean(),
     epsilon: moocore.epsilon_additive,
     spread: plain_spread,
+    consecutive_spread: plain_consecutive_spread,
 }
 
 
@@ -38,6 +52,21 @@ def test_spread_by_hand():
     unused = (np.nan, np.nan)
     sets = [[(0, 1), (0.25, 0.75), (1, 0)], [(0.25, 0.75), (0.5, 0.5), unused], [(0, 1)] * 3]
     np.testing.assert_allclose(spread(sets, ENDS), [8 / 15, 3 / 5, 1], rtol=1e-6)
+    np.testing.assert_allclose(consecutive_spread(sets, ENDS), [1 / 2, 3 / 4, 1], rtol=1e-6)
+    assert consecutive_spread([(0.5, 0.5)], ENDS) == 1
+    with pytest.raises(InputError, match="did you mean 'consecutive'"):
+        spread(ENDS, ENDS, method="consecutiv")
+
+
+@pytest.mark.parametrize(
+    ("n_obj", "divisions", "published"), [(3, 33, 0.651), (5, 9, 0.375), (8, 5, 0.240)]
+)
+def test_consecutive_spread_is_the_one_that_luo_et_al_print(n_obj, divisions, published):
+    # Their table 3 for NSGA-III on DTLZ2, whose runs end next to the lattice's rays.
+    rays = np.asarray(lattice(divisions, n_obj), float)
+    front = rays / np.linalg.norm(rays, axis=1, keepdims=True)
+    runs = np.abs(front + np.random.default_rng(0).normal(0, 1e-4, (10, *front.shape)))
+    assert consecutive_spread(runs, front).mean() == pytest.approx(published, rel=0.05)
 
 
 @pytest.mark.parametrize("indicator", ALL)

@@ -70,7 +70,7 @@ def test_conventions_are_put_in_words():
         ("igd", {}, "needs a reference front"),
         ("igd", {"front": Problem(None, [0], [1], n_obj=2)}, "needs a reference front"),
         ("igd", {"front": np.eye(3)}, "2 objectives but the reference front has 3"),
-        ("igd", {"front": FRONT, "ref": 2}, "belong to the hypervolume"),
+        ("igd", {"front": FRONT, "ref": 2}, "belongs to the hypervolume"),
         ("hv", {}, "needs a reference point"),
         ("hv", {"ref": 2, "normalize": True}, "needs a reference point"),
         ("hv", {"ref": [1, 2, 3]}, "ref must be one number or have shape"),
@@ -138,6 +138,12 @@ def test_nothing_feasible_and_nothing_valid():
         result.pick()
     with pytest.raises(InputError, match="every evaluation failed"):
         result.replace(valid=result.feasible).pick()
+
+
+def test_spread_takes_its_method():
+    uneven = result_of([(0, 1), (0.25, 0.75), (1, 0)])
+    scores = [uneven.score("spread", FRONT, **how) for how in ({}, {"method": "consecutive"})]
+    assert scores == pytest.approx([8 / 15, 1 / 2])
 
 
 def test_host_methods_refuse_tracers():
