@@ -5,6 +5,7 @@ A call can be stopped at any time. The next one with the same --out goes on from
 
 import argparse
 import dataclasses
+from pathlib import Path
 
 from jmoead.cli import _machine, _studies
 from jmoead.cli._parser import count
@@ -13,11 +14,12 @@ from jmoead.results.files import as_path
 from jmoead.studies.plan import read_plan
 from jmoead.studies.published import PAPERS, plan_file
 from jmoead.studies.runner import describe
+from jmoead.studies.source import read_text
 from jmoead.studies.store import Store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("paper", metavar="PAPER", help=f"{', '.join(PAPERS)} or all")
+    parser.add_argument("paper", metavar="PAPER", help=f"{', '.join(PAPERS)}, all or PLAN.toml")
     parser.add_argument(
         "--out", metavar="DIR", help="default: runs/PAPER; with all, each paper gets DIR/PAPER"
     )
@@ -32,23 +34,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    if args.paper not in (*PAPERS, "all"):
-        raise unknown_name("paper", args.paper, (*PAPERS, "all"))
+    files = _plan_files(args.paper)
     is_all = args.paper == "all"
     if is_all and (args.show_plan or args.table or args.algorithms or args.problems):
         raise InputError("plans, tables, algorithms and problems differ by paper; name one paper")
     if args.show_plan:
-        print(plan_file(args.paper).read_text(encoding="utf-8"), end="")
+        print(read_text(files[0]), end="")
         return 0
     rival_seeds = _studies.seed_count("--baseline-seeds", args.baseline_seeds)
     part = dataclasses.replace(_studies.selection(args), rival_seeds=rival_seeds, quick=args.quick)
     _machine.set_up(args)
     root = as_path("runs" if args.out is None else args.out)
     studies = {
-        read_plan(plan_file(paper)): root / paper if is_all or args.out is None else root
-        for paper in (PAPERS if is_all else [args.paper])
+        read_plan(file): root / file.stem if is_all or args.out is None else root for file in files
     }
+    if any(plan.paper is None for plan in studies):
+        raise InputError(f"{args.paper} has no [paper] section; add one, or use jmoead study")
     if is_all and not (args.check or args.report_only):
         for plan, folder in studies.items():
             print(f"{plan.title}. {describe(part.work(plan), Store(folder))}", flush=True)
     return max(_studies.conduct(plan, part, folder, args) for plan, folder in studies.items())
+
+
+def _plan_files(paper: str) -> list[Path]:
+    if paper.lower().endswith(".toml"):
+        return [as_path(paper)]
+    if paper not in (*PAPERS, "all"):
+        raise unknown_name("paper", paper, (*PAPERS, "all"))
+    return [plan_file(name) for name in PAPERS if paper in (name, "all")]

@@ -50,7 +50,11 @@ def whole(*, default: Any = dataclasses.MISSING, low: int = 1) -> Any:
     """A whole number of at least `low` that sets no size, so it may be traced or swept."""
 
     def check(name: str, value: Any) -> Any:
-        return value if is_traced(value) else whole_number(name, value, low)
+        if not is_traced(value):
+            return whole_number(name, value, low)
+        if not jnp.issubdtype(jnp.result_type(value), jnp.integer):
+            raise InputError(f"{name} must be whole; sweep it over integers, as from jnp.arange")
+        return value
 
     return dataclasses.field(default=default, metadata={"check": check})
 

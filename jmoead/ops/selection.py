@@ -56,7 +56,7 @@ def first_passing(values: Array, passes: Callable[[Array | None], Array], k: Any
     """The first of `least_indices(values, k)` that passes, or `NO_SLOT`. `k` may be traced.
 
     Args:
-        values: (n,).
+        values: (n,), finite.
         passes: Tests some indices, or given None, all n.
         k: The most that are tried.
     """

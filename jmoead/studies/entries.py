@@ -10,8 +10,10 @@ from typing import Any
 
 from jmoead.core.errors import InputError
 from jmoead.core.problem import Problem
+from jmoead.core.pytree import Module
 from jmoead.engines.algorithm import Algorithm
 from jmoead.loading import load_algorithm, load_problem, names_a_file
+from jmoead.running.diagnosis import warn
 from jmoead.studies.fingerprint import fingerprint
 from jmoead.studies.model import Instance
 from jmoead.studies.source import Given
@@ -115,6 +117,7 @@ class Builder:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._built: dict[str, Any] = {}
+        self._warned: set[str] = set()
 
     def problem(self, spec: Given, keys: Keys) -> tuple[Problem, str]:
         """The problem, and the digest that identifies it."""
@@ -151,6 +154,23 @@ class Builder:
             }:
                 algorithm, taken = algorithm.configure(**_values(fresh)), taken | fresh
         return algorithm, taken
+
+    def warn_of_replaced_parts(
+        self, spec: Given, own: Keys, configured: Algorithm[Any], taken: Keys
+    ) -> None:
+        """Warns where a shared key swaps a part of a user's algorithm, maybe the one on trial."""
+        if isinstance(spec.value, str) and not names_a_file(spec.value):
+            return
+        before, after = self.algorithm(spec, own, {})[0].settings(), configured.settings()
+        for key, given in taken.items():
+            old, new = type(before.get(key)), type(after.get(key))
+            cause = (
+                f"{key} replaces the {old.__name__} of {configured.name} with {new.__name__}; set "
+                f"{key} in that algorithm's entry, or move this line to a [[case]] for the others"
+            )
+            if issubclass(old, Module) and old is not new and cause not in self._warned:
+                self._warned.add(cause)
+                warn(str(given.error(cause)))
 
     def _loaded(self, load: Any, spec: Given, settings: dict[str, Any]) -> Any:
         if not isinstance(spec.value, str):

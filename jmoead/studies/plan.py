@@ -207,6 +207,7 @@ class _Reader:
         }
         probes = {key: given.items()[0] for key, given in shared.items() if key not in _RUN_KEYS}
         algorithm, taken = self.builder.algorithm(plain.id, firsts, probes)
+        self.builder.warn_of_replaced_parts(plain.id, firsts, algorithm, taken)
         self.settings |= algorithm.settings().keys() - {"name"}
         lists = {
             key: given

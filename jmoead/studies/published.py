@@ -1,5 +1,6 @@
 """A paper's published values and claims, as a plan states them."""
 
+import contextlib
 import csv
 import dataclasses
 import io
@@ -7,7 +8,8 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
-from jmoead.core.errors import InputError, real_number, unknown_name
+from jmoead.core.errors import InputError, real_number, unknown_name, whole_number
+from jmoead.running.diagnosis import warn
 from jmoead.studies.conventions import indicator_id
 from jmoead.studies.entries import Keys, rows_where
 from jmoead.studies.model import Instance, Plan, Table
@@ -16,6 +18,10 @@ from jmoead.studies.source import Given, read_text
 PAPERS = ("ibmoead", "ira", "ip", "au", "dpaw")
 _FOLDER = Path(__file__).with_name("papers")
 _CRITERIA = ("test", "not worse", "mean")
+_COLUMNS = ("algorithm", "problem", "n_obj", "indicator", "mean")
+
+Place = tuple[str, str, str, int, str]
+"""A value's table, algorithm, problem, number of objectives and indicator."""
 
 
 class Published(NamedTuple):
@@ -44,15 +50,18 @@ class Paper:
 
     Attributes:
         own: The labels of the algorithms that the paper proposes.
-        values: By table, algorithm, problem, number of objectives and indicator.
         quick: The problems of a quick look.
     """
 
     credit: str
     own: list[str]
-    values: dict[tuple[str, str, str, int, str], Published]
+    values: dict[Place, Published]
     claims: list[Claim]
     quick: list[Instance]
+
+
+def place_of(table: Table, row: Instance, label: str, indicator: str) -> Place:
+    return table.name, label, row.label, row.problem.n_obj, indicator
 
 
 def plan_file(paper: str) -> Path:
@@ -73,6 +82,9 @@ def read_paper(keys: Keys, plan: Plan, folder: Path) -> Paper | None:
     with source.blamed():
         name = str(source.value)
         values = _read_values(folder / name if "." in name else plan_file(name).with_suffix(".csv"))
+    # A copy of a shipped plan may drop cells on purpose.
+    if "." in name:
+        _warn_of_strays(source, values, plan)
     labels = [cell.label for cell in plan.cells]
     return Paper(
         credit=keys["paper"].required("credit", fields, '"Authors, title, year"').text(),
@@ -83,24 +95,57 @@ def read_paper(keys: Keys, plan: Plan, folder: Path) -> Paper | None:
     )
 
 
-def _read_values(path: Path) -> dict[tuple[str, str, str, int, str], Published]:
+def _read_values(path: Path) -> dict[Place, Published]:
     rows = csv.DictReader(io.StringIO(read_text(path)), restval="")
+    values: dict[Place, Published] = {}
     try:
-        return {
-            (row["table"], row["algorithm"], row["problem"], int(row["n_obj"]), row["indicator"]): (
-                Published(
-                    float(row["mean"]),
-                    float(row.get("std") or math.nan),
-                    row.get("not_comparable", ""),
+        for row in rows:
+            if absent := [column for column in _COLUMNS if column not in row]:
+                raise InputError(
+                    f"there is no column {absent[0]}; "
+                    f"give the comma-separated columns {', '.join(_COLUMNS)}"
                 )
+            n_obj = whole_number("n_obj", _number(row, "n_obj"))
+            place = (
+                row.get("table", ""),
+                row["algorithm"],
+                row["problem"],
+                n_obj,
+                row["indicator"],
             )
-            for row in rows
-        }
-    except (KeyError, ValueError, csv.Error):
-        raise InputError(
-            f"cannot read line {rows.line_num} of {path}; it needs the comma-separated columns "
-            "table, algorithm, problem, n_obj, indicator and mean"
-        ) from None
+            if place in values:
+                raise InputError("an earlier line has the same cell; keep one of them")
+            std = _number(row, "std") if row.get("std") else math.nan
+            values[place] = Published(_number(row, "mean"), std, row.get("not_comparable", ""))
+    except (InputError, csv.Error) as error:
+        raise InputError(f"cannot read line {rows.line_num} of {path}: {error}") from None
+    if not values:
+        raise InputError(f"{path} has no values; give a header and a line for each")
+    return values
+
+
+def _number(row: dict[str, str], column: str) -> float:
+    with contextlib.suppress(ValueError):
+        if math.isfinite(number := float(row[column])):
+            return number
+    remedy = "leave it empty" if column == "std" else "remove the line"
+    raise InputError(f"{column} is {row[column]!r:.40}; write a number or {remedy}")
+
+
+def _warn_of_strays(source: Given, values: dict[Place, Published], plan: Plan) -> None:
+    places = {
+        place_of(table, row, label, indicator)
+        for table in plan.tables
+        for row, label in table.cells
+        for indicator in table.indicators
+    }
+    if strays := [place for place in values if place not in places]:
+        first, example = (",".join(map(str, place)) for place in (strays[0], min(places)))
+        cause = (
+            f"{len(strays)} of the {len(values)} published values name no cell and are left out, "
+            f"the first being {first}; name cells as the plan does, such as {example}"
+        )
+        warn(str(source.error(cause)))
 
 
 def _claim(given: Given, plan: Plan) -> Claim:
@@ -117,11 +162,15 @@ def _claim(given: Given, plan: Plan) -> Claim:
     if "share" in keys:
         with keys["share"].blamed():
             share = real_number("share", keys["share"].value, 0, 1)
+    winner = given.required("winner", keys, '"moead-ira"').choice(labels)
+    over = [item.choice(labels) for item in given.required("over", keys, '"moead-de"').items()]
+    if winner in over:
+        raise keys["over"].error(f"{winner} cannot beat itself; take it out of over")
     return Claim(
         text=given.required("text", keys, '"A beats B on most problems"').text(),
         indicator=indicator,
-        winner=given.required("winner", keys, '"moead-ira"').choice(labels),
-        over=[item.choice(labels) for item in given.required("over", keys, '"moead-de"').items()],
+        winner=winner,
+        over=over,
         by=keys["by"].choice(_CRITERIA) if "by" in keys else "test",
         share=share,
         rows=[(t, row) for t in tables for row in rows_where(keys.get("where"), t.rows)],

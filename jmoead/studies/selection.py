@@ -2,11 +2,11 @@
 
 import dataclasses
 import fnmatch
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from jmoead.core.errors import InputError, unknown_name
 from jmoead.studies.entries import written_out
-from jmoead.studies.model import Cell, Plan
+from jmoead.studies.model import Cell, Plan, Table
 
 QUICK_SEEDS = 5
 
@@ -29,12 +29,12 @@ class Selection:
 
     def work(self, plan: Plan) -> dict[Cell, tuple[int, ...]]:
         """The seeds to run in each chosen cell. Seeds beyond the plan's own are added to it."""
-        names = _chosen("table", self.tables, (table.name for table in plan.tables))
+        names = _chosen("table", self.tables, {t: [t.name] for t in plan.tables}, plan.tables)
         tables = [table for table in plan.tables if table.name in names]
-        families = {label: family for table in tables for label, family in table.families.items()}
-        labels = _chosen("algorithm", self.algorithms, [*families, *families.values()])
-        names_of_rows = (name for t in tables for row in t.rows for name in (row.label, row.title))
-        problems = _chosen("problem", self.problems, names_of_rows)
+        columns = {t: [*t.families, *t.families.values()] for t in plan.tables}
+        labels = _chosen("algorithm", self.algorithms, columns, tables)
+        rows = {t: [name for r in t.rows for name in (r.label, r.title)] for t in plan.tables}
+        problems = _chosen("problem", self.problems, rows, tables)
         by_table = [
             [
                 cell
@@ -68,12 +68,24 @@ class Selection:
         return few or [cell for cell in cells if cell.instance == cells[0].instance]
 
 
-def _chosen(kind: str, patterns: Sequence[str] | None, labels: Iterable[str]) -> set[str]:
-    known = list(dict.fromkeys(labels))
+def _chosen(
+    kind: str, patterns: Sequence[str] | None, labels: dict[Table, list[str]], tables: list[Table]
+) -> set[str]:
+    """The labels of `tables` that fit the patterns. `labels` has those of every table."""
+    known = list(dict.fromkeys(label for table in tables for label in labels[table]))
     chosen = set(known) if patterns is None else set()
     for name in (name for pattern in patterns or () for name in written_out(pattern)):
-        found = [label for label in known if label == name or fnmatch.fnmatchcase(label, name)]
-        if not found:
+        if found := _fitting(name, known):
+            chosen.update(found)
+        elif others := [table.name for table in labels if _fitting(name, labels[table])]:
+            raise InputError(
+                f"the {kind} {name!r} is not in the chosen tables; choose from the tables "
+                f"{', '.join(others)}, or add it to a table's own {kind}s"
+            )
+        else:
             raise unknown_name(kind, name, known)
-        chosen.update(found)
     return chosen
+
+
+def _fitting(name: str, labels: list[str]) -> list[str]:
+    return [label for label in labels if label == name or fnmatch.fnmatchcase(label, name)]

@@ -10,7 +10,7 @@ import numpy as np
 from jmoead.studies import statistics
 from jmoead.studies.conventions import costs
 from jmoead.studies.model import Cell, Instance, Plan, Table
-from jmoead.studies.published import Claim, Paper, Published
+from jmoead.studies.published import Claim, Paper, Published, place_of
 from jmoead.studies.scores import Scores
 
 MATCHES, BETTER, WORSE, NOT_COMPARABLE, NOT_RUN = VERDICTS = (
@@ -66,7 +66,7 @@ def comparisons(plan: Plan, scores: Scores) -> Iterator[Comparison]:
     for table in plan.tables:
         for indicator in table.indicators:
             for (row, label), cell in table.cells.items():
-                key = (table.name, label, row.label, row.problem.n_obj, indicator)
+                key = place_of(table, row, label, indicator)
                 if key not in plan.paper.values:
                     continue
                 values = (

@@ -45,6 +45,8 @@ def test_the_number_of_directions_can_be_swept_in_one_program():
     one, twenty, beyond = jax.jit(jax.vmap(final_f))(jnp.array([1, 20, 99]))
     np.testing.assert_array_equal(twenty, beyond)
     assert not np.allclose(one, twenty)
+    with pytest.raises(jmoead.InputError, match="n_nearest must be whole"):
+        jax.vmap(final_f)(jnp.array([2.5]))
 
 
 @pytest.mark.parametrize(("reach", "limit"), [(3, None), (7, 1)])

@@ -198,3 +198,18 @@ def test_arrays_stand_for_lists():
 def test_a_range_may_be_of_bare_numbers():
     assert written_out("9..11") == ["9", "10", "11"]
     assert written_out("uf9..10") == ["uf9", "uf10"]
+
+
+def test_a_shared_key_that_replaces_a_part_of_your_algorithm_warns_once(plan, tmp_path, recwarn):
+    (tmp_path / "recipes.py").write_text(OWN)
+    text = """problems = "zdt1"
+    algorithms = ["moead", "recipes.py:recipe"]
+    evaluations = 3000
+    scalarizing = "pbi"
+    de_scale = 0.4
+    table = [{ name = "a" }, { name = "b" }]"""
+    plan(text.replace('"recipes.py:recipe"', '{ id = "recipes.py:recipe", scalarizing = "pbi" }'))
+    assert not recwarn.list
+    plan(text)
+    (warning,) = recwarn.list
+    assert "line 4: scalarizing replaces the Tchebycheff of recipe with PBI" in str(warning.message)

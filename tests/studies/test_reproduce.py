@@ -5,6 +5,7 @@ import pandas
 import pytest
 
 from jmoead import cli
+from jmoead.core.errors import InputError
 from jmoead.studies import verdicts
 from jmoead.studies.plan import read_plan
 from jmoead.studies.published import PAPERS, Claim, Published, plan_file
@@ -40,6 +41,7 @@ VALUES = """table,algorithm,problem,n_obj,indicator,mean,std,not_comparable
 1,nsga2,zdt1,2,igd,-1,,impossible
 1,moead-de:less,zdt1,2,igd,0.7
 """
+HEADER = "algorithm,problem,n_obj,indicator,mean,std\n"
 shipped = functools.cache(lambda paper: read_plan(plan_file(paper)))
 
 
@@ -135,7 +137,7 @@ def test_reproduce_gives_the_baselines_fewer_seeds(calls, tmp_path, capsys):
 
 
 def test_the_papers_own_algorithm_keeps_its_seeds_under_a_label(tmp_path):
-    (tmp_path / "values.csv").write_text(VALUES)
+    (tmp_path / "values.csv").write_text(f"{HEADER}ours,zdt1,2,igd,0.1")
     keys = {
         "problems": "zdt1",
         "algorithms": [{"id": "moead-de", "label": "ours"}, "nsga2"],
@@ -153,6 +155,52 @@ def test_a_copied_plan_takes_another_column(tmp_path, capsys):
     mine = read_plan(tmp_path / "mine.toml")
     assert [len(table.columns) for table in mine.tables] == [7] * 4
     assert {cell.digest for cell in shipped("dpaw").cells} < {cell.digest for cell in mine.cells}
+    assert cli.main(["reproduce", str(tmp_path / "mine.toml"), "--quick", "--check"]) == 0
+    rows = len(mine.paper.quick)
+    assert f"Runs: {7 * rows * 5}." in capsys.readouterr().out
+
+
+def test_reproduce_needs_a_plan_with_a_paper(tmp_path, capsys):
+    (tmp_path / "plan.toml").write_text(PLAN.partition("paper =")[0])
+    assert cli.main(["reproduce", str(tmp_path / "plan.toml")]) == 2
+    assert "no [paper] section; add one, or use jmoead study" in capsys.readouterr().err
+
+
+def compared_with(text, tmp_path, **more):
+    (tmp_path / "values.csv").write_text(text)
+    paper = {"published": str(tmp_path / "values.csv"), "credit": "A. Author"}
+    keys = {"problems": "zdt1", "algorithms": "moead", "evaluations": 500, "paper": paper}
+    return list(comparisons(read_plan(keys | more), Scores()))
+
+
+def test_published_values_that_name_no_cell_are_reported(tmp_path):
+    with pytest.warns(UserWarning, match="1 of the 2 published values.* ,MOEAD,zdt1,2,hv; name"):
+        (found,) = compared_with(f"{HEADER}moead,zdt1,2,igd,0.5\nMOEAD,zdt1,2,hv,0.6", tmp_path)
+    assert found.published.mean == 0.5
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "has no values"),
+        (HEADER, "has no values"),
+        ("algorithm,problem,n_obj,mean\nmoead,zdt1,2,1", "no column indicator"),
+        (f"{HEADER}moead,zdt1,2,igd,N/A", "line 2 .* mean is 'N/A'"),
+        (f"{HEADER}moead,zdt1,2,igd,nan", "mean is 'nan'"),
+        (f"{HEADER}moead,zdt1,2,igd,1,-", "std is '-'; write a number or leave it empty"),
+        (f"{HEADER}moead,zdt1,2.5,igd,1", "n_obj"),
+        (f"{HEADER}moead,zdt1,2,igd,1\nmoead,zdt1,2,igd,2", "line 3 .* the same cell"),
+    ],
+)
+def test_bad_published_values(text, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        compared_with(text, tmp_path)
+
+
+def test_a_claim_against_itself_is_refused(tmp_path):
+    claim = {"text": "Best", "winner": "moead", "over": "moead"}
+    with pytest.raises(InputError, match="cannot beat itself"):
+        compared_with(f"{HEADER}moead,zdt1,2,igd,1", tmp_path, claim=[claim])
 
 
 @pytest.mark.parametrize(
@@ -160,6 +208,12 @@ def test_a_copied_plan_takes_another_column(tmp_path, capsys):
     [
         ("iraa", "did you mean 'ira'"),
         ("ip --table 7", "unknown table '7'"),
+        (
+            "ip --table 2 --algorithms moead-pbi",
+            "not in the chosen tables; choose from the tables 4",
+        ),
+        ("ira --table beta --problems uf1", "not in the chosen tables"),
+        ("absent.toml", "cannot read absent.toml"),
         ("ip --seeds 0", "--seeds"),
     ],
 )
