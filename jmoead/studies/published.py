@@ -96,15 +96,17 @@ def read_paper(keys: Keys, plan: Plan, folder: Path) -> Paper | None:
 
 
 def _read_values(path: Path) -> dict[Place, Published]:
-    rows = csv.DictReader(io.StringIO(read_text(path)), restval="")
+    text = read_text(path)
+    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    lines = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = filter(any, ([cell.strip() for cell in line] for line in lines))
     values: dict[Place, Published] = {}
     try:
-        for row in rows:
-            if absent := [column for column in _COLUMNS if column not in row]:
-                raise InputError(
-                    f"there is no column {absent[0]}; "
-                    f"give the comma-separated columns {', '.join(_COLUMNS)}"
-                )
+        header = [name.lower() for name in next(rows, _COLUMNS)]
+        if absent := [column for column in _COLUMNS if column not in header]:
+            raise InputError(f"there is no column {absent[0]}; begin with {','.join(_COLUMNS)}")
+        for cells in rows:
+            row = dict.fromkeys(header, "") | dict(zip(header, cells, strict=False))
             n_obj = whole_number("n_obj", _number(row, "n_obj"))
             place = (
                 row.get("table", ""),
@@ -118,7 +120,7 @@ def _read_values(path: Path) -> dict[Place, Published]:
             std = _number(row, "std") if row.get("std") else math.nan
             values[place] = Published(_number(row, "mean"), std, row.get("not_comparable", ""))
     except (InputError, csv.Error) as error:
-        raise InputError(f"cannot read line {rows.line_num} of {path}: {error}") from None
+        raise InputError(f"cannot read line {lines.line_num} of {path}: {error}") from None
     if not values:
         raise InputError(f"{path} has no values; give a header and a line for each")
     return values
@@ -129,7 +131,7 @@ def _number(row: dict[str, str], column: str) -> float:
         if math.isfinite(number := float(row[column])):
             return number
     remedy = "leave it empty" if column == "std" else "remove the line"
-    raise InputError(f"{column} is {row[column]!r:.40}; write a number or {remedy}")
+    raise InputError(f"{column} is {row[column]!r:.40}; write a number such as 0.25, or {remedy}")
 
 
 def _warn_of_strays(source: Given, values: dict[Place, Published], plan: Plan) -> None:

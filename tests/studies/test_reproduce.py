@@ -167,7 +167,7 @@ def test_reproduce_needs_a_plan_with_a_paper(tmp_path, capsys):
 
 
 def compared_with(text, tmp_path, **more):
-    (tmp_path / "values.csv").write_text(text)
+    (tmp_path / "values.csv").write_bytes(text.encode())
     paper = {"published": str(tmp_path / "values.csv"), "credit": "A. Author"}
     keys = {"problems": "zdt1", "algorithms": "moead", "evaluations": 500, "paper": paper}
     return list(comparisons(read_plan(keys | more), Scores()))
@@ -187,7 +187,7 @@ def test_published_values_that_name_no_cell_are_reported(tmp_path):
         ("algorithm,problem,n_obj,mean\nmoead,zdt1,2,1", "no column indicator"),
         (f"{HEADER}moead,zdt1,2,igd,N/A", "line 2 .* mean is 'N/A'"),
         (f"{HEADER}moead,zdt1,2,igd,nan", "mean is 'nan'"),
-        (f"{HEADER}moead,zdt1,2,igd,1,-", "std is '-'; write a number or leave it empty"),
+        (f"{HEADER}moead,zdt1,2,igd,1,-", "std is '-'; .* or leave it empty"),
         (f"{HEADER}moead,zdt1,2.5,igd,1", "n_obj"),
         (f"{HEADER}moead,zdt1,2,igd,1\nmoead,zdt1,2,igd,2", "line 3 .* the same cell"),
     ],
@@ -195,6 +195,15 @@ def test_published_values_that_name_no_cell_are_reported(tmp_path):
 def test_bad_published_values(text, message, tmp_path):
     with pytest.raises(InputError, match=message):
         compared_with(text, tmp_path)
+
+
+@pytest.mark.parametrize("separator", [", ", ";", "\t"])
+def test_published_values_as_a_spreadsheet_saves_them(separator, tmp_path):
+    text = f"\ufeff{HEADER.title()} \nmoead ,zdt1,2.0,igd,0.5,0.1\r\n,,,,,\n".replace(
+        ",", separator
+    )
+    (found,) = compared_with(text, tmp_path)
+    assert found.published == (0.5, 0.1, "")
 
 
 def test_a_claim_against_itself_is_refused(tmp_path):
