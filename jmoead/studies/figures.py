@@ -223,4 +223,4 @@ def _chunks(rows: list[Instance], most: int) -> list[list[Instance]]:
 
 
 def _title(text: str) -> str:
-    return escapes.matplotlib(textwrap.fill(text, 34, break_on_hyphens=False))
+    return escapes.matplotlib(textwrap.fill(text, 30, break_on_hyphens=False))
