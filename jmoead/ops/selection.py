@@ -41,14 +41,13 @@ def least_indices(values: Array, k: int) -> Array:
     if size > _MOST_TAGGED or not on_cpu():
         return lax.top_k(-values, k)[1].astype(jnp.int32)
     keys = lax.optimization_barrier(tagged(values, lax.iota(jnp.int32, size), size))
-    limits = jnp.iinfo(keys.dtype)
 
     def record(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         found, previous, indices = carry
-        key = least(jnp.where(keys > previous, keys, limits.max))
+        key = _next_key(keys, previous)
         return found + 1, key, put(indices, found, tag_of(key, size))
 
-    start = jnp.int32(0), jnp.asarray(limits.min, keys.dtype), jnp.zeros(k, jnp.int32)
+    start = jnp.int32(0), _below_all(keys), jnp.zeros(k, jnp.int32)
     return lax.while_loop(lambda carry: carry[0] < k, record, start)[2]
 
 
@@ -69,16 +68,24 @@ def first_passing(values: Array, passes: Callable[[Array | None], Array], k: Any
         ahead = count((values < value) | ((values == value) & (index < first)))
         return jnp.where(take(mask, first) & (ahead < k), first, NO_SLOT)
     keys = lax.optimization_barrier(tagged(values, index, size))
-    limits = jnp.iinfo(keys.dtype)
 
     def try_next(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         left, previous, _ = carry
-        key = least(jnp.where(keys > previous, keys, limits.max))
+        key = _next_key(keys, previous)
         tried = tag_of(key, size)
         return left - 1, key, jnp.where(passes(tried), tried, NO_SLOT)
 
-    start = jnp.minimum(k, size), jnp.asarray(limits.min, keys.dtype), jnp.int32(NO_SLOT)
+    start = jnp.minimum(k, size), _below_all(keys), jnp.int32(NO_SLOT)
     return lax.while_loop(lambda c: (c[0] > 0) & (c[2] == NO_SLOT), try_next, start)[2]
+
+
+def _below_all(keys: Array) -> Array:
+    return jnp.asarray(jnp.iinfo(keys.dtype).min, keys.dtype)
+
+
+def _next_key(keys: Array, previous: Array) -> Array:
+    """The least of the distinct `keys` above `previous`."""
+    return least(jnp.where(keys > previous, keys, jnp.iinfo(keys.dtype).max))
 
 
 def best(criteria: Sequence[Array], k: Any) -> Array:

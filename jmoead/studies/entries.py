@@ -89,10 +89,15 @@ def grid(entry: Entry, whole: tuple[str, ...]) -> Iterator[Entry]:
         yield dataclasses.replace(entry, keys=keys, grid=varied)
 
 
+def fits(label: str, pattern: str) -> bool:
+    """Whether the label is the pattern, read literally or with wildcards."""
+    return label == pattern or fnmatch.fnmatchcase(label, pattern)
+
+
 def matches(patterns: Given, value: Any) -> bool:
     """Whether the value is one of these, which may be ranges or have wildcards."""
     names = [str(name) for given in patterns.items() for name in written_out(given.value)]
-    return any(str(value) == name or fnmatch.fnmatchcase(str(value), name) for name in names)
+    return any(fits(str(value), name) for name in names)
 
 
 def holds(where: Keys, **facts: Any) -> bool:

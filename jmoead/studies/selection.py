@@ -1,11 +1,10 @@
 """The part of a plan that one call runs."""
 
 import dataclasses
-import fnmatch
 from collections.abc import Sequence
 
 from jmoead.core.errors import InputError, unknown_name
-from jmoead.studies.entries import written_out
+from jmoead.studies.entries import fits, written_out
 from jmoead.studies.model import Cell, Plan, Table
 
 QUICK_SEEDS = 5
@@ -88,4 +87,4 @@ def _chosen(
 
 
 def _fitting(name: str, labels: list[str]) -> list[str]:
-    return [label for label in labels if label == name or fnmatch.fnmatchcase(label, name)]
+    return [label for label in labels if fits(label, name)]
