@@ -3,7 +3,7 @@
 import abc
 import functools
 from collections.abc import Callable
-from typing import Any, Generic, Literal, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -96,7 +96,8 @@ class Algorithm(Module, abc.ABC, Generic[S]):
         name: The id shown in results and tables.
         pop_size: Any size from 4 up. None chooses one of at least 100 that suits the objectives.
         batch_size: How many children are made from one snapshot of the population, at most one
-            generation's. None follows the paper; "auto" chooses by device.
+            generation's. None and "auto" follow the paper on a CPU, and take a whole generation on
+            an accelerator.
     """
 
     name: str = static(default="custom")
@@ -273,11 +274,9 @@ class Algorithm(Module, abc.ABC, Generic[S]):
 
     def _batch_size_within(self, generation_size: int, as_published: int) -> int:
         """The resolved batch size, for an engine whose generations have at most this many."""
-        choices: dict[Literal["auto"] | None, int] = {
-            None: as_published,
-            "auto": as_published if on_cpu() else generation_size,
-        }
-        return min(choices.get(self.batch_size, self.batch_size), generation_size)
+        if self.batch_size in (None, "auto"):
+            return min(as_published, generation_size) if on_cpu() else generation_size
+        return min(self.batch_size, generation_size)
 
     def _for(self, state: S) -> Self:
         if self.pop_size not in (None, state.population.size):
