@@ -20,6 +20,8 @@ from jmoead.core.sharding import within_device
 
 T = TypeVar("T")
 
+_ROUNDS_PER_TEST = 3
+
 
 @custom_vmap
 def anywhere(condition: Array) -> Array:
@@ -65,6 +67,23 @@ def when(condition: Array, fn: Callable[[T], T], operand: T) -> T:
         return structure.unflatten(after)
 
     return lax.cond(anywhere(condition), apply, lambda value: value, operand)
+
+
+def in_rounds(unfinished: Callable[[T], Array], one_round: Callable[[Array, T], T], start: T) -> T:
+    """Applies `one_round(turn, state)` until no lane is `unfinished`.
+
+    An accelerator waits for the host at each test, so a test is made only every few rounds. A round
+    must therefore leave a finished state as it is.
+    """
+
+    def counted_round(carry: tuple[Array, T], _: None) -> tuple[tuple[Array, T], None]:
+        return (carry[0] + 1, one_round(*carry)), None
+
+    return lax.while_loop(
+        lambda carry: anywhere(unfinished(carry[1])),
+        lambda carry: lax.scan(counted_round, carry, length=_ROUNDS_PER_TEST)[0],
+        (jnp.int32(0), start),
+    )[1]
 
 
 def each(fn: Callable[[Any], T], rows: Any) -> T:

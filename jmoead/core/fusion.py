@@ -78,6 +78,11 @@ def fused_while(condition: Callable[[T], Any], body: Callable[[T], T], start: T)
     return fused(lambda carry: lax.while_loop(condition, body, carry), start)
 
 
+def stored_on_cpu(values: T) -> T:
+    """Makes a CPU compute `values` once, into memory. An accelerator is better off fusing them."""
+    return lax.optimization_barrier(values) if on_cpu() else values
+
+
 def _as_one_kernel(call: Callable[..., list[Any]], *inputs: Any) -> list[Any]:
     # XLA aborts on a kernel that leaves an input unused, so every input is also returned. The
     # barriers keep those from being pruned, or replaced by constants.

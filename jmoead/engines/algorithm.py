@@ -265,6 +265,11 @@ class Algorithm(Module, abc.ABC, Generic[S]):
     def _end_generation(self, state: S) -> S:
         """Does the periodic work and plans the next generation, with `remaining` ≥ 1."""
 
+    @property
+    def _breeds_whole_generations(self) -> bool:
+        """Whether every batch ends a generation, once the sizes are resolved."""
+        return self.batch_size >= self.pop_size
+
     def _answer(self, state: S) -> Population:
         return state.population
 
@@ -284,7 +289,11 @@ class Algorithm(Module, abc.ABC, Generic[S]):
                 f"the state has {state.population.size} points but pop_size is {self.pop_size}; "
                 "use the algorithm that made the state"
             )
-        return self.replace(batch_size=state.batch_size).resolve(state.outline)
+        return self._as_begun(state.population.size, state.batch_size).resolve(state.outline)
+
+    def _as_begun(self, pop_size: int, batch_size: int) -> Self:
+        """A copy that goes on with a run of these resolved sizes, whichever device chose them."""
+        return self.replace(batch_size=batch_size)
 
     def _count_in(self, state: S, batch: Batch, evaluation: Evaluation) -> S:
         born = state.evaluations + lax.iota(jnp.int32, state.batch_size)
@@ -324,6 +333,8 @@ def _advance(algorithm: Algorithm[S], state: S, problem: Problem, until: Array) 
 
     # Two loops, so that the hot one holds none of the periodic work and can be a single kernel.
     def one_generation(state: S) -> S:
+        if not on_cpu() and algorithm._breeds_whole_generations:
+            return algorithm._turn_over(one_batch(state))
         state = fused_while(lambda s: (s.remaining > 0) & (s.evaluations < stop), one_batch, state)
         return when(generation_over(state), algorithm._turn_over, state)
 

@@ -11,6 +11,7 @@ from jmoead.core.batching import each, when
 from jmoead.core.draws import Draws
 from jmoead.core.errors import InputError
 from jmoead.core.indexing import NO_SLOT, put, take
+from jmoead.core.platform import on_cpu
 from jmoead.core.population import Population
 from jmoead.core.problem import Outline
 from jmoead.core.pytree import fields, flag, share, size, slot, strongly_typed
@@ -125,11 +126,21 @@ class Decomposition(Algorithm[DecompositionState]):
         engine = engine.replace(
             **{name: part.resolve(sizes) for name, part in values.items() if isinstance(part, Part)}
         )
+        if self.batch_size in (None, "auto") and not on_cpu():
+            engine = engine._as_begun(pop_size, pop_size)
         return engine.replace(batch_size=self._batch_size_within(engine._generation_size, 1))
+
+    def _as_begun(self, pop_size: int, batch_size: int) -> Self:
+        allocation = self.allocation.widened(pop_size, batch_size)
+        return self.replace(batch_size=batch_size, allocation=allocation)
 
     @property
     def _generation_size(self) -> int:
         return min(self.allocation.capacity(self.pop_size), self.pop_size)
+
+    @property
+    def _breeds_whole_generations(self) -> bool:
+        return self.batch_size >= self._generation_size
 
     def _start(self, common: State) -> DecompositionState:
         population, n_obj = common.population, common.outline.n_obj

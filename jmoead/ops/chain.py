@@ -25,6 +25,7 @@ def in_order(points: PointSet, values: Array) -> tuple[PointSet, Array]:
     line = points._replace(columns=lax.optimization_barrier(ordered_keys(values))[None])
     places = over_pairs(
         lambda before, pair: before + (pair.a[0] < pair.b[0] + (pair.i < pair.j)),
+        "sum",
         jnp.zeros(points.width, jnp.int32),
         line,
         line,

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from jmoead.core.fusion import fused
+from jmoead.core.platform import on_cpu
 from jmoead.ops.dominance import usable
 
 # Up to this many rows, counting the rows ahead of each is faster than XLA's CPU sort.
@@ -29,7 +30,8 @@ def crowding(
     valid = usable(f, mask)
     front = jnp.where(valid, 0 if ranks is None else ranks, n).astype(jnp.int32)
     values = jnp.where(valid, f.T, 0)
-    place = (_places_by_counting if n <= _COUNTING_LIMIT else _places_by_sorting)(front, values)
+    by_counting = on_cpu() and n <= _COUNTING_LIMIT
+    place = (_places_by_counting if by_counting else _places_by_sorting)(front, values)
     objective = jnp.arange(n_obj)[:, None]
     ordered = jnp.zeros_like(values).at[objective, place].set(values, unique_indices=True)
 

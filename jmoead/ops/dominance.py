@@ -12,7 +12,9 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 
+from jmoead.core.batching import in_rounds, select
 from jmoead.core.fusion import fused, fused_while
+from jmoead.core.platform import on_cpu
 
 _WORD = 32
 # The ranks so far, the rows still unranked, and how many those were one front earlier.
@@ -32,11 +34,14 @@ def non_dominated(
     valid = usable(f, mask)
     columns, index = list(f.T), jnp.arange(len(f))
 
-    def visit(kept: jax.Array, row: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
+    def beaten_by(row: tuple[jax.Array, jax.Array]) -> jax.Array:
         i, point = row
-        return kept & ~_dominates(list(point), columns, (i < index) if distinct else False), None
+        return _dominates(list(point), columns, (i < index) if distinct else False)
 
-    return jax.lax.scan(visit, valid, (index, jnp.where(valid[:, None], f, jnp.nan)))[0]
+    rows = index, jnp.where(valid[:, None], f, jnp.nan)
+    if not on_cpu():
+        return valid & ~jax.vmap(beaten_by)(rows).any(axis=0)
+    return jax.lax.scan(lambda kept, row: (kept & ~beaten_by(row), None), valid, rows)[0]
 
 
 def ranks(
@@ -96,6 +101,8 @@ def _pack(rows: jax.Array, beats: Callable[[jax.Array], jax.Array]) -> jax.Array
         return jnp.where(beats(group), words | bit, words), None
 
     bits = jnp.uint32(1) << jnp.arange(_WORD, dtype=jnp.uint32)
+    if not on_cpu():
+        return jnp.where(jax.vmap(beats)(groups), bits[:, None, None], 0).sum(0, dtype=jnp.uint32)
     empty = jnp.zeros((groups.shape[1], len(rows)), jnp.uint32)
     return fused(lambda start: jax.lax.scan(add_bit, start, (bits, groups))[0], empty)
 
@@ -115,8 +122,12 @@ def _peel(words: jax.Array, valid: jax.Array, needed: jax.Array | int | None) ->
         beaten = left & ((words & live[:, None]).max(axis=0, initial=0) > 0)
         return rank + beaten, beaten, left.sum(dtype=jnp.int32)
 
-    rank, left, count_before = fused_while(
-        unfinished, peel, (jnp.zeros(n, jnp.int32), valid, jnp.int32(n + 1))
-    )
+    start = jnp.zeros(n, jnp.int32), valid, jnp.int32(n + 1)
+    if on_cpu():
+        rank, left, count_before = fused_while(unfinished, peel, start)
+    else:
+        rank, left, count_before = in_rounds(
+            unfinished, lambda _, carry: select(unfinished(carry), peel(carry), carry), start
+        )
     in_cycle = left & (left.sum() == count_before)
     return jnp.where(valid, rank - in_cycle, n)

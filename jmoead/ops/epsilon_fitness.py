@@ -11,10 +11,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.fusion import fused_while
-from jmoead.core.indexing import put, take
+from jmoead.core.indexing import NO_SLOT, put, take
 from jmoead.core.platform import on_cpu
+from jmoead.ops.batch_removal import removed_in_rounds
+from jmoead.ops.deferred_acceptance import matched_points
 from jmoead.ops.pairs import Pair, PointSet, epsilon, over_pairs, squared_gap
 from jmoead.ops.reductions import larger, least, lesser, tag_of, tagged
+from jmoead.ops.scatter import scatter
 
 LEAST_SCALING = 0.006
 """The least v for `thinned_by_penalty`, which needs exp(1 / 2v) to fit a float32."""
@@ -28,13 +31,13 @@ def log_penalties(points: PointSet, scaling: Array | float) -> Array:
     def exponent(pair: Pair) -> Array:
         return jnp.where(pair.i == pair.j, -jnp.inf, -epsilon(pair.a, pair.b))
 
-    peak = over_pairs(lambda top, pair: larger(top, exponent(pair)), lowest, points, points)
+    peak = over_pairs(lambda top, pair: larger(top, exponent(pair)), "max", lowest, points, points)
 
     def add(total: Array, pair: Pair) -> Array:
         return total + jnp.exp(exponent(pair._replace(b=pair.b[:-1])) - pair.b[-1])
 
     with_peak = points._replace(columns=jnp.concatenate([points.columns, peak[None]]))
-    return peak + jnp.log(over_pairs(add, jnp.zeros(points.width), points, with_peak))
+    return peak + jnp.log(over_pairs(add, "sum", jnp.zeros(points.width), points, with_peak))
 
 
 def thinned_by_penalty(points: PointSet, size: Array, scaling: Array | float) -> Array:
@@ -43,11 +46,18 @@ def thinned_by_penalty(points: PointSet, size: Array, scaling: Array | float) ->
     centered = _scaled(points, scaling).columns - 0.5 / scaling
     rising, falling = lax.optimization_barrier((jnp.exp(centered), jnp.exp(-centered)))
     points, rivals = points._replace(columns=rising), points._replace(columns=falling)
+    if not on_cpu():
+
+        def room(index: Array, left: Array) -> Array:
+            others = left & (points.positions != index)
+            return -jnp.where(others, _term(falling, points.point(index)), 0).sum()
+
+        return removed_in_rounds(points.used, size, room).left
 
     def add(total: Array, pair: Pair) -> Array:
         return total + jnp.where(pair.i == pair.j, 0, _term(pair.a, pair.b))
 
-    penalties = over_pairs(add, jnp.zeros(points.width), rivals, points)
+    penalties = over_pairs(add, "sum", jnp.zeros(points.width), rivals, points)
     fitness = jnp.where(points.used, -penalties, jnp.inf)
 
     def within(width: int) -> Array:
@@ -62,8 +72,6 @@ def thinned_by_penalty(points: PointSet, size: Array, scaling: Array | float) ->
         last = fused_while(lambda carry: carry[0] > size, drop, (part.size, fitness[:width]))[1]
         return jnp.pad(last < jnp.inf, (0, points.width - width))
 
-    if not on_cpu():
-        return within(points.width)
     # The set is usually half empty, as its width allows for no point having been protected.
     half = points.width // 2
     return lax.cond(points.size <= half, lambda: within(half), lambda: within(points.width))
@@ -84,8 +92,25 @@ def nearest_to_directions(units: PointSet, directions: Array, order: Array, limi
         return jnp.where(pair.i == pair.j, cone, jnp.minimum(cone, key(pair.a, pair.b, 0)))
 
     far = tagged(jnp.full(rays.width, jnp.inf, float), 0, width)
-    cones = over_pairs(narrow, far, rays, rays)
-    nearest = over_pairs(lambda best, p: jnp.minimum(best, key(p.a, p.b, p.i)), far, units, rays)
+    cones = over_pairs(narrow, "min", far, rays, rays)
+    if not on_cpu():
+
+        def wishes(position: Array) -> Array:
+            ray = take(order, position)
+            keys = key(rays.point(ray), units.columns, units.positions)
+            return jnp.where(
+                units.used & (keys < take(cones, ray)), keys, jnp.iinfo(keys.dtype).max
+            )
+
+        claims = matched_points(jnp.ones(len(order), bool), wishes, lambda k: jnp.full(width, k))
+        granted = claims != NO_SLOT
+        if limit < len(order):
+            granted &= jnp.cumsum(granted) <= limit
+        return scatter(jnp.zeros(width, bool), jnp.where(granted, claims, width), True)
+
+    nearest = over_pairs(
+        lambda best, p: jnp.minimum(best, key(p.a, p.b, p.i)), "min", far, units, rays
+    )
 
     def claim(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         position, claimed, free = carry

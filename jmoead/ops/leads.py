@@ -1,9 +1,10 @@
-"""A bounded set of non-dominated points that takes newcomers one at a time.
+"""A bounded set of non-dominated points that takes newcomers.
 
 A member's worth is its lead: how far the nearest rival would have to move to dominate it, which is
 its contribution to the additive epsilon indicator. Crowded and lagging members both have little.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -11,8 +12,10 @@ from jax import Array, lax
 
 from jmoead.core.fusion import fused_while
 from jmoead.core.indexing import NO_SLOT, put, take
+from jmoead.core.platform import on_cpu
+from jmoead.ops.batch_removal import removed_in_rounds
 from jmoead.ops.dominance import non_dominated
-from jmoead.ops.reductions import argmin, larger, least, over_objectives, rough_argmin
+from jmoead.ops.reductions import argmin, compact, larger, least, over_objectives, rough_argmin
 
 
 class Members(NamedTuple):
@@ -53,6 +56,8 @@ def admit(
 ) -> tuple[Members, Array]:
     """The set after each offered point has tried to join. When it is full, the least lead leaves.
 
+    A CPU takes them one at a time. An accelerator takes them all, and then cuts the set to size.
+
     Args:
         members: The set.
         f: The newcomers' objectives, (points, n_obj).
@@ -78,6 +83,9 @@ def admit(
         # Read as integers, negative floats are in the wrong order, but only their sign matters.
         keys = lax.bitcast_convert_type(leads, jnp.dtype(f"int{8 * leads.dtype.itemsize}"))
         return lax.bitcast_convert_type(least(keys), leads.dtype)
+
+    if not on_cpu():
+        return _admit_together(members, f, offered, lead)
 
     def make_room(members: Members) -> Members:
         """Bounds are made exact only when they are the least, until one stays the least."""
@@ -127,3 +135,32 @@ def admit(
     _, members, rows, sitters = fused_while(lambda carry: carry[0] < len(f), try_next, start)
     stayed = (take(sitters, rows) == lax.iota(jnp.int32, len(f))) & (take(members.leads, rows) > 0)
     return members, jnp.where(stayed, rows, size)
+
+
+def _admit_together(
+    members: Members, f: Array, offered: Array, lead: Callable[[Array], Array]
+) -> tuple[Members, Array]:
+    size, pool = len(members.leads), jnp.concatenate([members.columns.T, f])
+    index = lax.iota(jnp.int32, len(pool))
+    fresh = offered & ~(members.present & (lead(members.columns.T - f[:, None]) <= 0)).any(1)
+    ahead = f - pool[:, None]
+    beaten = (lead(ahead) <= 0) & ((index[size:] < index[:, None]) | (lead(-ahead) > 0))
+    left = jnp.append(members.present, fresh) & ~(beaten & fresh).any(1)
+    # With a large `least_trade`, points can beat each other in a circle.
+    left = jnp.where(left.any(), left, jnp.append(members.present, fresh))
+    champions = argmin(jnp.where(left, pool.T, jnp.inf))
+
+    def room(own: Array, among: Array) -> Array:
+        leads = jnp.where(among & (index != own), lead(pool - take(pool, own)), jnp.inf)
+        return jnp.where((champions == own).any(), jnp.inf, leads.min())
+
+    left = removed_in_rounds(left, size - 1, room).left
+    vacant, arrivals = compact(~left[:size])[0], jnp.cumsum(left[size:], dtype=jnp.int32)
+    rows = jnp.where(left[size:], take(vacant, jnp.maximum(arrivals - 1, 0)), size)
+    present = left[:size].at[rows].set(True, mode="drop")
+    return Members(
+        columns=members.columns.at[:, rows].set(f.T, mode="drop"),
+        leads=jnp.where(present, jnp.finfo(f.dtype).tiny, 0).astype(f.dtype),
+        champions=jnp.minimum(take(jnp.append(index[:size], rows), champions), size - 1),
+        free=take(vacant, arrivals[-1]),
+    ), rows

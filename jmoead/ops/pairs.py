@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -88,14 +88,38 @@ class Pair(NamedTuple):
 
 
 def over_pairs(
-    step: Callable[[T, Pair], T], start: T, sources: PointSet, targets: PointSet, first: Any = 0
-) -> T:
+    step: Callable[[Array, Pair], Array],
+    reduction: Literal["sum", "prod", "min", "max"],
+    start: Array,
+    sources: PointSet,
+    targets: PointSet,
+    first: Any = 0,
+) -> Array:
     """For each target, its entry of `start` after `step` has seen every source from `first` on.
 
-    `start` is a vector, or a tree of them. The time follows the sizes in use, not the widths.
-    Entries of unused targets mean nothing.
+    An accelerator applies `step` to `start` for all sources at once, and joins the outcomes by
+    `reduction`. So for a sum `start` must be 0, and for a product 1. Entries of unused targets mean
+    nothing.
     """
-    block = min(_BLOCK, targets.width) if on_cpu() else targets.width
+    if on_cpu():
+        return fold_over_pairs(step, start, sources, targets, first)
+
+    def alone(i: Array, point: Array) -> Array:
+        outcome = step(start, Pair(point[:, None], targets.columns, i, targets.positions))
+        return jnp.where((i >= first) & (i < sources.size), outcome, start)
+
+    outcomes = jax.vmap(alone, (0, 1), 1)(sources.positions, sources.columns)
+    return getattr(outcomes, reduction)(axis=1).astype(start.dtype)
+
+
+def fold_over_pairs(
+    step: Callable[[T, Pair], T], start: T, sources: PointSet, targets: PointSet, first: Any = 0
+) -> T:
+    """`over_pairs` for a CPU, a source at a time, in a time that follows the sizes in use.
+
+    `start` may be a tree of vectors.
+    """
+    block = min(_BLOCK, targets.width)
 
     def one_block(carry: tuple[Array, T]) -> tuple[Array, T]:
         offset, values = carry
@@ -141,6 +165,7 @@ def merged_front(f: Array, mask: Array, settled: int) -> PointSet:
     offered = PointSet.of(f[settled:])
     covered = over_pairs(
         lambda found, pair: jnp.where(epsilon(pair.a, pair.b) <= 0, 1, found),
+        "max",
         jnp.zeros(offered.width, jnp.int32),
         known,
         offered,
@@ -151,5 +176,5 @@ def merged_front(f: Array, mask: Array, settled: int) -> PointSet:
         a, b, i, j = pair
         return jnp.where((epsilon(a, b) <= 0) & ((i < j) | (epsilon(b, a) > 0)), 1, found)
 
-    lost = over_pairs(beaten, jnp.zeros(rivals.width, jnp.int32), rivals, rivals, known.size)
+    lost = over_pairs(beaten, "max", jnp.zeros(rivals.width, jnp.int32), rivals, rivals, known.size)
     return rivals.keep(lost == 0)

@@ -11,8 +11,10 @@ from jax import Array, lax
 from jmoead.core.batching import each, select
 from jmoead.core.fusion import fused_while
 from jmoead.core.indexing import take
-from jmoead.ops.pairs import Pair, PointSet, over_pairs, squared_gap
+from jmoead.core.platform import on_cpu
+from jmoead.ops.pairs import Pair, PointSet, fold_over_pairs, squared_gap
 from jmoead.ops.reductions import NO_KEY, count, first_true, least, least_float
+from jmoead.ops.selection import least_indices
 
 # The least few values so far and their indices, least first, for many contests side by side.
 _Podium = list[tuple[Array, Array]]
@@ -24,6 +26,10 @@ def nearest_with_tolls(points: Array, columns: Array, tolls: Array, k: int) -> A
     Rows are met in the order of their whole-number `tolls`, until a toll alone is too much for
     every point. Among short distances that leaves most rows unseen.
     """
+    if not on_cpu():
+        return each(
+            lambda point: least_indices(tolls + jnp.sqrt(squared_gap(point, columns)), k), points
+        )
     rows, targets = PointSet.of(columns.T), PointSet.of(points)
 
     def meet_tier(carry: tuple[Array, _Podium]) -> tuple[Array, _Podium]:
@@ -35,7 +41,7 @@ def nearest_with_tolls(points: Array, columns: Array, tolls: Array, k: int) -> A
             return _entered(podium, price, take(tier.rows, pair.i))
 
         next_toll = least(jnp.where(tolls > toll, tolls, NO_KEY))
-        return next_toll, over_pairs(meet, podium, tier, targets)
+        return next_toll, fold_over_pairs(meet, podium, tier, targets)
 
     def worth_meeting(carry: tuple[Array, _Podium]) -> Array:
         toll, podium = carry

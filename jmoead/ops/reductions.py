@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jmoead.core.batching import anywhere
-from jmoead.core.fusion import fused_while
+from jmoead.core.fusion import fused_while, stored_on_cpu
 from jmoead.core.indexing import NO_SLOT, put, take
 from jmoead.core.platform import on_cpu
 
@@ -24,6 +24,7 @@ ROUGH_LIMIT = 2**11
 """The most values among which an index may take the place of low bits."""
 _LANES = 16
 _LONGEST_FOLD = 1024
+_MOST_MERGED = 12
 
 
 def _reduce_integers(values: Array, start: int, combine: Callable[[Any, Any], Any]) -> Array:
@@ -52,6 +53,38 @@ def least(keys: Array) -> Array:
             _tree_fold(lax.min, [keys[..., i : i + _LANES] for i in starts])
         )
     return _reduce_integers(keys, jnp.iinfo(keys.dtype).max, lax.min)
+
+
+def least_and_index(keys: Array) -> tuple[Array, Array]:
+    """The minimum of integers over the last axis and its first index, in an accelerator's pass."""
+
+    def earlier(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+        wins = (a[0] < b[0]) | ((a[0] == b[0]) & (a[1] < b[1]))
+        return lax.min(a[0], b[0]), lax.select(wins, a[1], b[1])
+
+    axis, none = keys.ndim - 1, np.asarray(jnp.iinfo(keys.dtype).max, keys.dtype)
+    index = lax.broadcasted_iota(jnp.int32, keys.shape, axis)
+    return lax.reduce((keys, index), (none, NO_KEY), earlier, (axis,))
+
+
+def least_few(keys: Array, k: int) -> Array:
+    """The `k` least of a vector of integers, rising, in an accelerator's pass.
+
+    The largest integer stands in for any that are missing.
+    """
+    none = np.asarray(jnp.iinfo(keys.dtype).max, keys.dtype)
+    if k > _MOST_MERGED:
+        padded = jnp.pad(keys, (0, max(0, k - len(keys))), constant_values=none)
+        return jnp.sort(padded, stable=False)[:k]
+
+    def merged(a: tuple[Array, ...], b: tuple[Array, ...]) -> tuple[Array, ...]:
+        return tuple(
+            _tree_fold(lax.min, [a[i], b[i], *(lax.max(a[j], b[i - 1 - j]) for j in range(i))])
+            for i in range(k)
+        )
+
+    lists = keys, *[jnp.full_like(keys, none)] * (k - 1)
+    return jnp.stack(lax.reduce(lists, (none,) * k, merged, (0,)))
 
 
 def _tree_fold(combine: Callable[[Any, Any], Any], terms: list[Array]) -> Array:
@@ -87,6 +120,8 @@ def first_true(mask: Array) -> Array:
 
 def argmin(values: Array) -> Array:
     """The index of the first minimum of the last axis, as int32. No value may be NaN."""
+    if not on_cpu():
+        return least_and_index(ordered_keys(values))[1]
     # Without the barrier, both passes would compute the values.
     keys = lax.optimization_barrier(ordered_keys(values))
     return first_true(keys == least(keys)[..., None])
@@ -99,10 +134,13 @@ def least_below(values: Array, limit: float) -> Array:
     """
     # Read as unsigned integers, such floats keep their order and every NaN comes last.
     unsigned = jnp.dtype(f"uint{8 * values.dtype.itemsize}")
-    keys = lax.optimization_barrier(lax.bitcast_convert_type(values, unsigned))
+    keys = stored_on_cpu(lax.bitcast_convert_type(values, unsigned))
+    bound = np.asarray(limit, values.dtype).view(unsigned)
+    if not on_cpu():
+        best, index = least_and_index(keys)
+        return jnp.where(best < bound, index, NO_SLOT)
     best = least(keys)
-    found = best < np.asarray(limit, values.dtype).view(unsigned)
-    return lax.cond(found, lambda: first_true(keys == best), lambda: jnp.int32(NO_SLOT))
+    return lax.cond(best < bound, lambda: first_true(keys == best), lambda: jnp.int32(NO_SLOT))
 
 
 def rough_argmin(values: Array) -> Array:
@@ -155,6 +193,9 @@ def random_true(mask: Array, bits: Array, limit: int) -> Array:
     # The low bits carry the index, so that one minimum both draws and locates an entry.
     random_part = ((bits >> (index_bits + 1)) << index_bits).astype(jnp.int32)
     keys = jnp.where(mask, random_part | lax.iota(jnp.int32, size), NO_KEY)
+    if not on_cpu():
+        drawn = least_few(keys, limit)
+        return jnp.where(drawn == NO_KEY, NO_SLOT, drawn & (2**index_bits - 1))
 
     def record(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         found, key, indices = carry
@@ -169,7 +210,8 @@ def compact(mask: Array) -> tuple[Array, Array]:
     """The indices at which the flattened `mask` holds, in order and padded with 0, and how many."""
     size = mask.size
     if not on_cpu():
-        return jnp.flatnonzero(mask, size=size).astype(jnp.int32), count(mask.ravel())
+        listed = jnp.sort(jnp.where(mask.ravel(), lax.iota(jnp.int32, size), size), stable=False)
+        return jnp.where(listed < size, listed, 0), count(mask.ravel())
     # Packed into words, a sparse mask is walked in a time that follows its true entries.
     flags = lax.optimization_barrier(mask.astype(jnp.uint32)).ravel()
     lanes = lax.optimization_barrier(jnp.append(flags, np.zeros(-size % 32, np.uint32)))

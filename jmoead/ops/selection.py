@@ -6,10 +6,20 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.fusion import fused_while
+from jmoead.core.fusion import fused_while, stored_on_cpu
 from jmoead.core.indexing import NO_SLOT, put, take
 from jmoead.core.platform import on_cpu
-from jmoead.ops.reductions import NO_KEY, argmin, count, least, ordered_keys, tag_of, tagged
+from jmoead.ops.reductions import (
+    NO_KEY,
+    argmin,
+    count,
+    least,
+    least_and_index,
+    least_few,
+    ordered_keys,
+    tag_of,
+    tagged,
+)
 
 # Beyond this many values, a tag would leave a float32 fewer than 11 significant bits.
 _MOST_TAGGED = 4096
@@ -38,9 +48,11 @@ def kth_least(keys: Array, mask: Array, k: Any) -> Array:
 def least_indices(values: Array, k: int) -> Array:
     """The indices of the `k` smallest of a vector, smallest first, to the precision of `tagged`."""
     size = len(values)
-    if size > _MOST_TAGGED or not on_cpu():
+    if size > _MOST_TAGGED:
         return lax.top_k(-values, k)[1].astype(jnp.int32)
-    keys = lax.optimization_barrier(tagged(values, lax.iota(jnp.int32, size), size))
+    keys = stored_on_cpu(tagged(values, lax.iota(jnp.int32, size), size))
+    if not on_cpu():
+        return tag_of(least_few(keys, k), size)
 
     def record(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         found, previous, indices = carry
@@ -61,7 +73,13 @@ def first_passing(values: Array, passes: Callable[[Array | None], Array], k: Any
     """
     size = len(values)
     index = lax.iota(jnp.int32, size)
-    if size > _MOST_TAGGED or not on_cpu():
+    if not on_cpu():
+        keys = ordered_keys(values)
+        never = jnp.iinfo(keys.dtype).max
+        key, first = least_and_index(jnp.where(passes(None), keys, never))
+        ahead = count(((keys < key) | ((keys == key) & (index < first))) & (index != first))
+        return jnp.where((key < never) & (ahead < k), first, NO_SLOT)
+    if size > _MOST_TAGGED:
         mask = passes(None)
         first = argmin(jnp.where(mask, values, jnp.inf))
         value = take(values, first)
@@ -94,6 +112,10 @@ def best(criteria: Sequence[Array], k: Any) -> Array:
     Lower is better, and no value may be NaN.
     """
     size = len(criteria[0])
+    if not on_cpu():
+        index = lax.iota(jnp.int32, size)
+        order = lax.sort((*map(ordered_keys, criteria), index), num_keys=len(criteria))[-1]
+        return jnp.zeros(size, bool).at[order].set(index < k, unique_indices=True)
     chosen, tied = jnp.zeros(size, bool), jnp.ones(size, bool)
     for values in (*criteria, lax.iota(jnp.int32, size)):
         keys = ordered_keys(values)

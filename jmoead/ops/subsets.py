@@ -5,6 +5,7 @@ its hypervolume is the mean of t^m over rays. Keeping each ray's two longest rea
 swap of one point for another in a single pass, for any number of objectives m.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -12,11 +13,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jmoead.core.batching import when
+from jmoead.core.batching import in_rounds, when
+from jmoead.core.draws import Draws
 from jmoead.core.fusion import fused_while
 from jmoead.core.indexing import put, take
 from jmoead.core.platform import on_cpu
-from jmoead.ops.reductions import argmin, compact, least, over_objectives
+from jmoead.ops.reductions import (
+    NO_KEY,
+    argmin,
+    compact,
+    count,
+    least,
+    least_few,
+    over_objectives,
+    tagged,
+)
+from jmoead.ops.scatter import scatter
+from jmoead.ops.selection import kth_least
 
 _RAYS_PER_POINT = {2: 10}
 _USUAL_RAYS_PER_POINT = 30
@@ -36,21 +49,23 @@ def largest_hypervolume(
 ) -> Array:
     """`size` rows whose boxes cover a large volume, found by swapping one at a time.
 
+    An accelerator instead drops the rows that add least, many in each round.
+
     Args:
         boxes: Each point's distances to the reference point, in [0, 1], (points, n_obj).
         order: The rows to choose from come first, (points,). The search starts from its head.
         available: How many rows there are to choose from.
         size: How many to choose; fewer than `points`.
         pinned: How many rows at the head of `order` must be chosen.
-        sweeps: How often each other row is offered a seat.
+        sweeps: How often a CPU offers each other row a seat.
 
     Returns:
         Distinct rows, (size,), of which the first `available` count.
     """
     n_obj = boxes.shape[1]
     slopes = jnp.asarray(_slopes(size, n_obj), boxes.dtype)
-    seats = lax.iota(jnp.int32, size + 1)
-    seat_bits = size.bit_length()
+    n_seats = size if on_cpu() else len(order)
+    seats, seat_bits = lax.iota(jnp.int32, n_seats + 1), n_seats.bit_length()
     seat_mask, unit = 2**seat_bits - 1, 2.0 ** (30 - seat_bits)
 
     def claims(sides: Array, along: Array, seat: Array) -> Array:
@@ -61,15 +76,25 @@ def largest_hypervolume(
     def volume(claim: Array) -> Array:
         return ((claim >> seat_bits).astype(boxes.dtype) * (-1 / unit)) ** n_obj
 
+    if not on_cpu():
+        sides = take(boxes, order)
+
+        def leaders(left: Array) -> tuple[Array, Array]:
+            def of_ray(along: Array) -> Array:
+                return least_few(jnp.where(left, claims(sides, along, seats[:-1]), seat_mask), 2)
+
+            two = jax.vmap(of_ray, 1, 1)(slopes)
+            return two & seat_mask, volume(two[0]) - volume(two[1])
+
+        left = _least_useful_dropped(seats[:-1] < available, size, pinned, leaders)
+        return take(order, compact(left | (seats[:-1] >= available))[0][:size])
+
     def best_two(sides: Array, along: Array) -> tuple[Array, Array]:
         offers = claims(sides.T, along, seats[:size])
         first = least(offers)
         return first, least(jnp.where(offers > first, offers, seat_mask))
 
     def recount(seating: _Seating, stale: Array) -> _Seating:
-        if not on_cpu():
-            first, second = jax.vmap(best_two, (None, 1))(seating.sides, slopes)
-            return seating._replace(first=first, second=second)
         rays, total = compact(stale)
 
         def one_ray(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -89,8 +114,10 @@ def largest_hypervolume(
         own = claims(take(boxes, row), slopes.T, jnp.int32(size))
         first = jnp.minimum(seating.first, own)
         second = jnp.minimum(seating.second, jnp.maximum(seating.first, own))
-        loss = jnp.zeros(size + 1, boxes.dtype)
-        loss = loss.at[first & seat_mask].add(volume(first) - volume(second), mode="drop")
+        owners = jnp.minimum(first & seat_mask, size + 1)
+        loss = scatter(
+            jnp.zeros(size + 1, boxes.dtype), owners, volume(first) - volume(second), "add"
+        )
         seat = argmin(jnp.where(seats < pinned, jnp.inf, loss))
         leaving = take(jnp.append(seating.rows, row), seat)
 
@@ -114,6 +141,44 @@ def largest_hypervolume(
     seating = _Seating(order[:size], sides, *lax.scan(seat_next, (nobody, nobody), seats[:size])[0])
     turns = sweeps * (available - size)
     return lax.while_loop(lambda c: c[0] < turns, offer, (jnp.int32(0), order, seating))[2].rows
+
+
+def _least_useful_dropped(
+    present: Array, size: int, pinned: Array, leaders: Callable[[Array], tuple[Array, Array]]
+) -> Array:
+    """The mask `present`, cut to `size` by dropping the points whose loss is least.
+
+    Two points that lead the same ray never go in one round, so the losses of a round just add up.
+
+    Args:
+        present: Which points take part, (points,).
+        size: How many may stay.
+        pinned: How many of the first points must stay.
+        leaders: Given a mask, each ray's best two points (2, rays) and the volume between them.
+    """
+    width = len(present)
+    index = lax.iota(jnp.int32, width)
+
+    def one_round(turn: Array, left: Array) -> Array:
+        pairs, margins = leaders(left)
+        # Whole numbers, as the order in which a scatter adds floats is not fixed.
+        shares = margins / jnp.maximum(margins.sum(), jnp.finfo(margins.dtype).tiny)
+        loss = scatter(jnp.zeros(width, jnp.int32), pairs[0], shares * 2**30, "add")
+        keys = jnp.where(
+            left & (index >= pinned), tagged(loss.astype(jnp.float32), index, width), NO_KEY
+        )
+        surplus = count(left) - size
+        weak = (keys <= kth_least(keys, keys < NO_KEY, surplus)) & (surplus > 0)
+        # Losses that rise steadily along a front would take a round each; chance breaks them up.
+        chance = Draws(turn.astype(jnp.uint32), jnp.uint32(0)).uniform("line", (width,))
+        line = jnp.where(
+            turn < 2 * width.bit_length(), keys, tagged(chance.astype(jnp.float32), index, width)
+        )
+        places = take(jnp.append(jnp.where(weak, line, NO_KEY), NO_KEY), jnp.minimum(pairs, width))
+        waits = jnp.where(places[0] < places[1], pairs[1], pairs[0])
+        return left & ~scatter(weak, waits, False)
+
+    return in_rounds(lambda left: count(left) > jnp.maximum(size, pinned), one_round, present)
 
 
 def _slopes(size: int, n_obj: int) -> np.ndarray:

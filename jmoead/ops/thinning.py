@@ -10,20 +10,30 @@ from jax import Array, lax
 from jmoead.core.fusion import fused_while
 from jmoead.core.indexing import put, take
 from jmoead.core.platform import on_cpu
+from jmoead.ops.batch_removal import Room, removed_in_rounds
 from jmoead.ops.chain import Chain
 from jmoead.ops.pairs import Pair, PointSet, over_pairs, squared_gap
-from jmoead.ops.reductions import argmin, larger, least, ordered_keys, tag_of, tagged
+from jmoead.ops.reductions import (
+    argmin,
+    bits_of,
+    compact,
+    count,
+    larger,
+    least,
+    least_few,
+    ordered_keys,
+    tag_of,
+    tagged,
+)
 from jmoead.ops.selection import least_indices
-
-# (a point's index, which points are left) -> its room. No removal may lower another's room.
-Room = Callable[[Array, Array], Array]
 
 
 def thinned(points: PointSet, size: Any, room: Room, first: Array | None = None) -> Array:
     """Which points are left, (width,), once the one with least room is removed until `size` are.
 
     As rooms only grow, an old value is a lower bound. So just the least is measured again, and a
-    point goes when it is still the least. Rooms that `tagged` cannot tell apart go by index.
+    point goes when it is still the least. Rooms that `tagged` cannot tell apart go by index. An
+    accelerator removes many at a time, and may keep a few other points.
 
     Args:
         points: The set.
@@ -31,6 +41,8 @@ def thinned(points: PointSet, size: Any, room: Room, first: Array | None = None)
         room: Measures one point.
         first: Every point's room in the whole set, if there is a quicker way to that.
     """
+    if not on_cpu():
+        return removed_in_rounds(points.used, size, room).left
     width = points.width
     first = of_each(lambda index: room(index, points.used), points) if first is None else first
     keys = tagged(first, points.positions, width)
@@ -53,7 +65,7 @@ def thinned(points: PointSet, size: Any, room: Room, first: Array | None = None)
 def of_each(measure: Callable[[Array], Array], points: PointSet) -> Array:
     """A float for each used point's index, (width,). The other entries mean nothing."""
     if not on_cpu():
-        return lax.map(measure, points.positions, batch_size=min(points.width, 1024))
+        return jax.vmap(measure)(points.positions)
 
     def record(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         index, values = carry
@@ -66,9 +78,10 @@ def of_each(measure: Callable[[Array], Array], points: PointSet) -> Array:
 def nearest_squares(point: Array, points: PointSet, among: Array, k: int) -> Array:
     """The `k` least squared distances from `point` to the points in `among`; inf if too few."""
     squares = jnp.where(among, squared_gap(point, points.columns), jnp.inf)
-    squares = lax.optimization_barrier(
-        jnp.pad(squares, (0, max(0, k - points.width)), constant_values=jnp.inf)
-    )
+    squares = jnp.pad(squares, (0, max(0, k - points.width)), constant_values=jnp.inf)
+    if not on_cpu():
+        return lax.bitcast_convert_type(least_few(bits_of(squares), k), squares.dtype)
+    squares = lax.optimization_barrier(squares)
     return take(squares, least_indices(squares, k))
 
 
@@ -85,7 +98,7 @@ def thinned_by_sparsity(points: PointSet, size: Any, real: Array | None = None) 
 
     The points are non-dominated, unless there is a mask `real`. Those outside it go first.
     """
-    if real is None and len(points.columns) == 2:
+    if on_cpu() and real is None and len(points.columns) == 2:
         return _chain_thinned_by_sparsity(points, size)
 
     def room(index: Array, left: Array) -> Array:
@@ -117,7 +130,7 @@ def niche_radius(front: PointSet, k: int) -> Array:
         others = front.used & (front.positions != index)
         return total(nearest_squares(front.point(index), front, others, k))
 
-    if len(front.columns) == 2:
+    if on_cpu() and len(front.columns) == 2:
         totals = total(Chain.of(front).nearest_squares(k))
     else:
         totals = of_each(searched, front)
@@ -138,12 +151,13 @@ def thinned_by_niche(points: PointSet, size: Any, k: int) -> Array:
 
     def room(index: Array, left: Array) -> Array:
         factors = factor(points.point(index), points.columns, left & (points.positions != index))
-        return _product(lax.optimization_barrier(factors))
+        return _product(lax.optimization_barrier(factors)) if on_cpu() else factors.prod()
 
     def multiply(product: Array, pair: Pair) -> Array:
         return product * factor(pair.a, pair.b, pair.i != pair.j)
 
-    return thinned(points, size, room, over_pairs(multiply, jnp.ones(points.width), points, points))
+    first = over_pairs(multiply, "prod", jnp.ones(points.width), points, points)
+    return thinned(points, size, room, first)
 
 
 def thinned_by_crowding(points: PointSet, size: Any) -> Array:
@@ -171,7 +185,12 @@ def thinned_by_crowding(points: PointSet, size: Any) -> Array:
         def removed(places: Array) -> Array:
             return is_inside(places) & ~take(left, point_at(places))
 
-        start = take(place.T, index)[:, None] + sides
+        own = take(place.T, index)[:, None]
+        if not on_cpu():
+            below = jnp.where(left & (place < own), place, -1).max(1)
+            above = jnp.where(left & (place > own), place, points.width).min(1)
+            return between(jnp.stack([below, above], axis=1))
+        start = own + sides
         return between(
             lax.while_loop(lambda p: removed(p).any(), lambda p: p + sides * removed(p), start)
         )
@@ -184,6 +203,14 @@ def sparsest(points: PointSet, offered: Array, taken: Array, how_many: Any, limi
 
     Each is then taken too. The points lie in the unit box. The first `how_many` of (limit,) count.
     """
+
+    if not on_cpu():
+
+        def room(index: Array, waiting: Array) -> Array:
+            return -sparsity(points.point(index), points, taken | (offered & ~waiting))
+
+        waiting = removed_in_rounds(offered, count(offered) - how_many, room).left
+        return compact(offered & ~waiting)[0][:limit]
 
     # Sparsities only fall, so here too just the best is measured again.
     def step(carry: Any) -> Any:

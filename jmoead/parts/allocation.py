@@ -1,7 +1,7 @@
 """Which subproblems make children."""
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -28,6 +28,10 @@ class Allocation(Part, abc.ABC):
     def capacity(self, pop_size: int) -> int:
         """The size of a plan's `order`."""
         return pop_size
+
+    def widened(self, pop_size: int, batch_size: int) -> Self:
+        """A copy that plans up to `batch_size` children at once, if this plans fewer and can."""
+        return self
 
     @abc.abstractmethod
     def plan(self, state: Any, view: View, draws: Draws) -> Plan:

@@ -53,7 +53,7 @@ class Exploration(Part):
             near = squared_gap(pair.a, pair.b) <= reach
             return company + (near & take(view.population.valid, pair.i))
 
-        company = over_pairs(meet, jnp.zeros(second.width, jnp.int32), first, second)
+        company = over_pairs(meet, "sum", jnp.zeros(second.width, jnp.int32), first, second)
         return state.valid & (company[: state.size] <= self.most_company)
 
     @property

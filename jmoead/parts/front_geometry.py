@@ -12,6 +12,7 @@ from jmoead.core.indexing import put, take
 from jmoead.core.platform import on_cpu
 from jmoead.core.population import Population
 from jmoead.ops import reductions
+from jmoead.ops.batch_removal import removed_in_rounds
 from jmoead.ops.chain import in_order
 from jmoead.ops.dominance import ranks
 from jmoead.ops.geometry import dot
@@ -47,7 +48,11 @@ class FittedGeometry(Survival):
         extreme = (lax.iota(jnp.int32, points.size) == extremes[:, None]).any(axis=0)
         p = _curvature(scaled, first & ~extreme)
         closeness = 1 / larger(_norm(list(scaled.T), p), jnp.asarray(1e-8, float))
-        spread = jnp.where(extreme, jnp.inf, _spread(scaled, closeness, p, first, extremes, count))
+        if on_cpu():
+            spread = _spread(scaled, closeness, p, first, extremes, count)
+        else:
+            spread = _spread_in_rounds(scaled, closeness, p, first, extreme, count)
+        spread = jnp.where(extreme, jnp.inf, spread)
         return state, Standing(front, jnp.where(first, spread, closeness))
 
 
@@ -88,8 +93,7 @@ def _spread(
     the front, those lie in a short stretch, and only that is measured. Scores that `rough_argmin`
     cannot tell apart go in that order.
     """
-    n, n_obj = scaled.shape
-    window = _WINDOW if on_cpu() else n
+    (n, n_obj), window = scaled.shape, _WINDOW
     along = jnp.where(mask, scaled[:, 0] - scaled[:, 1], jnp.inf)
     # The padding lets the last window overhang.
     table = jnp.pad(jnp.column_stack([scaled, closeness, along]), ((0, window), (0, 0)))
@@ -134,6 +138,25 @@ def _spread(
     start = jnp.int32(0), far, far, jnp.zeros_like(far)
     scores = fused_while(lambda carry: carry[0] < jnp.minimum(size, needed), choose, start)[-1]
     return take(scores, places[:n])
+
+
+def _spread_in_rounds(
+    scaled: Array, closeness: Array, p: Array, mask: Array, extreme: Array, needed: int
+) -> Array:
+    """`_spread` for an accelerator. To choose a row is to remove it from those that wait."""
+    far = 0.25 * jnp.finfo(scaled.dtype).max
+
+    # The root is taken of the two least sums alone.
+    def room(row: Array, waiting: Array) -> Array:
+        terms = (power(jnp.abs(column - take(column, row)), p) for column in scaled.T)
+        sums = jnp.where(mask & ~waiting, functools.reduce(jnp.add, terms), far)
+        two = lax.bitcast_convert_type(
+            reductions.least_few(reductions.bits_of(sums), 2), sums.dtype
+        )
+        return -jnp.minimum(power(two, 1 / p) * take(closeness, row), far).sum()
+
+    unchosen = jnp.maximum(reductions.count(mask) - needed, 0)
+    return jnp.abs(removed_in_rounds(mask & ~extreme, unchosen, room).rooms)
 
 
 def _stretch(mask: Array) -> tuple[Array, Array]:

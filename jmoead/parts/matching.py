@@ -7,13 +7,16 @@ from jax import Array, lax
 
 from jmoead.core.fusion import fused, fused_while
 from jmoead.core.indexing import NO_SLOT, put, take
+from jmoead.core.platform import on_cpu
 from jmoead.core.population import Population
 from jmoead.core.pytree import size
+from jmoead.ops.deferred_acceptance import matched_points
 from jmoead.ops.geometry import nearest_rows, unit_vectors
-from jmoead.ops.pairs import Pair, PointSet, over_pairs, squared_gap
+from jmoead.ops.pairs import Pair, PointSet, fold_over_pairs, squared_gap
 from jmoead.ops.proximity import nearest_with_tolls
-from jmoead.ops.reductions import argmin, compact, ordered_keys, over_objectives
+from jmoead.ops.reductions import argmin, compact, count, ordered_keys, over_objectives
 from jmoead.ops.scatter import scatter
+from jmoead.ops.selection import best_bidders
 from jmoead.parts.generation_replacement import GenerationReplacement, merit
 from jmoead.parts.view import Brood, View
 
@@ -29,10 +32,13 @@ class _Wishes:
             (view.offset(points.f).T, view.excess(points))
         )
 
-    def favorite(self, slot: Array, available: Array) -> Array:
+    def keys(self, slot: Array, available: Array | bool = True) -> Array:
         cost = self.view.scalarizing.cost(self.columns.T, self.view.subproblems.coefficients(slot))
         keys = merit(self.excess, cost)
-        return argmin(jnp.where(available, keys, jnp.iinfo(keys.dtype).max))
+        return jnp.where(available, keys, jnp.iinfo(keys.dtype).max)
+
+    def favorite(self, slot: Array, available: Array) -> Array:
+        return argmin(self.keys(slot, available))
 
     def favorites(self, available: Array) -> Array:
         """Every slot's `favorite`, found side by side, which needs no step across lanes."""
@@ -54,7 +60,9 @@ class _Wishes:
             jnp.full(slots.width, worst.max, worst.dtype),
             jnp.full(slots.width, NO_SLOT, jnp.int32),
         )
-        return take(offers.rows, over_pairs(offer, start, offers, slots)[1][: len(coefficients)])
+        return take(
+            offers.rows, fold_over_pairs(offer, start, offers, slots)[1][: len(coefficients)]
+        )
 
 
 class StableMatching(GenerationReplacement):
@@ -70,11 +78,16 @@ class StableMatching(GenerationReplacement):
         scaled = (points.f - view.ideal) / jnp.where(span > 0, span, 1)
         units = lax.optimization_barrier(jnp.nan_to_num(unit_vectors(scaled)).T)
 
+        def appeal(slot: Array) -> Array:
+            return ordered_keys(squared_gap(take(view.subproblems.directions, slot), units))
+
+        if not on_cpu():
+            return matched_points(jnp.ones(pop_size, bool), wishes.keys, appeal)
+
         # A point's partner only improves, so a slot skips every point that would refuse it.
         def propose(carry: _Proposals) -> _Proposals:
             slot, waiting, held, partners, rows = carry
-            gaps = squared_gap(take(view.subproblems.directions, slot), units)
-            gaps = lax.optimization_barrier(ordered_keys(gaps))
+            gaps = lax.optimization_barrier(appeal(slot))
             row = wishes.favorite(slot, gaps < held)
             # However XLA rounds a recomputed gap, the held one falls, and so the loop ends.
             gap = jnp.minimum(take(gaps, row), take(held, row) - 1)
@@ -137,6 +150,11 @@ def _best_of_first(slots: Array, keys: Array, counted: Array, limit: int, n_slot
 
     `slots` and `keys` are (rows, K), and only the `counted` rows take part.
     """
+    if not on_cpu():
+        row = lax.iota(jnp.int32, len(slots))
+        named = (slots[:, :, None, None] == slots).any(-1)
+        heard = count(named & counted & (row < row[:, None, None]))
+        return best_bidders(slots, keys, counted[:, None] & (heard < limit), n_slots)
 
     def arrive(tallies: Array, entry: tuple[Array, ...]) -> tuple[Array, None]:
         slot, key, row, counts = entry
@@ -160,6 +178,13 @@ def _fill(wishes: _Wishes, rows: Array) -> Array:
     unserved, n_unserved = compact(rows == NO_SLOT)
     taken = jnp.where(rows == NO_SLOT, n_points, rows)
     free = scatter(jnp.ones(n_points, jnp.int32), taken, 0)
+    if not on_cpu():
+        found = matched_points(
+            rows == NO_SLOT,
+            lambda slot: wishes.keys(slot, free > 0),
+            lambda k: jnp.full(n_points, k),
+        )
+        return jnp.where(rows == NO_SLOT, found, rows)
     # Most slots find their first wish still free, and need no search of their own.
     first_wishes = wishes.favorites(free > 0)
 

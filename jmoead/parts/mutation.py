@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.indexing import put, take
+from jmoead.core.platform import on_cpu
 from jmoead.core.pytree import number
 from jmoead.core.space import Space
 from jmoead.ops.powers import log2, power
@@ -16,6 +17,8 @@ from jmoead.parts.variation import Parents, Variation
 from jmoead.parts.view import View
 
 _ANOTHER_VARIABLE = 0.35
+# The chance of more is below the resolution of a draw.
+_MOST_TURNS = 16
 
 
 class PolynomialMutation(Variation):
@@ -34,6 +37,10 @@ class PolynomialMutation(Variation):
     def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
         n_var = space.n_var
         rate = min(0.5, 1 / n_var) if self.mutation_rate is None else self.mutation_rate
+        if not on_cpu():
+            steps = draws.uniform("step", child.shape)
+            mutated = _mutated(child, None, space, self.mutation_eta, steps)
+            return jnp.where(draws.chance("mutates", rate, child.shape), mutated, child)
         per_variable = math.log(2) / jnp.abs(jnp.log1p(-jnp.asarray(rate, child.dtype)))
 
         # Geometric gaps between the mutated variables give the same distribution as a coin for
@@ -75,13 +82,19 @@ class MultiscaleMutation(Variation):
     def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
         free, n_free = state
 
+        def variable(turn: Array) -> Array:
+            return take(free, (draws.uniform_at("variable", turn) * n_free).astype(jnp.int32))
+
+        def stepped(x: Array, index: Array | None, turn: Array) -> Array:
+            span = jnp.asarray(self.finest_eta / self.coarsest_eta, x.dtype)
+            eta = self.coarsest_eta * power(span, draws.uniform_at("eta", turn) ** 2)
+            step = draws.uniform_at("step", turn)
+            return _mutated(take(x, index), index, space, eta, step)
+
         def mutate(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             _, done, x = carry
-            index = take(free, (draws.uniform_at("variable", done) * n_free).astype(jnp.int32))
-            span = jnp.asarray(self.finest_eta / self.coarsest_eta, x.dtype)
-            eta = self.coarsest_eta * power(span, draws.uniform_at("eta", done) ** 2)
-            step = draws.uniform_at("step", done)
-            value = _mutated(take(x, index), index, space, eta, step)
+            index = variable(done)
+            value = stepped(x, index, done)
             return (
                 draws.uniform_at("again", done) < _ANOTHER_VARIABLE,
                 done + 1,
@@ -89,12 +102,18 @@ class MultiscaleMutation(Variation):
             )
 
         copied = (child == parents.current).all() | (child == parents.first).all()
-        start = copied | draws.chance("mutates", self.mutation_chance), jnp.int32(0), child
-        return lax.while_loop(lambda carry: carry[0], mutate, start)[2]
+        mutates = copied | draws.chance("mutates", self.mutation_chance)
+        if on_cpu():
+            return lax.while_loop(lambda carry: carry[0], mutate, (mutates, jnp.int32(0), child))[2]
+        # All turns at once, so a variable that is drawn twice takes one step.
+        turns, variables = lax.iota(jnp.int32, _MOST_TURNS), lax.iota(jnp.int32, space.n_var)
+        taken = mutates & (draws.uniform("turns") < _ANOTHER_VARIABLE ** turns.astype(child.dtype))
+        drawn = (taken & (variable(turns) == variables[:, None])).any(axis=1)
+        return jnp.where(drawn, stepped(child, None, variables), child)
 
 
-def _mutated(value: Array, index: Array, space: Space, eta: Any, draw: Array) -> Array:
-    """The value of variable `index` after a polynomial step with distribution index `eta`."""
+def _mutated(value: Array, index: Array | None, space: Space, eta: Any, draw: Array) -> Array:
+    """Variable `index`, or all, after a polynomial step with distribution index `eta`."""
     lower, upper = take(space.lower, index), take(space.upper, index)
     upward = draw > 0.5
     width = upper - lower

@@ -81,6 +81,7 @@ class DiversityAllocation(ImprovementAllocation):
         low, high = population.extent()
         scaled = (population.f - low) / jnp.where(high > low, high - low, 1)
         nearest = nearest_directions(scaled, view.subproblems.directions)
-        density = jnp.zeros(population.size).at[nearest].add(population.valid.astype(float))
+        crowds = jnp.zeros(population.size, jnp.int32)
+        density = crowds.at[nearest].add(population.valid.astype(jnp.int32)).astype(float)
         sparsity = 1 - density / jnp.maximum(density.max(), 1)
         return self.convergence_weight * relative_gain + (1 - self.convergence_weight) * sparsity

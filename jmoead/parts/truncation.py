@@ -8,17 +8,22 @@ from jax import Array, lax
 from jmoead.core.draws import Draws
 from jmoead.core.fusion import fused_while
 from jmoead.core.indexing import put, take
+from jmoead.core.platform import on_cpu
 from jmoead.core.population import Population
 from jmoead.ops import reductions
+from jmoead.ops.batch_removal import removed_in_rounds
 from jmoead.ops.dominance import ranks
-from jmoead.ops.pairs import squared_gap
+from jmoead.ops.pairs import PointSet, squared_gap
 from jmoead.ops.proximity import gaps_to_nearest_other
 from jmoead.ops.reductions import argmin, least_float
 from jmoead.ops.selection import kth_least
+from jmoead.ops.thinning import nearest_squares
 from jmoead.parts.survival import Standing, Survival
 from jmoead.parts.view import View
 
 _LARGEST_OFFSET = 1e15
+# Enough to part the two of a closest pair, where one number must order all points.
+_SECOND_NEIGHBOR_WEIGHT = 0.01
 
 
 class TruncatedFronts(Survival):
@@ -49,6 +54,15 @@ def _truncated(points: Array, mask: Array, surplus: Array) -> Array:
     bound, and is brought up to date only when it is the least.
     """
     columns, index = points.T, lax.iota(jnp.int32, len(points))
+    if not on_cpu():
+        everyone = PointSet(columns, index, jnp.int32(len(points)))
+
+        def room(row: Array, left: Array) -> Array:
+            squares = nearest_squares(everyone.point(row), everyone, left & (index != row), 2)
+            nearest, second = jnp.sqrt(jnp.minimum(squares, jnp.finfo(points.dtype).max))
+            return nearest + _SECOND_NEIGHBOR_WEIGHT * second
+
+        return removed_in_rounds(mask, reductions.count(mask) - surplus, room).left
 
     def step(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         surplus, bounds = carry

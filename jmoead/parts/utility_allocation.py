@@ -1,6 +1,6 @@
 """Allocation by tournaments on utility, from MOEA/D-DRA."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,9 +9,11 @@ from jmoead.core.batching import each, when
 from jmoead.core.draws import Draws
 from jmoead.core.fusion import fused_while
 from jmoead.core.indexing import put, take
+from jmoead.core.platform import on_cpu
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, size
 from jmoead.ops.reductions import argmin
+from jmoead.ops.sampling import without_replacement
 from jmoead.parts.allocation import Allocation, Plan, improvement_since, snapshot
 from jmoead.parts.view import Brood, View
 
@@ -31,7 +33,8 @@ class UtilityTournament(Allocation):
     Attributes:
         tournament_size: How many subproblems, not yet in the round, each tournament draws.
         allocation_period: The rounds between updates of the utilities.
-        rounds_per_generation: How many rounds are planned at once.
+        rounds_per_generation: How many rounds are planned at once. On an accelerator with
+            `batch_size` unset, at least as many as fill the population.
     """
 
     tournament_size: int = size(default=10)
@@ -40,6 +43,10 @@ class UtilityTournament(Allocation):
 
     def capacity(self, pop_size: int) -> int:
         return self.rounds_per_generation * _round_size(pop_size)
+
+    def widened(self, pop_size: int, batch_size: int) -> Self:
+        rounds = max(self.rounds_per_generation, batch_size // _round_size(pop_size))
+        return self.replace(rounds_per_generation=rounds)
 
     def init(self, view: View) -> _Utilities:
         return _Utilities(jnp.ones(view.population.size), snapshot(view.population), jnp.int32(0))
@@ -64,6 +71,9 @@ class UtilityTournament(Allocation):
         # A small round must leave room for a winner, or only the axes would ever breed.
         axes = argmin(-view.subproblems.direction_columns)[: length // 2]
 
+        if not on_cpu():
+            return self._round_at_once(utility, axes, draws)
+
         # `order[:chosen]` is the round so far, and tournaments draw from the rest.
         def admit(order: Array, chosen: Any, position: Array) -> Array:
             winner, displaced = lax.optimization_barrier(
@@ -83,6 +93,16 @@ class UtilityTournament(Allocation):
             order = admit(order, chosen, jnp.maximum(argmin(jnp.abs(order - axes[chosen])), chosen))
         start = jnp.int32(len(axes)), order
         return fused_while(lambda carry: carry[0] < length, tournament, start)[1][:length]
+
+    def _round_at_once(self, utility: Array, axes: Array, draws: Draws) -> Array:
+        """A winner's rank among those left is its entrants' least, whoever won before it."""
+        slots, turns = (lax.iota(jnp.int32, n) for n in (len(utility), _round_size(len(utility))))
+        on_axis = (slots[:, None] == axes).any(axis=1)
+        ties = draws.bits("ties", slots.shape)
+        ranking = lax.sort((jnp.where(on_axis, -jnp.inf, -utility), ties, slots), num_keys=2)[-1]
+        shape = len(turns), self.tournament_size
+        ranks = draws.integer("entrants", len(slots) - turns[:, None], shape).min(axis=1)
+        return take(ranking, without_replacement(jnp.where(turns < len(axes), 0, ranks)))
 
 
 def _round_size(pop_size: int) -> int:

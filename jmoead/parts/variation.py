@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws, uniform_from
 from jmoead.core.errors import InputError
+from jmoead.core.platform import on_cpu
 from jmoead.core.pytree import flag, number
 from jmoead.core.space import Space
 from jmoead.ops.powers import powers
@@ -79,7 +80,7 @@ class DE(Variation):
             crossed = draws.chance("crossed", self.crossover_rate, child.shape)
             return jnp.where(crossed | forced, moved, child)
 
-        return lax.cond(self.crossover_rate < 1, cross, lambda: moved)
+        return lax.cond(self.crossover_rate < 1, cross, lambda: moved) if on_cpu() else cross()
 
 
 class SBX(Variation):

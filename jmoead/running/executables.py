@@ -32,7 +32,7 @@ def compiler_for(program: Any, arguments: Any, devices: list[Any]) -> Callable[[
 
     def compile_and_keep() -> Executable:
         compiled = lowered.compile()
-        _kept[key] = executable = Executable(compiled, _needed_bytes(compiled))
+        _kept[key] = executable = Executable(compiled, needed_bytes(compiled))
         for oldest in list(_kept)[:-_MOST_KEPT]:
             _kept.pop(oldest, None)
         return executable
@@ -40,7 +40,7 @@ def compiler_for(program: Any, arguments: Any, devices: list[Any]) -> Callable[[
     return compile_and_keep
 
 
-def _needed_bytes(compiled: Any) -> int:
+def needed_bytes(compiled: Any) -> int:
     if (sizes := compiled.memory_analysis()) is None:
         return 0
     return sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes

@@ -1,0 +1,180 @@
+"""Counts what a generation asks of an H100, on a machine that need not have a GPU.
+
+    python benchmarks/census table [ID ...]     launches and waits of each algorithm, as Markdown
+    python benchmarks/census check              a few algorithms against their limits
+    python benchmarks/census detail ID          one algorithm's counts, by source line
+    python benchmarks/census memory [ID ...]    the memory estimate beside the compiler's figure
+
+It needs XLA's CUDA compiler but no driver; docs/gpu.md has the install line and the method.
+"""
+
+import argparse
+import collections
+import sys
+
+import jax
+
+jax.config.update("jax_platforms", "cpu")  # The CUDA plugin is then loaded only as a compiler.
+
+import kernels  # noqa: E402
+import numpy as np  # noqa: E402
+
+import jmoead  # noqa: E402
+from jmoead.running import history, memory, stages  # noqa: E402
+from jmoead.running.executables import needed_bytes  # noqa: E402
+from jmoead.running.job import job_for  # noqa: E402
+
+PROBLEMS = "zdt1", "dtlz2"
+# The counted stretch is late, so archives are full, and holds a turn of every periodic step.
+GENERATIONS, COUNTED = 200, range(160, 180)
+# An algorithm, a problem, and the most launches and waits for a generation.
+LIMITS = (
+    ("moead-ira", "uf1", 100, 6),
+    ("moead-dra", "dtlz2", 100, 6),
+    ("nsga2", "dtlz2", 200, 20),
+    ("auto", "dtlz2", 500, 30),
+    ("moead-dpaw", "dtlz2", 1000, 60),
+)
+ANSWER_LIMIT = 3000
+
+
+def start(seeds, algorithm, problem, budget):
+    return jax.vmap(lambda seed: stages.init(seed, algorithm, problem, budget, None))(seeds)
+
+
+def advance(runs, until, algorithm, problem):
+    return jax.vmap(lambda *own: history.advance(*own, algorithm, problem, None))(runs, until)
+
+
+def answer(runs, algorithm):
+    return jax.vmap(lambda run: history.answer(run, algorithm))(runs)
+
+
+def measure(name, problem_id, options):
+    """A generation's counts by place, the archive's fill, and the launches for the answer."""
+    problem, points = jmoead.problems.get(problem_id), options.points
+    first = 1 if options.early else COUNTED.start
+    counted = options.generations or len(COUNTED)
+    with jmoead.target("cuda"):
+        algorithm = jmoead.algorithms.get(name, pop_size=points, batch_size=options.batch)
+        algorithm = algorithm.resolve(problem.outline)
+
+    def until(generation):
+        return np.full(options.seeds, generation * points, np.int32)
+
+    # A state suits either arrangement, and the CPU's gets there much sooner.
+    seeds = np.arange(options.seeds, dtype=np.uint32)
+    runs = jax.jit(start)(seeds, algorithm, problem, GENERATIONS * points)
+    if not options.early:
+        runs = jax.jit(advance)(runs, until(first), algorithm, problem)
+    before = runs.state.evaluations
+    with jmoead.target("cuda"):
+        runs, rows = kernels.census(advance, runs, until(first + counted), algorithm, problem)
+        generations = float((runs.state.evaluations - before).mean()) / points
+        chooses = isinstance(getattr(algorithm, "archive", None), jmoead.parts.HypervolumeArchive)
+        final = total(kernels.census(answer, runs, algorithm)[1])["launches"] if chooses else None
+    archive = getattr(algorithm, "archive", None)
+    fill = archive and float(archive.points(runs.state.parts["archive"]).valid.mean())
+    jax.clear_caches()
+    rows = {at: {k: n / generations for k, n in row.items()} for at, row in rows.items()}
+    return rows, fill, final
+
+
+def total(rows):
+    return sum(map(collections.Counter, rows.values()), collections.Counter())
+
+
+def table(options):
+    print("| Algorithm | Problem | Launches | Waits | Archive's fill | Launches for the answer |")
+    print("|---|---|---|---|---|---|")
+    for name in options.ids or jmoead.algorithms.names():
+        for problem in options.problems:
+            rows, fill, final = measure(name, problem, options)
+            counts = total(rows)
+            cells = f"{counts['launches']:.0f}", f"{counts['waits']:.1f}"
+            notes = f"{fill:.0%}" if fill else "", f"{final:.0f}" if final else ""
+            print("", f"`{name}`", problem, *cells, *notes, "", sep=" | ", flush=True)
+
+
+def check(options):
+    faults = 0
+    for name, problem, most_launches, most_waits in LIMITS:
+        rows, _, final = measure(name, problem, options)
+        launches, waits = total(rows)["launches"], total(rows)["waits"]
+        sound = (
+            0 < launches <= most_launches and waits <= most_waits and (final or 0) <= ANSWER_LIMIT
+        )
+        faults += not sound
+        print(
+            f"{'ok' if sound else 'TOO MANY'}: {name} on {problem}, {launches:.0f} launches "
+            f"(limit {most_launches}), {waits:.1f} waits (limit {most_waits})"
+            + (f", {final:.0f} launches for the answer (limit {ANSWER_LIMIT})" if final else ""),
+            flush=True,
+        )
+    for name in ("moead-ira", "nsga2"):
+        ratio = estimate_over_compiled(name, "uf1", 10_000, options)
+        faults += not 0.5 <= ratio <= 2
+    return faults
+
+
+def detail(options):
+    columns = "entries", "trips", "launches", "waits"
+    for name in options.ids:
+        for problem in options.problems:
+            rows, fill, final = measure(name, problem, options)
+            print(*(f"{column:>9}" for column in columns), f" {name} on {problem}")
+            for place, row in [
+                *rows.items(),
+                (f"in all; fill {fill}, answer {final}", total(rows)),
+            ]:
+                print(*(f"{row.get(column, 0):9.1f}" for column in columns), "", place, flush=True)
+
+
+def estimate_over_compiled(name, problem_id, points, options):
+    problem, seeds = jmoead.problems.get(problem_id), np.arange(options.seeds, dtype=np.uint32)
+    algorithm = jmoead.algorithms.get(name, pop_size=points, batch_size=options.batch)
+    with jmoead.target("cuda"):
+        budget = GENERATIONS * points
+        job = job_for(
+            problem, algorithm, evaluations=budget, seeds=seeds, initial=None, outside=False
+        )
+        estimate = options.seeds * memory.bytes_for_one_run(job)
+        runs = jax.eval_shape(start, seeds, job.algorithm, problem, budget)
+        programs = (
+            (start, seeds, job.algorithm, problem, budget),
+            (advance, runs, seeds.astype(np.int32), job.algorithm, problem),
+            (answer, runs, job.algorithm),
+        )
+        needs = [needed_bytes(kernels.traced_for_h100(*one).lower().compile()) for one in programs]
+    jax.clear_caches()
+    print(
+        f"{name} on {problem_id} with {points} points: estimated {estimate / 1e9:.2f} GB, "
+        f"compiled {max(needs) / 1e9:.2f} GB, ratio {estimate / max(needs):.2f}",
+        flush=True,
+    )
+    return estimate / max(needs)
+
+
+def memories(options):
+    for name in options.ids or jmoead.algorithms.names():
+        for problem in options.problems:
+            estimate_over_compiled(name, problem, options.points, options)
+
+
+if __name__ == "__main__":
+    tasks = {"table": table, "check": check, "detail": detail, "memory": memories}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("task", choices=tasks)
+    parser.add_argument("ids", nargs="*", metavar="ID")
+    parser.add_argument("--problems", nargs="+", default=PROBLEMS)
+    parser.add_argument("--points", type=int, default=300)
+    parser.add_argument("--seeds", type=int, default=30)
+    parser.add_argument("--batch", type=int, help="default: unset, as a user would leave it")
+    parser.add_argument(
+        "--generations", type=int, help=f"how many to count (default {len(COUNTED)})"
+    )
+    parser.add_argument("--early", action="store_true", help="count a run's first generations")
+    options = parser.parse_args()
+    sys.exit(tasks[options.task](options))
