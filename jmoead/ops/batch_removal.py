@@ -10,14 +10,15 @@ from jax import Array, lax
 from jmoead.core.batching import in_rounds
 from jmoead.core.draws import Draws
 from jmoead.core.indexing import take
-from jmoead.ops.reductions import count, tagged
+from jmoead.ops.pairs import squared_gap
+from jmoead.ops.reductions import count, least_few, tag_of, tagged
 
 # (a point's index, which points are left) -> its room. No removal may lower another's room.
 Room = Callable[[Array, Array], Array]
 
 _QUOTA_GROWTH = 1.5
 _LARGEST_QUOTA_SHARE = 1 / 3
-_SHUFFLED_PER_QUOTA = 4
+_SHUFFLED_PER_QUOTA = 6
 
 
 class Removal(NamedTuple):
@@ -27,41 +28,63 @@ class Removal(NamedTuple):
     rooms: Array
 
 
-def removed_in_rounds(present: Array, size: Array | int, room: Room) -> Removal:
+def removed_in_rounds(columns: Array, present: Array, size: Array | int, room: Room) -> Removal:
     """Removes the points with the least room from the mask `present`, until `size` are left.
 
     A round lines the points up by room, and measures each again as if all before it had gone. With
     k still to remove, those that are then no roomier than today's k-th would also have gone one at
-    a time, and go together. That alone can take a round for each point, so a quota goes in any
-    case. It starts at 1 and grows, which keeps the rounds to about 5 log k at the worst.
+    a time. They go together, but for any that one of its two nearest precedes, so that no round
+    cuts a long gap. That alone can take a round for each point, so a quota goes in any case. It
+    starts at 1 and grows, and the rounds grow as log k.
+
+    Args:
+        columns: Where the points lie, (n_obj, width).
+        present: Which of them take part, (width,).
+        size: How many may stay.
+        room: Measures one point.
     """
     width = len(present)
-    index, dtype = lax.iota(jnp.int32, width), jnp.result_type(float)
+    index, largest = lax.iota(jnp.int32, width), jnp.finfo(columns.dtype).max
 
-    def keys_of(rooms: Array, left: Array) -> Array:
-        keys = tagged(rooms, index, width)
-        return jnp.where(left, keys, jnp.iinfo(keys.dtype).max)
+    def keys_of(values: Array, counted: Array) -> Array:
+        keys = tagged(values, index, width)
+        return jnp.where(counted, keys, jnp.iinfo(keys.dtype).max)
 
     def one_round(turn: Array, state: Removal) -> Removal:
         left, surplus = state.left, jnp.maximum(count(state.left) - size, 0)
         quota = jnp.minimum(surplus * _LARGEST_QUOTA_SHARE, _QUOTA_GROWTH**turn)
         last = jnp.maximum(jnp.ceil(quota).astype(jnp.int32) - 1, 0)
-        rooms = lax.optimization_barrier(jax.vmap(room, (0, None))(index, left))
+
+        def surroundings(own: Array, point: Array) -> tuple[Array, Array]:
+            gaps = keys_of(squared_gap(point, columns), left & (index != own))
+            measured = room(own, left)
+            return jnp.where(jnp.isnan(measured), 0, measured), least_few(gaps, 2)
+
+        rooms, nearest = lax.optimization_barrier(jax.vmap(surroundings)(index, columns.T))
         keys = keys_of(rooms, left)
-        ranked = jnp.sort(keys, stable=False)
-        # Where room grows steadily along a front, the quota would otherwise leave one long gap.
-        last_shuffled = take(ranked, jnp.minimum(last * _SHUFFLED_PER_QUOTA, width - 1))
-        head = left & (rooms < jnp.inf) & (keys <= last_shuffled)
+        limits, ranked = jnp.iinfo(keys.dtype), jnp.sort(keys, stable=False)
+        # Where room grows steadily along a front, every point but one has a neighbour before it.
+        head = keys <= take(ranked, jnp.minimum(last * _SHUFFLED_PER_QUOTA, width - 1))
         chance = Draws(turn.astype(jnp.uint32), jnp.uint32(0)).bits("line", (width,)) >> 10
-        line = jnp.where(head, jnp.iinfo(keys.dtype).min + chance.astype(keys.dtype), keys)
+        line = jnp.where(
+            head & left & (rooms < jnp.inf), limits.min + chance.astype(keys.dtype), keys
+        )
+        precedes = line[:, None] <= take(line, jnp.minimum(tag_of(nearest, width), width - 1))
+        leads = left & (precedes | (nearest == limits.max)).all(axis=1)
+
         later = jax.vmap(lambda own, place: room(own, left & (line >= place)))(index, line)
-        later = jnp.maximum(jnp.minimum(later, jnp.finfo(dtype).max), rooms)
+        later = jnp.where(later > rooms, jnp.minimum(later, largest), rooms)
         # One rounding of each room must serve both the sort and the comparison with its result.
-        later_keys = lax.optimization_barrier(jnp.maximum(keys_of(later, left), keys))
+        later_keys = lax.optimization_barrier(keys_of(later, leads))
         level = take(ranked, jnp.maximum(surplus - 1, 0))
         level = jnp.maximum(level, take(jnp.sort(later_keys, stable=False), last))
-        goes = (later_keys <= level) & (surplus > 0)
+        goes = (
+            leads
+            & (later_keys <= level)
+            & (surplus > 0)
+            & ((rooms < jnp.inf) | (keys == ranked[0]))
+        )
         return Removal(left & ~goes, jnp.where(goes, later, state.rooms))
 
-    start = Removal(present, jnp.zeros(width, dtype))
+    start = Removal(present, jnp.zeros(width, columns.dtype))
     return in_rounds(lambda state: count(state.left) > size, one_round, start)

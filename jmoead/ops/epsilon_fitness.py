@@ -52,7 +52,7 @@ def thinned_by_penalty(points: PointSet, size: Array, scaling: Array | float) ->
             others = left & (points.positions != index)
             return -jnp.where(others, _term(falling, points.point(index)), 0).sum()
 
-        return removed_in_rounds(points.used, size, room).left
+        return removed_in_rounds(centered, points.used, size, room).left
 
     def add(total: Array, pair: Pair) -> Array:
         return total + jnp.where(pair.i == pair.j, 0, _term(pair.a, pair.b))

@@ -85,7 +85,7 @@ def admit(
         return lax.bitcast_convert_type(least(keys), leads.dtype)
 
     if not on_cpu():
-        return _admit_together(members, f, offered, lead)
+        return _admit_together(members, f, offered, scale, lead)
 
     def make_room(members: Members) -> Members:
         """Bounds are made exact only when they are the least, until one stays the least."""
@@ -138,7 +138,7 @@ def admit(
 
 
 def _admit_together(
-    members: Members, f: Array, offered: Array, lead: Callable[[Array], Array]
+    members: Members, f: Array, offered: Array, scale: Array, lead: Callable[[Array], Array]
 ) -> tuple[Members, Array]:
     size, pool = len(members.leads), jnp.concatenate([members.columns.T, f])
     index = lax.iota(jnp.int32, len(pool))
@@ -154,7 +154,7 @@ def _admit_together(
         leads = jnp.where(among & (index != own), lead(pool - take(pool, own)), jnp.inf)
         return jnp.where((champions == own).any(), jnp.inf, leads.min())
 
-    left = removed_in_rounds(left, size - 1, room).left
+    left = removed_in_rounds((pool / scale).T, left, size - 1, room).left
     vacant, arrivals = compact(~left[:size])[0], jnp.cumsum(left[size:], dtype=jnp.int32)
     rows = jnp.where(left[size:], take(vacant, jnp.maximum(arrivals - 1, 0)), size)
     present = left[:size].at[rows].set(True, mode="drop")

@@ -42,7 +42,7 @@ def thinned(points: PointSet, size: Any, room: Room, first: Array | None = None)
         first: Every point's room in the whole set, if there is a quicker way to that.
     """
     if not on_cpu():
-        return removed_in_rounds(points.used, size, room).left
+        return removed_in_rounds(points.columns, points.used, size, room).left
     width = points.width
     first = of_each(lambda index: room(index, points.used), points) if first is None else first
     keys = tagged(first, points.positions, width)
@@ -209,7 +209,7 @@ def sparsest(points: PointSet, offered: Array, taken: Array, how_many: Any, limi
         def room(index: Array, waiting: Array) -> Array:
             return -sparsity(points.point(index), points, taken | (offered & ~waiting))
 
-        waiting = removed_in_rounds(offered, count(offered) - how_many, room).left
+        waiting = removed_in_rounds(points.columns, offered, count(offered) - how_many, room).left
         return compact(offered & ~waiting)[0][:limit]
 
     # Sparsities only fall, so here too just the best is measured again.

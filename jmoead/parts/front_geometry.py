@@ -156,7 +156,7 @@ def _spread_in_rounds(
         return -jnp.minimum(power(two, 1 / p) * take(closeness, row), far).sum()
 
     unchosen = jnp.maximum(reductions.count(mask) - needed, 0)
-    return jnp.abs(removed_in_rounds(mask & ~extreme, unchosen, room).rooms)
+    return jnp.abs(removed_in_rounds(scaled.T, mask & ~extreme, unchosen, room).rooms)
 
 
 def _stretch(mask: Array) -> tuple[Array, Array]:

@@ -62,7 +62,7 @@ def _truncated(points: Array, mask: Array, surplus: Array) -> Array:
             nearest, second = jnp.sqrt(jnp.minimum(squares, jnp.finfo(points.dtype).max))
             return nearest + _SECOND_NEIGHBOR_WEIGHT * second
 
-        return removed_in_rounds(mask, reductions.count(mask) - surplus, room).left
+        return removed_in_rounds(columns, mask, reductions.count(mask) - surplus, room).left
 
     def step(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         surplus, bounds = carry
