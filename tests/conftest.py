@@ -5,6 +5,8 @@ from pathlib import Path
 import jax
 import pytest
 
+import jmoead
+
 CACHE = os.environ.setdefault(
     "JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parent.parent / ".cache" / "jax")
 )
@@ -24,3 +26,10 @@ def pytest_addoption(parser):
 def x64():
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture(params=["cpu", "cuda"])
+def arrangement(request):
+    """Runs a test with the loops arranged for a CPU, and again for an accelerator."""
+    with jmoead.target(request.param):
+        yield request.param

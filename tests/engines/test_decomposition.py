@@ -117,6 +117,12 @@ def test_unset_sizes_are_resolved_from_the_problem():
     assert algorithms.moead_de(batch_size="auto").resolve(outline).batch_size == 1
     with jmoead.target("gpu"):
         assert algorithms.moead_de(batch_size="auto").resolve(outline).batch_size == 105
+        assert algorithms.moead_de().resolve(outline).batch_size == 105
+        assert algorithms.moead_de(batch_size=1).resolve(outline).batch_size == 1
+        assert algorithms.moead_dra(pop_size=50, batch_size=50).resolve(outline).batch_size == 10
+        wide = algorithms.moead_dra(pop_size=52).resolve(outline)
+    assert (wide.batch_size, wide.allocation.rounds_per_generation) == (50, 5)
+    assert wide.resolve(outline).batch_size == 50
 
 
 def test_settings_reach_the_part_that_owns_them():

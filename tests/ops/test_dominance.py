@@ -20,7 +20,7 @@ def moocore_ranks(f):
 
 
 @pytest.mark.parametrize(("n", "n_obj"), [(32, 2), (70, 3), (450, 5)])
-def test_ranks_equal_moocores(n, n_obj):
+def test_ranks_equal_moocores(arrangement, n, n_obj):
     sets, masks = tied_sets(n, n_obj)
     for f, mask, ranks in zip(sets, masks, np.asarray(sorting.ranks(sets, masks)), strict=True):
         np.testing.assert_array_equal(ranks[mask], moocore_ranks(f[mask]))
@@ -28,7 +28,7 @@ def test_ranks_equal_moocores(n, n_obj):
 
 
 @pytest.mark.parametrize("distinct", [False, True])
-def test_non_dominated_follows_the_definition(distinct):
+def test_non_dominated_follows_the_definition(arrangement, distinct):
     sets, masks = tied_sets(70, 3)
     found = np.asarray(sorting.non_dominated(sets, masks, distinct=distinct))
     for f, mask, kept in zip(sets, masks, found, strict=True):
@@ -38,7 +38,7 @@ def test_non_dominated_follows_the_definition(distinct):
             assert kept[i] == (mask[i] and not beaten and not (distinct and repeated))
 
 
-def test_failed_rows_take_no_part():
+def test_failed_rows_take_no_part(arrangement):
     f = [[1, 2], [-np.inf, 0], [np.nan, 0], [2, 3], [0, np.inf]]
     assert sorting.ranks(f).tolist() == sorting.ranks(jnp.array(f)).tolist() == [0, 5, 5, 1, 5]
     assert sorting.non_dominated(f).tolist() == [True, False, False, False, False]
@@ -50,14 +50,14 @@ def test_host_values_are_compared_in_float64():
     assert sorting.non_dominated(f).tolist() == [False, True, False, True, True]
 
 
-def test_a_chain_and_no_points():
+def test_a_chain_and_no_points(arrangement):
     chain = np.arange(5)[::-1, None] * np.ones(2)
     assert sorting.ranks(chain).tolist() == [4, 3, 2, 1, 0]
     for function in (sorting.ranks, sorting.non_dominated, sorting.crowding):
         assert function(np.zeros((3, 0, 2))).shape == (3, 0)
 
 
-def test_peeling_stops_once_enough_rows_are_ranked(x64):
+def test_peeling_stops_once_enough_rows_are_ranked(arrangement, x64):
     sets, masks = tied_sets(70, 3)
     f, mask = sets[0], masks[0]
     truth = moocore_ranks(f[mask])
@@ -74,7 +74,7 @@ def test_peeling_stops_once_enough_rows_are_ranked(x64):
     np.testing.assert_array_equal(matrix, (f[:, None] <= f).all(2) & (f[:, None] < f).any(2))
 
 
-def test_a_cyclic_relation_ends():
+def test_a_cyclic_relation_ends(arrangement):
     matrix = np.zeros((4, 4), bool)
     matrix[[0, 1, 2, 3], [1, 2, 3, 1]] = True
     ranks = jax.jit(lambda m: dominance.ranks_under(lambda rows: rows, m, jnp.ones(4, bool)))

@@ -49,7 +49,7 @@ def test_lazy_leads_keep_the_same_points_as_exact_ones(seed, least_trade):
     assert members.present.sum() == len(stayed) and not members.present[members.free]
 
 
-def test_an_outlier_goes_but_a_far_point_with_a_real_gain_stays():
+def test_an_outlier_goes_but_a_far_point_with_a_real_gain_stays(arrangement):
     f = np.full((200, 3), 1e9, np.float32)
     f[:3] = [[0, 0, 500], [1e-5, 1e-5, 1], [-0.5, 1e6, 1]]
     assert list(np.flatnonzero(admitted(f, 1e-3)[1] <= CAPACITY)) == [1, 2]

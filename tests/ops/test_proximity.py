@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 from jmoead.ops.proximity import nearest_with_tolls
 
 
-def test_tolls_add_to_distances_whether_these_are_short_or_long(x64):
+def test_tolls_add_to_distances_whether_these_are_short_or_long(arrangement, x64):
     search = jax.jit(nearest_with_tolls, static_argnums=3)
     rng = np.random.default_rng(0)
     for scale in (0.1, 1, 30):

@@ -8,7 +8,7 @@ from jmoead.ops import reductions
 
 
 @pytest.mark.parametrize("size", [1, 7, 300, 3000])
-def test_reductions_agree_with_numpy(size):
+def test_reductions_agree_with_numpy(arrangement, size):
     rng = np.random.default_rng(size)
     values = (rng.integers(-50, 50, (20, size)) * 0.37).astype(np.float32)
     values[0, -1], values[1] = -np.inf, np.inf
@@ -34,7 +34,7 @@ def test_compact_lists_the_true_entries(platform):
         assert not found[count:].any()
 
 
-def test_random_true_draws_distinct_true_entries_evenly_and_pads():
+def test_random_true_draws_distinct_true_entries_evenly_and_pads(arrangement):
     mask = np.isin(np.arange(20), [0, 3, 11, 19])
     bits = np.random.default_rng(0).integers(2**32, size=(6000, 20), dtype=np.uint32)
     drawn = np.asarray(jax.jit(jax.vmap(lambda b: reductions.random_true(mask, b, 6)))(bits))
@@ -43,7 +43,7 @@ def test_random_true_draws_distinct_true_entries_evenly_and_pads():
     assert len(pair_counts) == 12 and stats.chisquare(pair_counts).pvalue > 1e-4
 
 
-def test_least_below_skips_nan_and_may_find_nothing():
+def test_least_below_skips_nan_and_may_find_nothing(arrangement):
     values = np.ones((3, 300), np.float32)
     values[:, :3] = np.nan, -np.nan, np.inf
     values[1, [299, 170, 7]] = 0.5, 0.5, np.nextafter(np.float32(0.5), 1)

@@ -22,7 +22,9 @@ def greedy(boxes):
     return boxes[chosen]
 
 
-@pytest.mark.parametrize(("n_obj", "platform"), [(2, "cpu"), (3, "cpu"), (3, "gpu"), (5, "cpu")])
+@pytest.mark.parametrize(
+    ("n_obj", "platform"), [(n, on) for n in (2, 3, 5) for on in ("cpu", "gpu")]
+)
 def test_the_choice_is_as_good_as_exact_greedy_selection(n_obj, platform):
     for seed in range(3):
         boxes = 1 - cloud(seed, POINTS, n_obj, 0) / 1.1
@@ -33,7 +35,7 @@ def test_the_choice_is_as_good_as_exact_greedy_selection(n_obj, platform):
 
 
 @pytest.mark.parametrize("available", [5, SIZE, 50])
-def test_pinned_rows_stay_and_unavailable_ones_never_enter(available):
+def test_pinned_rows_stay_and_unavailable_ones_never_enter(arrangement, available):
     boxes, order = 1 - cloud(0, POINTS, 3, 0) / 1.1, np.arange(POINTS)[::-1]
     boxes[order[:2]], boxes[order[available:]] = 0.01, 1
     rows = np.asarray(choose(boxes, order, available, SIZE, 2, 2))[:available]

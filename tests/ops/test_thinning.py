@@ -53,7 +53,7 @@ def test_a_front_of_two_objectives_is_thinned_by_the_same_rule(x64, rule):
 
 
 @pytest.mark.parametrize("rule", ["sparsity", "niche"])
-def test_float32_thinning_drops_twins_at_any_scale_in_many_objectives(rule):
+def test_float32_thinning_drops_twins_at_any_scale_in_many_objectives(arrangement, rule):
     f = np.repeat(cloud(0, 20, 15, 0), 2, axis=0)
     f[1::2] += 1e-4 * np.random.default_rng(0).normal(size=(20, 15))
     f[:, 0] = 1  # A constant objective has no range to divide by.
@@ -80,7 +80,7 @@ def test_a_merged_front_is_the_first_of_each_non_dominated_value(platform):
         np.testing.assert_array_equal(front.columns.T[: front.size], f[found])
 
 
-def test_log_penalties_survive_exponents_that_overflow_float32():
+def test_log_penalties_survive_exponents_that_overflow_float32(arrangement):
     f = np.vstack([cloud(0, 40, 3, 1), np.zeros(3), np.full(3, 2)]).astype(np.float32)
     expected = plain.penalties(f.astype(float), np.abs(plain.epsilons(f)).max())
     assert expected.max() > np.finfo(np.float32).max.item()
@@ -89,7 +89,7 @@ def test_log_penalties_survive_exponents_that_overflow_float32():
 
 
 @pytest.mark.parametrize("size", [7, 300, 5000])
-def test_smallest_orders_by_value_and_then_by_index(size):
+def test_smallest_orders_by_value_and_then_by_index(arrangement, size):
     values = np.random.default_rng(size).integers(-size // 3, size // 3, size).astype(float)
     found = jax.jit(least_indices, static_argnums=1)(jnp.asarray(values), 7)
     np.testing.assert_array_equal(found, np.argsort(values, kind="stable")[:7])

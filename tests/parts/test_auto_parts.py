@@ -53,7 +53,7 @@ def test_a_portfolio_needs_a_choice():
 
 
 @pytest.mark.parametrize(("copied", "chance"), [(False, 0.35), (True, 1)])
-def test_mutation_spares_pinned_variables_and_never_leaves_a_copy(copied, chance):
+def test_mutation_spares_pinned_variables_and_never_leaves_a_copy(arrangement, copied, chance):
     space, child = make_space([0, 0.5, 0], [1, 0.5, 1]), jnp.full(3, 0.5)
     mutation, parent = parts.MultiscaleMutation(), child if copied else 0 * child
     state = mutation.init(view_of(points(cloud(0, 4, 2, 0)), space=space))
@@ -68,7 +68,7 @@ def test_mutation_spares_pinned_variables_and_never_leaves_a_copy(copied, chance
 
 
 @pytest.mark.parametrize(("progress", "by_gain"), [(0.1, False), (0.5, False), (0.5, True)])
-def test_a_child_takes_slots_around_its_direction_and_later_its_own(progress, by_gain):
+def test_a_child_takes_slots_around_its_direction_and_later_its_own(arrangement, progress, by_gain):
     violation = np.tile([0, 0.1], 100)
     holders, children = points(cloud(0, 31, 3, 2), [0.1, 0] * 15 + [0]), cloud(1, 200, 3, 1)
     view = view_of(holders, progress=progress)

@@ -72,7 +72,7 @@ def constrained_update(violations, archive_from):
     ],
 )
 def test_an_archive_keeps_the_distinct_front_of_the_least_violating(
-    violations, archive_from, expected
+    arrangement, violations, archive_from, expected
 ):
     assert rows_of(constrained_update(np.float32(violations), float(archive_from))) == expected
 

@@ -41,7 +41,7 @@ def tchebycheff(f):
     return (f / np.maximum(WEIGHTS, 1e-6)[:, None]).max(axis=2)
 
 
-def test_the_matching_is_stable_and_the_best_such_for_the_subproblems():
+def test_the_matching_is_stable_and_the_best_such_for_the_subproblems(arrangement):
     for f in CLOUDS:
         rows, cost, angle = assigned("stm", f), tchebycheff(f), angles(WEIGHTS, f / f.max(axis=0))
         held = np.full(SIZE, np.inf)
@@ -59,7 +59,7 @@ def test_the_matching_is_stable_and_the_best_such_for_the_subproblems():
         assert dict(zip(rows, range(SLOTS), strict=True)) == partner
 
 
-def test_interrelationship_matches_a_plain_loop():
+def test_interrelationship_matches_a_plain_loop(arrangement):
     for f in CLOUDS:
         cost = tchebycheff(f)
         distance = np.linalg.norm((f / f.sum(axis=1, keepdims=True))[:, None] - WEIGHTS, axis=2)
@@ -99,7 +99,7 @@ def test_the_sweep_equals_replacing_child_by_child():
 
 @pytest.mark.parametrize("name", RULES)
 @pytest.mark.parametrize("violation", [0.5, np.inf])
-def test_violating_or_failed_children_never_displace_feasible_parents(name, violation):
+def test_violating_or_failed_children_never_displace_feasible_parents(arrangement, name, violation):
     is_child = np.arange(SIZE) >= SLOTS
     f = CLOUDS[0] * np.where(is_child, 0.1, 1)[:, None]
     assert (assigned(name, f) >= SLOTS).any()
@@ -107,6 +107,6 @@ def test_violating_or_failed_children_never_displace_feasible_parents(name, viol
 
 
 @pytest.mark.parametrize("name", RULES)
-def test_with_nothing_feasible_a_smaller_violation_spreads(name):
+def test_with_nothing_feasible_a_smaller_violation_spreads(arrangement, name):
     rows = assigned(name, CLOUDS[1], np.where(np.arange(SIZE) >= SLOTS, 1, 2))
     assert (rows >= SLOTS).sum() >= SIZE - SLOTS

@@ -51,7 +51,7 @@ def assert_crowded_cut(f, front, rows, standing):
     np.testing.assert_allclose(standing.score, distance[rows], rtol=1e-4)
 
 
-def test_nsga2_keeps_moocores_fronts_and_cuts_by_crowding():
+def test_nsga2_keeps_moocores_fronts_and_cuts_by_crowding(arrangement):
     for f in CLOUDS:
         front = moocore.pareto_rank(f)
         assert_crowded_cut(f, front - front.min(), *survive("nsga2", f))
@@ -69,7 +69,7 @@ def strengthened_fronts(f):
     return front
 
 
-def test_sdr_follows_its_dominance():
+def test_sdr_follows_its_dominance(arrangement):
     for f in CLOUDS:
         scaled = f / f.max(axis=0)
         assert_crowded_cut(scaled, strengthened_fronts(scaled), *survive("sdr", f))
@@ -97,7 +97,7 @@ def niching(f, rng):
     return kept
 
 
-def test_nsga3_keeps_each_point_as_often_as_the_papers_loop():
+def test_nsga3_keeps_each_point_as_often_as_the_papers_loop(arrangement):
     rng, trials = np.random.default_rng(0), 400
     for f in CLOUDS[:3]:
         ours = [survive("nsga3", f, seed=seed)[0] for seed in range(trials)]
@@ -144,7 +144,7 @@ def test_age_scores_match_a_plain_loop():
         np.testing.assert_allclose(standing.score, score[rows], rtol=1e-3)
 
 
-def test_cmopso_truncates_as_spea2_does():
+def test_cmopso_truncates_as_spea2_does(arrangement):
     for f in CLOUDS:
         front = moocore.pareto_rank(f)
         kept, last = map(list, split(front))
@@ -157,7 +157,7 @@ def test_cmopso_truncates_as_spea2_does():
 
 @pytest.mark.parametrize("name", SURVIVALS)
 @pytest.mark.parametrize("n_feasible", [0, 1, 7])
-def test_feasible_points_come_first_and_then_the_least_violating(name, n_feasible):
+def test_feasible_points_come_first_and_then_the_least_violating(arrangement, name, n_feasible):
     violation = np.random.default_rng(0).permutation(np.arange(1, SIZE + 1) - n_feasible).clip(0)
     violation = np.where(violation > 25, np.inf, violation)
     rows, _ = survive(name, CLOUDS[1], violation)
@@ -165,7 +165,7 @@ def test_feasible_points_come_first_and_then_the_least_violating(name, n_feasibl
 
 
 @pytest.mark.parametrize("name", SURVIVALS)
-def test_degenerate_sets_still_give_distinct_rows(name):
+def test_degenerate_sets_still_give_distinct_rows(arrangement, name):
     on_a_ray = np.linspace(0, 1, SIZE)[:, None] * np.ones(3)
     for f in (np.zeros((SIZE, 3)), on_a_ray, CLOUDS[0] * [1, 1, 0], CLOUDS[1] * 1e25):
         rows, standing = survive(name, f)

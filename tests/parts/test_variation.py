@@ -21,7 +21,7 @@ def sample(operator, parents, lower, upper, integer=None, n=20_000):
 
 
 @pytest.mark.parametrize("rate", [None, 0.0, 0.6, 1.0])
-def test_each_variable_mutates_independently_at_its_rate(rate):
+def test_each_variable_mutates_independently_at_its_rate(arrangement, rate):
     x = np.full(10, 0.5)
     children = sample(parts.PolynomialMutation(mutation_rate=rate), [x] * 3, x * 0, x * 2)
     mutated, rate = children != 0.5, 0.1 if rate is None else rate
@@ -30,7 +30,7 @@ def test_each_variable_mutates_independently_at_its_rate(rate):
     np.testing.assert_allclose(frequencies, stats.binom(10, rate).pmf(range(11)), atol=0.012)
 
 
-def test_mutation_steps_follow_the_bounded_polynomial_distribution():
+def test_mutation_steps_follow_the_bounded_polynomial_distribution(arrangement):
     operator = parts.PolynomialMutation(mutation_rate=1, mutation_eta=5)
     steps = (sample(operator, [[2.0]] * 3, [0], [10])[:, 0] - 2) / 10
 
@@ -41,7 +41,7 @@ def test_mutation_steps_follow_the_bounded_polynomial_distribution():
     assert stats.kstest(steps, cdf).pvalue > LEVEL
 
 
-def test_a_mutated_integer_moves_a_bit_flips_and_a_pinned_variable_stays():
+def test_a_mutated_integer_moves_a_bit_flips_and_a_pinned_variable_stays(arrangement):
     x, lower, upper = [0, 1, 4, 3, 0.3], [0, 0, 0, 3, 0.3], [1, 1, 9, 3, 0.3]
     operator = parts.PolynomialMutation(mutation_rate=1)
     children = sample(operator, [x] * 3, lower, upper, [True] * 4 + [False], n=2000)
@@ -74,12 +74,12 @@ def test_sbx_with_swapped_parents_gives_the_mirrored_sibling():
     np.testing.assert_allclose(first + second, np.broadcast_to(a + b, first.shape), atol=1e-5)
 
 
-def test_de_rounds_integers_without_bias():
+def test_de_rounds_integers_without_bias(arrangement):
     children = sample(parts.DE(), [[2, 3], [1, 1], [0, 0]], [0, 0], [9, 9], True)
     np.testing.assert_allclose(children.mean(0), [2.5, 3.5], atol=0.02)
     assert (children == children.round()).all()
 
 
-def test_mutation_still_approaches_a_bound_from_very_near_it():
+def test_mutation_still_approaches_a_bound_from_very_near_it(arrangement):
     children = sample(parts.PolynomialMutation(mutation_rate=1), [[1e-9]] * 3, [0], [1])[:, 0]
     assert stats.kstest(children[children <= 1e-9] / 1e-9, "uniform").pvalue > LEVEL
