@@ -39,8 +39,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("ids", nargs="*", default=IDS, metavar="ID")
     parser.add_argument("--out", type=Path, default=Path("runs/quality_gpu"))
-    parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--evaluations", type=int, default=30_000)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--evaluations", type=int, default=100_000)
     options = parser.parse_args()
     rows = {}
     for name in options.ids:

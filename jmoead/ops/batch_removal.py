@@ -16,6 +16,7 @@ from jmoead.ops.reductions import count, least_few, tag_of, tagged
 # (a point's index, which points are left) -> its room. No removal may lower another's room.
 Room = Callable[[Array, Array], Array]
 
+_CAREFUL_ROUNDS = 3
 _QUOTA_GROWTH = 1.5
 _LARGEST_QUOTA_SHARE = 1 / 3
 _SHUFFLED_PER_QUOTA = 6
@@ -52,7 +53,7 @@ def removed_in_rounds(columns: Array, present: Array, size: Array | int, room: R
 
     def one_round(turn: Array, state: Removal) -> Removal:
         left, surplus = state.left, jnp.maximum(count(state.left) - size, 0)
-        quota = jnp.minimum(surplus * _LARGEST_QUOTA_SHARE, _QUOTA_GROWTH**turn)
+        quota = jnp.minimum(surplus * _LARGEST_QUOTA_SHARE, _QUOTA_GROWTH ** (turn - _CAREFUL_ROUNDS))
         last = jnp.maximum(jnp.ceil(quota).astype(jnp.int32) - 1, 0)
 
         def surroundings(own: Array, point: Array) -> tuple[Array, Array]:
