@@ -53,15 +53,17 @@ def removed_in_rounds(columns: Array, present: Array, size: Array | int, room: R
 
     def one_round(turn: Array, state: Removal) -> Removal:
         left, surplus = state.left, jnp.maximum(count(state.left) - size, 0)
-        quota = jnp.minimum(surplus * _LARGEST_QUOTA_SHARE, _QUOTA_GROWTH ** (turn - _CAREFUL_ROUNDS))
+        quota = jnp.minimum(
+            surplus * _LARGEST_QUOTA_SHARE, _QUOTA_GROWTH ** (turn - _CAREFUL_ROUNDS)
+        )
         last = jnp.maximum(jnp.ceil(quota).astype(jnp.int32) - 1, 0)
 
-        def surroundings(own: Array, point: Array) -> tuple[Array, Array]:
-            gaps = keys_of(squared_gap(point, columns), left & (index != own))
-            measured = room(own, left)
-            return jnp.where(jnp.isnan(measured), 0, measured), least_few(gaps, 2)
+        def two_nearest(own: Array, point: Array) -> Array:
+            return least_few(keys_of(squared_gap(point, columns), left & (index != own)), 2)
 
-        rooms, nearest = lax.optimization_barrier(jax.vmap(surroundings)(index, columns.T))
+        nearest = jax.vmap(two_nearest)(*_afresh(index, columns.T, left)[:2])
+        rooms = jax.vmap(room, (0, None))(*_afresh(index, left))
+        rooms = lax.optimization_barrier(jnp.where(jnp.isnan(rooms), 0, rooms))
         keys = keys_of(rooms, left)
         limits, ranked = jnp.iinfo(keys.dtype), jnp.sort(keys, stable=False)
         # Where room grows steadily along a front, every point but one has a neighbour before it.
@@ -73,7 +75,9 @@ def removed_in_rounds(columns: Array, present: Array, size: Array | int, room: R
         precedes = line[:, None] <= take(line, jnp.minimum(tag_of(nearest, width), width - 1))
         leads = left & (precedes | (nearest == limits.max)).all(axis=1)
 
-        later = jax.vmap(lambda own, place: room(own, left & (line >= place)))(index, line)
+        later = jax.vmap(lambda own, place: room(own, left & (line >= place)))(
+            *_afresh(index, line)
+        )
         later = jnp.where(later > rooms, jnp.minimum(later, largest), rooms)
         # One rounding of each room must serve both the sort and the comparison with its result.
         later_keys = lax.optimization_barrier(keys_of(later, leads))
@@ -89,3 +93,8 @@ def removed_in_rounds(columns: Array, present: Array, size: Array | int, room: R
 
     start = Removal(present, jnp.zeros(width, columns.dtype))
     return in_rounds(lambda state: count(state.left) > size, one_round, start)
+
+
+def _afresh(*inputs: Array) -> tuple[Array, ...]:
+    """Hides that passes share their pairs' terms, which XLA would store rather than repeat."""
+    return lax.optimization_barrier(inputs)

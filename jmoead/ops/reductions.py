@@ -210,8 +210,10 @@ def compact(mask: Array) -> tuple[Array, Array]:
     """The indices at which the flattened `mask` holds, in order and padded with 0, and how many."""
     size = mask.size
     if not on_cpu():
-        listed = jnp.sort(jnp.where(mask.ravel(), lax.iota(jnp.int32, size), size), stable=False)
-        return jnp.where(listed < size, listed, 0), count(mask.ravel())
+        so_far = jnp.cumsum(mask.ravel(), dtype=jnp.int32)
+        places = jnp.where(mask.ravel(), so_far - 1, size)
+        listed = jnp.zeros(size, jnp.int32).at[places].set(lax.iota(jnp.int32, size), mode="drop")
+        return listed, so_far[-1]
     # Packed into words, a sparse mask is walked in a time that follows its true entries.
     flags = lax.optimization_barrier(mask.astype(jnp.uint32)).ravel()
     lanes = lax.optimization_barrier(jnp.append(flags, np.zeros(-size % 32, np.uint32)))
