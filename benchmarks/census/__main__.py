@@ -149,7 +149,7 @@ def estimate_over_compiled(name, problem_id, points, options):
     jax.clear_caches()
     print(
         f"{name} on {problem_id} with {points} points: estimated {estimate / 1e9:.2f} GB, "
-        f"compiled {max(needs) / 1e9:.2f} GB (start, advance, answer: {', '.join(f'{n / 1e9:.2f}' for n in needs)}), ratio {estimate / max(needs):.2f}",
+        f"compiled {max(needs) / 1e9:.2f} GB, ratio {estimate / max(needs):.2f}",
         flush=True,
     )
     return estimate / max(needs)
