@@ -41,8 +41,11 @@ def print_heading(result: Result) -> None:
     print(f"{result.algorithm} on {outline.name} ({', '.join(sizes)})")
     print(
         f"{runs}, {each} evaluations{' each' * (len(spent) > 1)}, "
-        f"population {result.pop_size:,}, batch {result.batch_size:,}\n"
+        f"population {result.pop_size:,}, batch {result.batch_size:,}"
     )
+    if note := result.info.get("batch_note"):
+        print(note.replace("batch_size=", "--batch-size "))
+    print()
 
 
 def print_outcome(result: Result, checkpoint: str | None, workers: int | None) -> None:

@@ -51,7 +51,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "algorithm (`jmoead list NAME` gives the defaults)"
     ).add_argument
     add("--pop-size", type=count, metavar="N", help="the population's size")
-    add("--batch-size", type=_batch_size, metavar="N", help="children made at once, or auto")
+    add(
+        "--batch-size",
+        type=_batch_size,
+        metavar="N",
+        help="children made at once (on a GPU: a generation), or auto",
+    )
     add("--n-neighbors", type=count, metavar="N", help="the neighbourhood's size")
     add("--de-scale", type=float, metavar="F", help="differential evolution's scale")
     add("--crossover-rate", type=float, metavar="CR", help="from 0 to 1")

@@ -16,7 +16,7 @@ from jmoead.results.files import remove_drafts
 from jmoead.results.result import Result
 from jmoead.running import cluster, costly, memory
 from jmoead.running.checkpoint import Checkpoint
-from jmoead.running.diagnosis import diagnose, warn
+from jmoead.running.diagnosis import check_device, diagnose, warn
 from jmoead.running.identity import identity_of
 from jmoead.running.info import presented
 from jmoead.running.job import Job
@@ -50,12 +50,19 @@ class Call:
         devices = cluster.devices_in_use()
         if self.job.outside and cluster.process_count() > 1:
             raise InputError("a host problem cannot run on jax.distributed; pass an executor")
+        # First, because the memory that a run needs depends on the batch that it began with.
+        if (stored := Checkpoint.at(self.path)) is not None:
+            with stored.trusting():
+                self.job = stored.adjusted(self.job)
         limit = self.max_memory or memory.usable_bytes(devices)
         chunk = memory.seeds_at_once(self.job, limit, devices[:1] if self.job.outside else devices)
         chunk = int(cluster.agreed(chunk))
-        if (stored := Checkpoint.at(self.path)) is not None:
-            self._adjust_to(stored)
-            chunk = stored.header["notes"].get("chunk", chunk)
+        if stored is not None:
+            with stored.trusting():
+                stored.check(self.job, identity_of(self.job))
+                chunk = stored.header["notes"].get("chunk", chunk)
+        if not self.job.outside:
+            check_device(self.job.algorithm)
         resumable, compile_seconds = stored is not None, 0.0
         del stored
         while True:
@@ -69,11 +76,6 @@ class Call:
                 most = int(chunk * min(error.share_that_fits, 0.5))
                 chunk = memory.even_chunk(len(self.job.seeds), most)
                 compile_seconds = placement.compile_seconds
-
-    def _adjust_to(self, stored: Checkpoint) -> None:
-        with stored.trusting():
-            self.job = stored.adjusted(self.job)
-            stored.check(self.job, identity_of(self.job))
 
     def _placement(self, devices: list[Any], chunk: int, limit: float) -> Placement:
         job, everywhere = self.job, cluster.process_count() > 1

@@ -152,8 +152,8 @@ class Checkpoint:
             counts = (header["outline"][name] for name in ("n_obj", "n_constraints"))
             with contextlib.suppress(InputError):
                 job = job.replace(problem=job.problem.with_counts(*counts))
-        if self._same_recipe(job) or job.requested.batch_size == "auto":
-            # Defaults may differ between versions, and "auto" between devices.
+        if self._same_recipe(job) or job.batch_is_open:
+            # Defaults may differ between versions, and an open batch size between devices.
             names = ("pop_size", "batch_size") if self._same_recipe(job) else ("batch_size",)
             sizes = {name: stored[f"algorithm.{name}"] for name in names}
             if header["counts_known"]:

@@ -10,7 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jmoead.core.errors import InputError
+from jmoead.core.platform import on_cpu
 from jmoead.core.problem import Problem
+from jmoead.engines.algorithm import Algorithm
 from jmoead.results.result import Result
 from jmoead.running.job import Job
 from jmoead.running.runs import Runs
@@ -57,6 +59,15 @@ def check_bounds(problem: Problem) -> None:
     coarse = np.where(layout.integer_mask, reach > 2**24, _steps(lower, upper) < _FEWEST_STEPS)
     if (coarse := coarse & (width > 0)).any():
         warn(fault(coarse))
+
+
+def check_device(algorithm: Algorithm[Any]) -> None:
+    """Warns of a resolved algorithm that a CPU runs faster than the accelerator at hand."""
+    if not on_cpu() and algorithm.batch_size == 1:
+        warn(
+            "batch_size=1 makes one child at a time, which a CPU runs faster than an accelerator; "
+            "set JAX_PLATFORMS=cpu, or begin with batch_size unset"
+        )
 
 
 def population_extent(runs: Runs) -> np.ndarray:

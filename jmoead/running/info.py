@@ -6,11 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from jmoead.core.platform import on_cpu
 from jmoead.core.version import __version__
 from jmoead.engines.settings import described
 from jmoead.results.result import Result
 from jmoead.running import cluster
-from jmoead.running.job import Job
+from jmoead.running.job import Job, batch_size_on_cpu
 from jmoead.running.placement import Placement
 
 
@@ -23,6 +24,8 @@ def presented(
         result = jax.tree.map(lambda leaf: leaf[0], result)
     if job.recorder is not None:
         info["history"] = job.recorder.described(job.outline.n_obj)
+    if note := _batch_note(job):
+        info["batch_note"] = note
     return jax.device_put(result).with_info(
         **{"seeds": list(job.seeds)} | info,
         budget=job.budget,
@@ -45,3 +48,16 @@ def presented(
             "batch_size": job.algorithm.batch_size,
         },
     )
+
+
+def _batch_note(job: Job) -> str | None:
+    """Why the batch is not the paper's, if the caller did not ask for that."""
+    if job.outside or not job.batch_is_open or (job.whole_batches and on_cpu()):
+        return None
+    size, unset = job.algorithm.batch_size, job.requested.replace(batch_size=None)
+    if size == (published := batch_size_on_cpu(unset, job.outline)):
+        return None
+    cause = f"{size:,} because the checkpoint began with that"
+    if size == unset.resolve(job.outline).batch_size:
+        cause = "a whole generation because the device is an accelerator"
+    return f"The batch is {cause}; batch_size={published} gives the paper's loop"

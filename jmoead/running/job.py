@@ -11,6 +11,7 @@ import numpy as np
 from jmoead import algorithms
 from jmoead.algorithms.registry import origin
 from jmoead.core.errors import InputError, is_key, is_traced, whole_number
+from jmoead.core.platform import target
 from jmoead.core.problem import Outline, Problem
 from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm
 from jmoead.engines.settings import described
@@ -30,6 +31,7 @@ class Job:
         recipe: The id and settings that rebuild the algorithm, as JSON data, if there are any.
         outside: Whether the points are evaluated outside compiled code.
         whole_batches: Whether a batch is a whole generation, so that many workers can share it.
+        batch_is_open: Whether the caller left the batch size to the device, or to a checkpoint.
     """
 
     problem: Problem
@@ -41,6 +43,7 @@ class Job:
     recorder: Recorder | None
     outside: bool
     whole_batches: bool
+    batch_is_open: bool
 
     @functools.cached_property
     def outline(self) -> Outline:
@@ -106,7 +109,7 @@ def job_for(
     points = checked_initial(initial, problem)
     if points is not None and points.values is not None:
         problem = problem.with_counts(*(values.shape[1] for values in points.values))
-    made_by = origin(requested)
+    made_by, batch_is_open = origin(requested), requested.batch_size in (None, "auto")
     job = Job(
         problem=problem if outside else problem.as_it_is_now(),
         requested=requested,
@@ -116,7 +119,8 @@ def job_for(
         initial=points,
         recorder=recorder_for(history, records, problem, np.int32(budget)),
         outside=outside,
-        whole_batches=outside and requested.batch_size in (None, "auto"),
+        whole_batches=outside and batch_is_open,
+        batch_is_open=batch_is_open,
     )
     if not begun:
         job.check_budget()
@@ -133,6 +137,12 @@ def chosen_algorithm(algorithm: Any) -> Algorithm[Any]:
             f"not a {type(algorithm).__name__}{remedy}"
         )
     return algorithm
+
+
+def batch_size_on_cpu(algorithm: Algorithm[Any], outline: Outline) -> int:
+    """The batch size that a CPU resolves: the paper's, unless the algorithm has its own."""
+    with target("cpu"):
+        return algorithm.resolve(outline).batch_size
 
 
 def check_problem(problem: Any) -> None:

@@ -182,14 +182,16 @@ class Optimizer:
     def _set_up(self, job: Job, stored: Checkpoint | None, unseen: dict[str, Any]) -> None:
         devices = cluster.devices_in_use()[:1]
         limit = memory.usable_bytes(devices)
+        if stored is not None:
+            with stored.trusting():
+                job = stored.adjusted(job)
         memory.seeds_at_once(job, limit, devices)
         self._unseen, self._asked = unseen, False
         self._runs = runs = OutsideRuns(job, job.seeds, Placement(devices, 1, None, limit))
         if stored is None:
             return
         with stored.trusting():
-            runs.job = stored.adjusted(job)
-            stored.check(runs.job, identity_of(runs.job) | unseen)
+            stored.check(job, identity_of(job) | unseen)
             stored.restore(runs)
             self._asked = stored.header["notes"].get("asked", False)
         if runs.pending is not None and not runs.pending.due.any():

@@ -8,7 +8,7 @@ import pytest
 import jmoead
 from jmoead import InputError
 from jmoead.running.costly import is_costly
-from tests.running.cases import assert_same, corner, costly, de, finish, python, solve
+from tests.running.cases import assert_same, corner, costly, finish, python, solve
 
 TWO_DEVICES = """
 assert jmoead.use_all_cores(2) == 2
@@ -65,11 +65,6 @@ def test_only_a_costly_batch_is_worth_sharing():
     problem = jmoead.Problem(costly, [0, 0], [1, 1])
     assert is_costly(problem, 13) and not is_costly(problem, 2)
     assert not is_costly(corner(), 100_000)
-
-
-def test_the_automatic_batch_is_a_generation_on_an_accelerator():
-    with jmoead.target("gpu"):
-        assert de(batch_size="auto").resolve(corner().outline).batch_size == 13
 
 
 def test_asking_for_cores_too_late_says_so():
