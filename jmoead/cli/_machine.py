@@ -1,13 +1,16 @@
 """Sets JAX up for a command: the compilation cache, the cores and the precision."""
 
 import argparse
+import contextlib
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import jax
 
 from jmoead.cli._parser import count
 from jmoead.core.errors import InputError, whole_number
+from jmoead.core.platform import target
 from jmoead.results.files import check_writable
 from jmoead.running.cores import use_all_cores
 
@@ -35,6 +38,18 @@ def set_up(args: argparse.Namespace) -> None:
         # `main` was called from a program that has used JAX already; its devices will do.
         if cores is not None:
             raise
+
+
+@contextlib.contextmanager
+def cpu_only(args: argparse.Namespace) -> Iterator[None]:
+    """As `set_up`, with the work inside on the CPU's cores even if there is an accelerator."""
+    # Hiding the accelerator leaves every core a default device, and the card's memory alone.
+    jax.config.update("jax_platforms", "cpu")
+    set_up(args)
+    # That comes too late in a program that has used JAX already, where one core must do.
+    is_late = jax.default_backend() != "cpu"
+    with jax.default_device("cpu") if is_late else contextlib.nullcontext(), target("cpu"):
+        yield
 
 
 def use_cache() -> None:

@@ -55,6 +55,8 @@ def seed_count(flag: str, value: int | None) -> int | None:
 def conduct(plan: Plan, part: Selection, folder: Path, args: argparse.Namespace) -> int:
     """Runs the part, writes the report and prints its gist. The status is 1 if a cell failed."""
     work, store = part.work(plan), Store(folder)
+    if plan.departure and is_writer():
+        print(plan.departure, flush=True)
     if args.check:
         print(f"{plan.title}. {describe(work, store)}")
         return 0

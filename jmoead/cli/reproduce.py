@@ -1,6 +1,7 @@
 """Run a paper's whole experiment, and put its published values beside ours.
 
 A call can be stopped at any time. The next one with the same --out goes on from there.
+It runs the papers' own loop on the CPU's cores, even on a machine with a GPU.
 """
 
 import argparse
@@ -10,10 +11,12 @@ from pathlib import Path
 from jmoead.cli import _machine, _studies
 from jmoead.cli._parser import count
 from jmoead.core.errors import InputError, unknown_name
+from jmoead.core.platform import on_cpu, target
 from jmoead.results.files import as_path
 from jmoead.studies.plan import read_plan
 from jmoead.studies.published import PAPERS, plan_file
 from jmoead.studies.runner import describe
+from jmoead.studies.selection import Selection
 from jmoead.studies.source import read_text
 from jmoead.studies.store import Store
 
@@ -29,6 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--baseline-seeds", type=count, metavar="N", help="runs for the baselines and ablations"
     )
+    parser.add_argument(
+        "--accelerator",
+        action="store_true",
+        help="run on the GPU or TPU in whole generations, which departs from the papers",
+    )
     parser.add_argument("--show-plan", action="store_true", help="print the plan, to copy and edit")
     _studies.add_arguments(parser)
 
@@ -43,7 +51,19 @@ def main(args: argparse.Namespace) -> int:
         return 0
     rival_seeds = _studies.seed_count("--baseline-seeds", args.baseline_seeds)
     part = dataclasses.replace(_studies.selection(args), rival_seeds=rival_seeds, quick=args.quick)
+    if not args.accelerator:
+        with _machine.cpu_only(args):
+            return _reproduce(files, part, args)
     _machine.set_up(args)
+    if on_cpu() and not (args.check or args.report_only):
+        raise InputError("JAX finds no accelerator; install jmoead[cuda], or drop --accelerator")
+    # So that a machine without one still finds the runs that were stored on one.
+    with target("gpu"):
+        return _reproduce(files, part, args)
+
+
+def _reproduce(files: list[Path], part: Selection, args: argparse.Namespace) -> int:
+    is_all = args.paper == "all"
     root = as_path("runs" if args.out is None else args.out)
     studies = {
         read_plan(file): root / file.stem if is_all or args.out is None else root for file in files

@@ -40,6 +40,7 @@ class Cell:
 
     Attributes:
         label: The algorithm's label.
+        is_widened: Whether an accelerator made the batch a whole generation, unlike a CPU's.
         snapshots: How many times the objectives are kept during a run.
         curves: The indicators that those are scored by.
     """
@@ -50,6 +51,7 @@ class Cell:
     evaluations: int
     seeds: tuple[int, ...]
     keep_x: bool
+    is_widened: bool = False
     snapshots: int = 0
     curves: list[str] = dataclasses.field(default_factory=list)
 
@@ -110,6 +112,15 @@ class Plan:
     @property
     def cells(self) -> list[Cell]:
         return list(dict.fromkeys(cell for table in self.tables for cell in table.cells.values()))
+
+    @property
+    def departure(self) -> str:
+        """How the runs differ from the papers' because of the device, or nothing."""
+        labels = dict.fromkeys(cell.label for cell in self.cells if cell.is_widened)
+        return bool(labels) * (
+            "This departs from the papers, which breed one child at a time: on an accelerator a "
+            f"batch is a whole generation for {', '.join(labels)}."
+        )
 
     @property
     def indicators(self) -> list[str]:

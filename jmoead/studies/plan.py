@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from jmoead.core.errors import real_number, unknown_name, whole_number
+from jmoead.core.platform import on_cpu
 from jmoead.results.files import PathLike, as_path
+from jmoead.running.job import batch_size_on_cpu
 from jmoead.studies import conventions, statistics
 from jmoead.studies.entries import Builder, Entry, Keys, entries, grid, holds, rows_where
 from jmoead.studies.fingerprint import fingerprint
@@ -233,13 +235,17 @@ class _Reader:
         self.loose.update(dict.fromkeys([*taken.values(), *own.values()], True))
         budget = self.root.required("evaluations", keys, "25000")
         with entry.id.blamed(keys):
-            algorithm = algorithm.resolve(row.problem.outline)
+            requested, outline = algorithm, row.problem.outline
+            algorithm = requested.resolve(outline)
+            is_widened = not on_cpu() and algorithm.batch_size > batch_size_on_cpu(
+                requested, outline
+            )
             share = real_number("budget_share", keys["budget_share"].value, 0)
             evaluations = round(share * whole_number("evaluations", budget.value))
             algorithm.checked_budget(evaluations)
             snapshots = whole_number("snapshots", keys["snapshots"].value, 2, 1000)
         seeds = read_seeds(keys["seeds"])
-        fresh = Cell(label, algorithm, row, evaluations, seeds, keys["keep_x"].flag())
+        fresh = Cell(label, algorithm, row, evaluations, seeds, keys["keep_x"].flag(), is_widened)
         cell = self.cells.setdefault((label, row, evaluations), fresh)
         if cell is not fresh and fingerprint(cell.algorithm) != fingerprint(algorithm):
             raise entry.id.error(f"{cell} has other settings in another table; give it a label")

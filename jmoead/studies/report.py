@@ -43,12 +43,14 @@ class Report:
     """Everything that is shown of the runs that are stored."""
 
     def __init__(self, plan: Plan, scores: Scores, failures: Mapping[Cell, str]) -> None:
-        self.plan, self.scores = plan, scores
+        self.plan, self.scores, self._departure = plan, scores, plan.departure
         self.failures = [f"{cell}: {cause}" for cell, cause in failures.items()]
         self.comparisons = list(verdicts.comparisons(plan, scores))
         self.summary: list[Sheet] = []
         if plan.paper is not None:
-            self.summary = sheets.paper_sheets(plan.paper, self.comparisons, scores)
+            self.summary = [
+                *map(self._noted, sheets.paper_sheets(plan.paper, self.comparisons, scores))
+            ]
         self.sections: list[tuple[Findings, list[Sheet]]] = []
         for table in plan.tables:
             found = [analyse(table, indicator, scores) for indicator in table.indicators]
@@ -75,7 +77,11 @@ class Report:
             for found in self.comparisons
             if found.table is findings.table and found.indicator == findings.indicator
         }
-        return sheets.results_sheet(findings, self.scores, published)
+        return self._noted(sheets.results_sheet(findings, self.scores, published))
+
+    def _noted(self, sheet: Sheet) -> Sheet:
+        """With the departure from the papers, on every sheet since each may be copied alone."""
+        return sheet._replace(notes=[*filter(None, [self._departure]), *sheet.notes])
 
     def _comparison_columns(self) -> dict[str, list[Any]]:
         def short(value: float) -> str:

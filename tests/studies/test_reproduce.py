@@ -4,9 +4,11 @@ import math
 import pandas
 import pytest
 
+import jmoead
 from jmoead import cli
 from jmoead.core.errors import InputError
-from jmoead.studies import verdicts
+from jmoead.core.platform import on_cpu
+from jmoead.studies import runner, verdicts
 from jmoead.studies.plan import read_plan
 from jmoead.studies.published import PAPERS, Claim, Published, plan_file
 from jmoead.studies.scores import Scores
@@ -242,3 +244,29 @@ def test_a_quick_run_goes_with_any_table_or_algorithm(paper, chosen, problems):
     work = Selection(quick=True, **chosen).work(shipped(paper))
     assert {cell.instance.label for cell in work} == problems
     assert {len(seeds) for seeds in work.values()} == {5}
+
+
+def test_reproduce_keeps_the_papers_loop_unless_asked(calls, tmp_path, monkeypatch, capsys):
+    def reproduce(*flags):
+        words = ["reproduce", "plan.toml", "--algorithms", "moead-de", "--problems", "zdt1"]
+        return cli.main([*words, "--out", ".", *flags]), *capsys.readouterr()
+
+    def recording(problem, algorithm, **options):
+        batches.append((algorithm.batch_size, on_cpu()))
+        return minimize(problem, algorithm, **options)
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "plan.toml").write_text(PLAN)
+    (tmp_path / "values.csv").write_text(VALUES)
+    batches, minimize = [], runner.minimize
+    monkeypatch.setattr(runner, "minimize", recording)
+    with jmoead.target("cuda"):
+        assert "departs" not in reproduce()[1] + (tmp_path / "report.html").read_text()
+        assert "departs from the papers" in reproduce("--accelerator")[1]
+    assert batches == [(1, True), (100, False)]
+    status, _, error = reproduce("--accelerator")
+    assert status == 2 and "JAX finds no accelerator" in error
+    assert reproduce("--accelerator", "--report-only")[0] == 0
+    assert len(pandas.read_csv(tmp_path / "runs.csv")) == 5
+    for name in ("summary.md", "table.md", "table.tex", "report.html"):
+        assert "departs from the papers" in (tmp_path / name).read_text()

@@ -185,3 +185,16 @@ def test_other_processes_of_a_job_run_what_the_first_chose_and_write_nothing(
     monkeypatch.setattr(runner, "_agreed", lambda candidates, chosen: next(choices))
     assert jmoead.study(PLAN, out=tmp_path).empty
     assert (calls, list(tmp_path.iterdir())) == ([("moead-de", "zdt1", [2, 3])], [])
+
+
+def test_runs_of_one_batch_size_never_serve_another(calls, tmp_path):
+    def again(**changes):
+        calls.clear()
+        jmoead.study(PLAN, out=tmp_path, algorithms=[GOOD, "nsga2"], **changes)
+        return [name for name, *_ in calls], (tmp_path / "table.md").read_text()
+
+    assert "departs" not in again()[1]
+    with jmoead.target("cuda"):
+        ran, table = again()
+        assert ran == ["moead-de"] and "a whole generation for good." in table
+    assert again()[0] == again(batch_size=100)[0] == []
