@@ -21,7 +21,7 @@ def use_all_cores(count: int | None = None) -> int:
         The number of CPU devices.
     """
     chosen = _chosen_devices()
-    count = (chosen or _usable_cores()) if count is None else whole_number("count", count)
+    count = (chosen or len(usable_cores())) if count is None else whole_number("count", count)
     if count != chosen:
         try:
             jax.config.update("jax_num_cpu_devices", count)
@@ -41,7 +41,8 @@ def _chosen_devices() -> int | None:
     return int(flag.split()[0]) if flag else None
 
 
-def _usable_cores() -> int:
+def usable_cores() -> list[int]:
+    """The cores that this process may run on."""
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        return sorted(os.sched_getaffinity(0))
+    return list(range(os.cpu_count() or 1))

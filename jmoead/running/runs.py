@@ -77,22 +77,26 @@ class Runs:
         self.spent = np.zeros(len(seeds), np.int64)
         self._placed: tuple[Job, Any] | None = None
 
+    def compile(self) -> None:
+        """Compiles the stages of a run from random points, side by side, and runs none."""
+        algorithm, problem, recorder = self._on_devices()
+        arguments = self._init_arguments()
+        run = self.placement.shapes(stages.init, *arguments)
+        self.placement.compile(
+            {
+                stages.init: arguments,
+                history.advance: ((run, np.int32(self.spent)), algorithm, problem, recorder),
+                history.answer: ((run,), algorithm),
+            }
+        )
+
     def begin(self, on_progress: Callable[[], None]) -> None:
         """Evaluates the first population."""
-        algorithm, problem, recorder = self._on_devices()
         if self.job.initial is None:
-            arguments = (self.seeds,), algorithm, problem, np.int32(self.job.budget), recorder
-            run = self.placement.shapes(stages.init, *arguments)
-            self.placement.compile(
-                {
-                    stages.init: arguments,
-                    history.advance: ((run, np.int32(self.spent)), algorithm, problem, recorder),
-                    history.answer: ((run,), algorithm),
-                }
-            )
-            self.adopt(self.placement.call(stages.init, *arguments))
+            self.compile()
+            self.adopt(self.placement.call(stages.init, *self._init_arguments()))
             return
-        first = self.first_points()
+        first, problem = self.first_points(), self._on_devices()[1]
         if (rows := first.wanted[0]).any():
             values = self.placement.call(
                 stages.first_values, (self.seeds, first.x[:, rows]), problem
@@ -158,6 +162,10 @@ class Runs:
         job = self.job
         shared = job.algorithm, job.bare_problem, np.int32(job.budget), job.recorder
         return (self.seeds, rows, counts), *self.placement.shared(shared)
+
+    def _init_arguments(self) -> tuple[Any, ...]:
+        algorithm, problem, recorder = self._on_devices()
+        return (self.seeds,), algorithm, problem, np.int32(self.job.budget), recorder
 
     def _random_points(self) -> np.ndarray:
         shared = self.placement.shared((self.job.algorithm, self.job.bare_problem))

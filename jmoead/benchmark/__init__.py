@@ -1,0 +1,1 @@
+"""`jmoead benchmark`: checks and times a device against the CPU."""

@@ -1,0 +1,25 @@
+"""Chooses a few algorithms that between them use every engine and part."""
+
+from typing import Any
+
+from jmoead import algorithms
+from jmoead.core.pytree import Module
+
+
+def covering_ids() -> tuple[list[str], list[str]]:
+    """Few ids that use every engine and part, and the first id of each engine."""
+    uses = {name: _classes_in(algorithms.get(name)) for name in algorithms.names()}
+    missing: set[type] = set().union(*uses.values())
+    chosen = []
+    while missing:
+        chosen.append(max(uses, key=lambda name: len(uses[name] & missing)))
+        missing -= uses[chosen[-1]]
+    return chosen, list({type(algorithms.get(name)): name for name in chosen[::-1]}.values())
+
+
+def _classes_in(value: Any) -> set[type]:
+    if isinstance(value, tuple):
+        return set().union(*map(_classes_in, value))
+    if not isinstance(value, Module):
+        return set()
+    return {type(value)} | _classes_in(tuple(vars(value).values()))

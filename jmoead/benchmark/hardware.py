@@ -1,0 +1,67 @@
+"""What the rows are measured on."""
+
+import contextlib
+import hashlib
+import os
+import platform
+import subprocess
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import jaxlib.version
+import numpy as np
+
+from jmoead.benchmark.tasks import Measurement
+from jmoead.core.version import __version__
+from jmoead.running import memory
+
+
+def described() -> Measurement:
+    """Under `hardware`, all that must be equal for two rows to be compared. It opens the device."""
+    device = jax.devices()[0]
+    is_gpu = device.platform == "gpu"
+    hardware = {
+        "platform": device.platform,
+        "device": device.device_kind,
+        "driver": _driver() if is_gpu else "",
+        "runtime": " ".join(device.client.platform_version.split()) if is_gpu else "",
+        "processor": _processor(),
+        "precision": jnp.result_type(float).name,
+        "XLA_FLAGS": os.environ.get("XLA_FLAGS", ""),
+        "jmoead": f"{__version__}, source {_source_digest()}",
+        "jax": f"{jax.__version__}, jaxlib {jaxlib.version.__version__}",
+        "numpy": np.__version__,
+        "python": platform.python_version(),
+    }
+    usable = min(memory.usable_bytes([one]) for one in (device, jax.devices("cpu")[0]))
+    return {"hardware": hardware, "usable_bytes": usable}
+
+
+def in_words(hardware: dict[str, str]) -> str:
+    cpu = f"{hardware['processor']}, cores used: {hardware['cores']}"
+    if hardware["platform"] == "cpu":
+        return f"No accelerator: loops arranged for one run on the CPU ({cpu})"
+    return f"{hardware['device']} beside {cpu}"
+
+
+def _driver() -> str:
+    query = ["nvidia-smi", "--query-gpu=driver_version", "--format=csv,noheader"]
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        answer = subprocess.run(query, capture_output=True, text=True, timeout=20, check=True)
+        return answer.stdout.strip().partition("\n")[0]
+    return "unknown"
+
+
+def _processor() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.machine()
+
+
+def _source_digest() -> str:
+    """An edited checkout keeps its version number, but its rows are another program's."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:8]

@@ -1,0 +1,142 @@
+"""Measures one task in two steps: compiling, which may share the machine, and running."""
+
+import functools
+import hashlib
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jmoead import algorithms, problems
+from jmoead.benchmark import hardware
+from jmoead.benchmark.tasks import CHECK, CPU, HARDWARE, MAIN, Measurement, Task
+from jmoead.results.result import Result
+from jmoead.running import cluster, memory
+from jmoead.running.job import job_for
+from jmoead.running.minimize import minimize
+from jmoead.running.placement import Placement
+from jmoead.running.runs import Runs
+
+_TIMED_SECONDS = 0.8
+_MOST_GROWTH = 8
+# Past the first periodic work, yet soon reached at one child a step.
+_COMPARED_GENERATIONS, _MOST_COMPARED_STEPS = 25, 600
+
+
+def prepared(task: Task) -> Callable[[], Measurement]:
+    """Compiles all that the task needs. Calling the result runs it."""
+    if task.kind == HARDWARE:
+        return hardware.described
+    if task.kind == CHECK:
+        return _prepared_reference(task) if task.place == CPU else _prepared_check(task)
+    try:
+        runs = _compiled(task)
+    except memory.TooLargeError as error:
+        reason = str(error).partition(";")[0]
+        return lambda: {"skipped": reason}
+    measure = _main_job if task.kind == MAIN else functools.partial(_timing, runs)
+    compiling = runs.placement.compile_seconds
+    return lambda: measure(task) | {"compile_seconds": compiling}
+
+
+def _compiled(task: Task) -> Runs:
+    """Runs nothing, so that a program that hangs the card does so only in its own turn."""
+    problem, algorithm = _inputs(task)
+    seeds, devices = range(task.seeds), cluster.devices_in_use()[: task.seeds]
+    job = job_for(
+        problem, algorithm, evaluations=task.evaluations, seeds=seeds, initial=None, outside=False
+    )
+    sharded = "seeds" if len(devices) > 1 else None
+    runs = Runs(job, seeds, Placement(devices, task.seeds, sharded, memory.usable_bytes(devices)))
+    runs.compile()
+    return runs
+
+
+def _main_job(task: Task) -> Measurement:
+    result = _solved(task)
+    rate = task.seeds * task.evaluations / result.info["run_seconds"]
+    return _summary(task, result) | {"rate": rate}
+
+
+def _timing(runs: Runs, task: Task) -> Measurement:
+    """The loop's rate in ever longer slices, after a first one that warms it up."""
+    batch_size = runs.job.algorithm.batch_size
+    warm_up = min(_COMPARED_GENERATIONS * task.pop_size, _MOST_COMPARED_STEPS * batch_size)
+    runs.begin(lambda: None)
+    runs.advance(runs.spent + (1 if jax.default_backend() == "cpu" else warm_up), lambda: None)
+    assert runs.run is not None
+    digest = _digest(runs.fetch(runs.run.state.population))
+    first, began, step, seconds = runs.spent, time.perf_counter(), batch_size, 0.0
+    while seconds < _TIMED_SECONDS and (runs.spent < task.evaluations).any():
+        runs.advance(runs.spent + step, lambda: None)
+        seconds, made = time.perf_counter() - began, int((runs.spent - first).max())
+        step = max(int(made * min(1.1 * _TIMED_SECONDS / seconds - 1, _MOST_GROWTH)), 1)
+    return {
+        "rate": int((runs.spent - first).sum()) / seconds,
+        "batch_size": batch_size,
+        "spent": _span(runs.spent),
+        "digest": digest,
+    }
+
+
+def _prepared_reference(task: Task) -> Callable[[], Measurement]:
+    # It needs neither the card nor a quiet machine, so it waits for no turn.
+    summary = _summary(task, _solved(task))
+    return lambda: summary
+
+
+def _prepared_check(task: Task) -> Callable[[], Measurement]:
+    began = time.perf_counter()
+    _summary(task, _resumed(task, pause=0, stop_after=0))
+    compiling = time.perf_counter() - began
+    return lambda: {
+        **_summary(task, _solved(task)),
+        "repeated": _digest(_solved(task)),
+        "resumed": _digest(_resumed(task, pause=task.evaluations * 3 // 8)),
+        "compile_seconds": compiling,
+    }
+
+
+def _resumed(task: Task, pause: int, stop_after: int | None = None) -> Result:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "run.npz")
+        _solved(task, checkpoint=path, stop_after=pause)
+        result = _solved(task, checkpoint=path, stop_after=stop_after)
+    if not result.info["resumed_evaluations"]:
+        raise RuntimeError("the second call began afresh instead of resuming")
+    return result
+
+
+def _solved(task: Task, **options: Any) -> Result:
+    problem, algorithm = _inputs(task)
+    options |= {"evaluations": task.evaluations, "seeds": task.seeds, "progress": False}
+    return minimize(problem, algorithm, **options)
+
+
+@functools.cache
+def _inputs(task: Task) -> tuple[Any, Any]:
+    algorithm = algorithms.get(task.algorithm, pop_size=task.pop_size, batch_size=task.batch_size)
+    return problems.get(task.problem), algorithm
+
+
+def _summary(task: Task, result: Result) -> Measurement:
+    return {
+        "igd": np.asarray(result.score("igd", _inputs(task)[0].pareto_front(1000))).tolist(),
+        "batch_size": result.batch_size,
+        "spent": _span(result.evaluations),
+        "digest": _digest(result),
+    }
+
+
+def _span(counts: Any) -> list[int]:
+    return [int(reduce(np.asarray(counts))) for reduce in (np.min, np.max)]
+
+
+def _digest(tree: Any) -> str:
+    """Equal only for the same bits."""
+    arrays = (np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(tree))
+    return hashlib.sha256(b"".join(arrays)).hexdigest()[:16]

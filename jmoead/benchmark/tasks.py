@@ -1,0 +1,103 @@
+"""What is measured, the most valuable first."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from jmoead.benchmark.coverage import covering_ids
+
+HARDWARE, MAIN, CHECK, TIMING = "hardware", "main", "checks", "timings"
+PARTS = (MAIN, CHECK, TIMING)
+DEVICE, CAPTURED, ONE_CORE, ALL_CORES, CPU = "device", "captured", "one core", "all cores", "cpu"
+TIMED_PLACES = (DEVICE, CAPTURED, ONE_CORE, ALL_CORES)
+
+_SEEDS, _POP_SIZE = 30, 300
+_TIMED_GENERATIONS = 1000
+# One core takes its seeds in turn, so more of them would give the same rate.
+_ONE_CORE_SEEDS = 8
+_CHECKED_POP_SIZE = 45
+# No multiple of a generation, so that the last batch is cut.
+_CHECKED_EVALUATIONS = 150 * _CHECKED_POP_SIZE + 7
+
+Measurement = dict[str, Any]
+"""A task's JSON data. `error` holds the cause of a failure, and `skipped` why it does not apply."""
+
+
+class Task(NamedTuple):
+    """One row, which one process measures.
+
+    Attributes:
+        place: `DEVICE` is the accelerator, or else a CPU with loops arranged for one, and
+            `CAPTURED` a GPU with `while` loops in its command buffers. The others are the CPU.
+        batch_size: None is the default of the place.
+    """
+
+    kind: str
+    place: str
+    algorithm: str = ""
+    problem: str = ""
+    seeds: int = 0
+    pop_size: int = 0
+    batch_size: int | None = None
+    evaluations: int = 0
+
+    @property
+    def is_timed(self) -> bool:
+        return self.kind in (MAIN, TIMING)
+
+    def at(self, place: str) -> "Task":
+        """The task elsewhere that this one is compared with."""
+        if self.kind == CHECK and place == CPU:
+            # The same batch, so that only the device and the loops' arrangement differ.
+            return self._replace(place=place, batch_size=self.pop_size)
+        if self.kind != TIMING or place in (DEVICE, CAPTURED):
+            return self._replace(place=place)
+        if place == ALL_CORES and self.seeds > 1:
+            return self._replace(place=place, batch_size=None)
+        return self._replace(place=ONE_CORE, batch_size=None, seeds=_ONE_CORE_SEEDS)
+
+    def __str__(self) -> str:
+        batch = f", batch {self.batch_size}" * (self.batch_size is not None)
+        sizes = f"{self.seeds} × {self.pop_size} points{batch}"
+        return f"{self.kind}, {self.place}: {self.algorithm} on {self.problem}, {sizes}"
+
+
+def planned(parts: Sequence[str], ids: Sequence[str] | None, quick: bool) -> list[Task]:
+    """The tasks of these parts. `ids` replaces the algorithms that are checked."""
+    if quick:
+        checks = [_check(name, "zdt1") for name in ids or ["moead-de"]]
+        tasks = _beside(checks, [CPU]) + _beside([_timing("moead-de", 4, 20, 20)], TIMED_PLACES)
+        return [task for task in tasks if task.kind in parts]
+    covering, engines = covering_ids()
+    main = Task(MAIN, DEVICE, "moead-ira", "uf1", _SEEDS, _POP_SIZE, None, 300_000)
+    first = [_timing("moead-ira", seeds, _POP_SIZE, _POP_SIZE) for seeds in (_SEEDS, 1000)]
+    rest = [_timing(name, _SEEDS, _POP_SIZE, _POP_SIZE) for name in ("auto", "nsga2", "ibmoead")]
+    rest += [
+        _timing("moead-ira", seeds, pop_size, batch_size)
+        for pop_size, batch_size in ((300, 1), (1000, 1000), (300, 300), (300, 30), (1000, 100))
+        for seeds in (_SEEDS, 1000, 1)
+    ]
+    checks = [_check(name, "c2-dtlz2") for name in ids or covering]
+    # Archives and thinning take other paths on two objectives.
+    checks += [_check(name, "zdt1") for name in ids or [*engines, "ibmoead"]]
+    tasks = [
+        *_beside([main, *first], TIMED_PLACES),
+        *_beside(checks, [CPU]),
+        *_beside(rest, [ONE_CORE, ALL_CORES]),
+        # Last, so that if captured loops hang, the time that they waste is no other row's.
+        *_beside(rest, [CAPTURED]),
+    ]
+    return [task for task in dict.fromkeys(tasks) if task.kind in parts]
+
+
+def _check(algorithm: str, problem: str) -> Task:
+    sizes = _SEEDS, _CHECKED_POP_SIZE, None, _CHECKED_EVALUATIONS
+    return Task(CHECK, DEVICE, algorithm, problem, *sizes)
+
+
+def _timing(algorithm: str, seeds: int, pop_size: int, batch_size: int) -> Task:
+    sizes = seeds, pop_size, batch_size, _TIMED_GENERATIONS * pop_size
+    return Task(TIMING, DEVICE, algorithm, "uf1", *sizes)
+
+
+def _beside(tasks: list[Task], places: Sequence[str]) -> list[Task]:
+    return [*dict.fromkeys(one for task in tasks for one in (task, *map(task.at, places)))]

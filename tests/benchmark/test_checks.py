@@ -1,0 +1,136 @@
+"""Every check passes on a sound run, and fails on a broken one."""
+
+import functools
+import itertools
+
+import jax.monitoring
+import numpy as np
+import pytest
+
+import jmoead
+from jmoead.benchmark import measures
+from jmoead.benchmark.tasks import CAPTURED, CPU, MAIN, PARTS, planned
+from jmoead.benchmark.verdicts import FAILED, NOT_RUN, PASSED, TIMED, igd_limit, judged
+
+CHECK, _, TIMING, *_ = planned(PARTS, None, quick=True)
+
+
+@functools.cache
+def reference():
+    return measures.prepared(CHECK.at(CPU))()
+
+
+def verdict():
+    # On the reference's own program, so that nothing more is compiled.
+    found = measures.prepared(CHECK.at(CPU)._replace(place=CHECK.place))()
+    return judged(CHECK, {CHECK: found, CHECK.at(CPU): reference()}, "cpu")
+
+
+def other_seeds(problem, algorithm, **options):
+    return jmoead.minimize(problem, algorithm, **options | {"seeds": range(100, 130)})
+
+
+def no_crossover(problem, algorithm, **options):
+    return jmoead.minimize(problem, algorithm.configure(de_scale=0.0), **options)
+
+
+def overspending(problem, algorithm, **options):
+    return jmoead.minimize(problem, algorithm, **options | {"evaluations": CHECK.evaluations + 1})
+
+
+def erratic(problem, algorithm, calls=itertools.count(), **options):  # noqa: B008
+    result = jmoead.minimize(problem, algorithm, **options)
+    return result.replace(x=result.x.at[0, 0, 0].set(next(calls)))
+
+
+def drifting(problem, algorithm, **options):
+    result = jmoead.minimize(problem, algorithm, **options)
+    return result.replace(x=np.nextafter(result.x, 2)) if "checkpoint" in options else result
+
+
+def test_a_sound_run_passes_with_other_seeds(monkeypatch):
+    reference()
+    monkeypatch.setattr(measures, "minimize", other_seeds)
+    assert verdict().status == PASSED
+
+
+@pytest.mark.parametrize(
+    ("broken", "fault"),
+    [
+        (no_crossover, "IGD is"),
+        (overspending, "spent 6,758 to 6,758 evaluations of 6,757"),
+        (erratic, "the same call gave other bits"),
+        (drifting, "resuming differs"),
+    ],
+)
+def test_a_broken_run_fails(monkeypatch, broken, fault):
+    reference()
+    monkeypatch.setattr(measures, "minimize", broken)
+    row = verdict()
+    assert row.status == FAILED and fault in row.detail
+
+
+def test_beginning_afresh_does_not_count_as_resuming(monkeypatch):
+    def forgetful(problem, algorithm, checkpoint=None, **options):
+        return jmoead.minimize(problem, algorithm, **options)
+
+    monkeypatch.setattr(measures, "minimize", forgetful)
+    with pytest.raises(RuntimeError, match="began afresh"):
+        verdict()
+
+
+@pytest.mark.parametrize("spread", [0.02, 0.3])
+def test_the_limit_allows_for_seed_noise_but_not_for_twice_the_igd(spread):
+    cpu, device = np.random.default_rng(0).normal(0, spread, (2, 2000, 30))
+    limits, means = np.array([*map(igd_limit, np.exp(cpu))]), np.exp(device.mean(1))
+    assert (means <= limits).all() and (2 * means > limits).mean() > 0.99
+
+
+def test_a_check_without_its_reference_does_not_pass_and_a_lost_seed_fails():
+    assert judged(CHECK, {CHECK: reference()}, "cpu").status == NOT_RUN
+    lost = reference() | {"igd": [np.inf, *reference()["igd"]]}
+    assert judged(CHECK, {CHECK: lost, CHECK.at(CPU): reference()}, "cpu").status == FAILED
+    assert judged(CHECK.at(CPU), {CHECK.at(CPU): lost}, "cpu").status == FAILED
+
+
+def test_the_main_job_is_held_to_the_papers_igd():
+    main = planned([MAIN], None, quick=False)[0]
+    short = measures.prepared(CHECK.at(CPU)._replace(kind=MAIN))()
+    found = short | {"spent": [300_000] * 2}
+    statuses = [
+        judged(main, {main: found | {"igd": igd}}, "cpu").status
+        for igd in (short["igd"], [1.66e-3], [np.nan], [1.64e-3])
+    ]
+    assert statuses == [FAILED, FAILED, FAILED, PASSED]
+
+
+def test_captured_loops_must_give_the_devices_bits():
+    found = measures.prepared(CHECK.at(CPU)._replace(kind=TIMING.kind))()
+    captured = TIMING.at(CAPTURED)
+    assert judged(TIMING, {TIMING: found}, "gpu").status == TIMED
+    for digest, status in ((found["digest"], PASSED), ("other", FAILED)):
+        both = {TIMING: found, captured: found | {"digest": digest}}
+        assert judged(captured, both, "gpu").status == status
+
+
+@pytest.mark.parametrize("kind", PARTS)
+def test_a_task_compiles_nothing_in_its_turn(kind):
+    """It would hold up every other task."""
+
+    def listen(event, *_, **__):
+        events.append(event)
+
+    measure, events = measures.prepared(CHECK._replace(kind=kind)), []
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        measure()
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+    assert not any("backend_compile" in event for event in events)
+
+
+def test_a_timing_that_does_not_fit_is_no_failure(monkeypatch):
+    monkeypatch.setattr(measures.memory, "usable_bytes", lambda devices: 1000)
+    found = measures.prepared(CHECK.at(CPU)._replace(kind=TIMING.kind))()
+    row = judged(TIMING, {TIMING: found}, "gpu")
+    assert row.status == "not applicable" and "of memory" in row.detail
