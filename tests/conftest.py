@@ -18,6 +18,31 @@ def pytest_addoption(parser):
     parser.addoption(
         "--full-matrix", action="store_true", help="run every contract on every algorithm"
     )
+    parser.addoption(
+        "--device",
+        choices=("cpu", "gpu"),
+        default="cpu",
+        help="where the tests run; gpu is meant for tests/test_contract.py",
+    )
+
+
+def pytest_configure(config):
+    if config.getoption("--device") == "cpu":
+        # The variable is for the processes that tests start.
+        os.environ["JAX_PLATFORMS"] = "cpu"
+        jax.config.update("jax_platforms", "cpu")
+        return
+    # Otherwise the first of xdist's processes would take most of the card.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    try:
+        found = jax.default_backend()
+    except RuntimeError as error:
+        found = f"an error ({error})"
+    if found != "gpu":
+        raise pytest.UsageError(
+            f"--device gpu needs a GPU, but JAX finds only {found}; install '.[cuda]' and unset "
+            "JAX_PLATFORMS, or drop the flag"
+        )
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 The checks run on ids that between them use every engine and part, compiled without LLVM's
 optimisations. `--full-matrix` runs them on all ids, batch sizes and targets, fully optimised.
+`--device gpu` runs them on a GPU, arranged and optimised for it.
 """
 
 import functools
@@ -13,8 +14,8 @@ import numpy as np
 
 import jmoead
 from jmoead import algorithms
+from jmoead.benchmark.coverage import covering_ids
 from jmoead.core.fusion import equations
-from jmoead.core.pytree import Module
 from jmoead.engines.gradient import GradientDecomposition
 from tests.jaxprs import primitives
 
@@ -46,24 +47,6 @@ def awkward(fails_above=0.8, least_sum=0.5):
     )
 
 
-def classes_in(value):
-    if isinstance(value, tuple):
-        return set().union(*map(classes_in, value))
-    if not isinstance(value, Module):
-        return set()
-    return {type(value)} | classes_in(tuple(vars(value).values()))
-
-
-def covering_ids():
-    """Few ids that use every engine and part, and the first id of each engine."""
-    uses = {name: classes_in(algorithms.get(name)) for name in algorithms.names()}
-    missing, chosen = set().union(*uses.values()), []
-    while missing:
-        chosen.append(max(uses, key=lambda name: len(uses[name] & missing)))
-        missing -= uses[chosen[-1]]
-    return chosen, list({type(algorithms.get(name)): name for name in chosen[::-1]}.values())
-
-
 def pytest_generate_tests(metafunc):
     full = metafunc.config.getoption("--full-matrix")
     if "name" in metafunc.fixturenames:
@@ -77,6 +60,8 @@ def pytest_generate_tests(metafunc):
         parts, engines = covering_ids()
         cases = [(name, None, "cpu") for name in parts] + [(name, 4, "gpu") for name in engines]
         cases += [("moead-ira", 4, "cpu"), ("moead-de", 1, "gpu")]
+    if metafunc.config.getoption("--device") == "gpu":
+        cases = list(dict.fromkeys((name, batch_size, "gpu") for name, batch_size, _ in cases))
     metafunc.parametrize("case", cases, ids=lambda case: "-".join(map(str, case)))
 
 
@@ -91,7 +76,8 @@ def test_behaviour(case, request):
     name, batch_size, platform = case
     algorithm = algorithms.get(name, pop_size=POP_SIZE, batch_size=batch_size)
     full, traces = request.config.getoption("--full-matrix"), []
-    options = None if full else {"xla_backend_optimization_level": 0}
+    optimised = full or request.config.getoption("--device") == "gpu"
+    options = None if optimised else {"xla_backend_optimization_level": 0}
     jit = functools.partial(jax.jit, compiler_options=options)
 
     @jit
