@@ -154,10 +154,12 @@ class Checkpoint:
                 job = job.replace(problem=job.problem.with_counts(*counts))
         if self._same_recipe(job) or job.batch_is_open:
             # Defaults may differ between versions, and an open batch size between devices.
-            names = ("pop_size", "batch_size") if self._same_recipe(job) else ("batch_size",)
-            sizes = {name: stored[f"algorithm.{name}"] for name in names}
+            pop_size, batch_size = stored["algorithm.pop_size"], stored["algorithm.batch_size"]
+            requested = job.requested._as_begun(pop_size, batch_size)
+            if self._same_recipe(job):
+                requested = requested.replace(pop_size=pop_size)
             if header["counts_known"]:
-                job = job.replace(requested=job.requested.replace(**sizes), whole_batches=False)
+                job = job.replace(requested=requested, whole_batches=False)
         if job.budget < header["budget"]:
             raise self.refusal(
                 f"evaluations={header['budget']}, not {job.budget}",

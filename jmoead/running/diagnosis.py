@@ -13,6 +13,7 @@ from jmoead.core.errors import InputError
 from jmoead.core.platform import on_cpu
 from jmoead.core.problem import Problem
 from jmoead.engines.algorithm import Algorithm
+from jmoead.parts.matching import Interrelationship, StableMatching
 from jmoead.results.result import Result
 from jmoead.running.job import Job
 from jmoead.running.runs import Runs
@@ -63,10 +64,17 @@ def check_bounds(problem: Problem) -> None:
 
 def check_device(algorithm: Algorithm[Any]) -> None:
     """Warns of a resolved algorithm that a CPU runs faster than the accelerator at hand."""
-    if not on_cpu() and algorithm.batch_size == 1:
+    if on_cpu():
+        return
+    if algorithm.batch_size == 1:
         warn(
             "batch_size=1 makes one child at a time, which a CPU runs faster than an accelerator; "
             "set JAX_PLATFORMS=cpu, or begin with batch_size unset"
+        )
+    elif isinstance(getattr(algorithm, "replacement", None), StableMatching | Interrelationship):
+        warn(
+            f"{algorithm.name} matches points to subproblems in more rounds the larger the "
+            "population, so it is best run on a CPU; set JAX_PLATFORMS=cpu"
         )
 
 

@@ -6,6 +6,7 @@ import pytest
 import jmoead
 from jmoead import InputError, RunWarning, target
 from jmoead.cli._outputs import print_heading
+from jmoead.running.diagnosis import check_device
 from tests.running.cases import SIZE, corner, de, on_host, solve
 
 
@@ -31,6 +32,28 @@ def test_one_child_at_a_time_warns_once_unless_the_function_is_on_the_host():
             result = solve(algorithm=de(batch_size=1), evaluations=500)
         hosted = solve(on_host(), de(batch_size=1), evaluations=SIZE, seeds=1)
     assert len(warned) == result.batch_size == hosted.batch_size == 1
+
+
+@pytest.mark.parametrize("name", ["moead-stm", "moead-ir"])
+def test_a_matching_warns_on_an_accelerator_alone(name, recwarn):
+    def check():
+        check_device(jmoead.algorithms.get(name).resolve(corner().outline))
+
+    check()
+    assert not recwarn
+    with target("cuda"), pytest.warns(RunWarning, match=f"{name} .* best run on a CPU"):
+        check()
+
+
+def test_rounds_that_an_accelerator_plans_together_stay_together_on_a_cpu(tmp_path):
+    def run(**options):
+        algorithm = jmoead.algorithms.moead_dra(pop_size=20)
+        return solve(algorithm=algorithm, checkpoint=tmp_path / "run", **options)
+
+    with target("cuda"):
+        assert run(stop_after=200).batch_size == 20
+    result = run()
+    assert result.batch_size == 20 and result.info["resumed_evaluations"] == 600
 
 
 @pytest.mark.parametrize("algorithm", [de, own])
