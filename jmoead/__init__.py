@@ -1,18 +1,18 @@
 """Multi-objective optimisation by decomposition (the MOEA/D family) in JAX."""
 
 from jmoead import algorithms, indicators, parts, plot, problems, sorting
-from jmoead.core.errors import InputError
-from jmoead.core.platform import target
-from jmoead.core.problem import Evaluation, Problem
 from jmoead.core.version import __version__
+from jmoead.errors import InputError
+from jmoead.evaluation.problem import Evaluation, Problem
 from jmoead.results.result import Result, load
 from jmoead.results.scoring import Scorer
-from jmoead.running.cores import use_all_cores
+from jmoead.running.devices.cores import use_all_cores
 from jmoead.running.diagnosis import RunWarning
 from jmoead.running.minimize import minimize
 from jmoead.running.optimizer import Optimizer
 from jmoead.running.pure import run
 from jmoead.studies.study import study
+from jmoead.xla.platform import target
 
 __all__ = [
     "Evaluation",

@@ -12,10 +12,10 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from jmoead import algorithms, problems
-from jmoead.core.errors import InputError, unknown_name
-from jmoead.core.problem import Problem
 from jmoead.engines.algorithm import Algorithm
-from jmoead.results.files import PathLike, as_path
+from jmoead.errors import InputError, unknown_name
+from jmoead.evaluation.problem import Problem
+from jmoead.io.files import PathLike, as_path
 
 T = TypeVar("T")
 

@@ -12,10 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jmoead.core.sharding import within_device
 from jmoead.ops import crowding as _crowding
 from jmoead.ops import dominance
 from jmoead.ops.inputs import map_sets, per_point, point_sets
+from jmoead.xla.sharding import within_device
 
 __all__ = ["crowding", "non_dominated", "ranks"]
 

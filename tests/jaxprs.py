@@ -1,6 +1,6 @@
 """Looking inside traced programs."""
 
-from jmoead.core.fusion import equations
+from jmoead.xla.fusion import equations
 
 
 def primitives(jaxpr):

@@ -8,7 +8,7 @@ import pytest
 
 import jmoead
 from jmoead import algorithms, problems
-from jmoead.core.fusion import equations
+from jmoead.xla.fusion import equations
 
 
 def plain(x):

@@ -15,8 +15,8 @@ import numpy as np
 import jmoead
 from jmoead import algorithms
 from jmoead.benchmark.coverage import covering_ids
-from jmoead.core.fusion import equations
 from jmoead.engines.gradient import GradientDecomposition
+from jmoead.xla.fusion import equations
 from tests.jaxprs import primitives
 
 POP_SIZE, BUDGET = 13, 403

@@ -20,8 +20,12 @@ import kernels  # noqa: E402
 import numpy as np  # noqa: E402
 
 import jmoead  # noqa: E402
-from jmoead.running import history, memory, stages  # noqa: E402
-from jmoead.running.executables import needed_bytes  # noqa: E402
+from jmoead.running import (
+    history,  # noqa: E402
+    stages,  # noqa: E402
+)
+from jmoead.running.devices import memory  # noqa: E402
+from jmoead.running.devices.executables import needed_bytes  # noqa: E402
 from jmoead.running.job import job_for  # noqa: E402
 
 PROBLEMS = "zdt1", "dtlz2"

@@ -6,10 +6,10 @@ import numpy as np
 from jax import lax
 from jax.extend.core import Literal
 
-from jmoead.core.fusion import equations
+from jmoead.xla.fusion import equations
 
 _MOST_BRANCHES = 15
-_HELPERS = ("core/fusion.py", "core/batching.py")
+_HELPERS = ("xla/fusion.py", "xla/batching.py")
 
 
 def label(jaxpr):

@@ -8,8 +8,8 @@ from typing import Any, Literal, Protocol, TypeVar
 
 from jax.typing import ArrayLike
 
-from jmoead.core.errors import unknown_name
 from jmoead.engines.algorithm import Algorithm
+from jmoead.errors import unknown_name
 
 A = TypeVar("A", bound=Algorithm[Any])
 A_co = TypeVar("A_co", bound=Algorithm[Any], covariant=True)

@@ -11,7 +11,7 @@ from jmoead.benchmark.schedule import Schedule
 from jmoead.benchmark.store import Store
 from jmoead.benchmark.tasks import DEVICE, HARDWARE, Measurement, Task
 from jmoead.benchmark.verdicts import Row
-from jmoead.results.files import check_writable
+from jmoead.io.files import check_writable
 
 FILES = ("benchmark.md", "benchmark.csv", "benchmark.png", "rows.npz")
 # What a process may need of the host while it compiles, and of the card while it waits.

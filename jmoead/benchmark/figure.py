@@ -6,9 +6,9 @@ from typing import Any
 from jmoead.benchmark.tables import Rows, beside, on_device
 from jmoead.benchmark.tasks import ALL_CORES, CAPTURED, DEVICE, ONE_CORE, TIMING
 from jmoead.benchmark.verdicts import FAILED, Row
+from jmoead.io import escapes
+from jmoead.io.files import replacing
 from jmoead.plot import _style
-from jmoead.results import escapes
-from jmoead.results.files import replacing
 
 _BATCHES = ("whole generation", "batch of a tenth", "batch of 1")
 

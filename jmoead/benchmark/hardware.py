@@ -14,7 +14,7 @@ import numpy as np
 
 from jmoead.benchmark.tasks import Measurement
 from jmoead.core.version import __version__
-from jmoead.running import memory
+from jmoead.running.devices import memory
 
 
 def described() -> Measurement:

@@ -15,10 +15,10 @@ from jmoead import algorithms, problems
 from jmoead.benchmark import hardware
 from jmoead.benchmark.tasks import CHECK, CPU, HARDWARE, MAIN, Measurement, Task
 from jmoead.results.result import Result
-from jmoead.running import cluster, memory
+from jmoead.running.devices import cluster, memory
+from jmoead.running.devices.placement import Placement
 from jmoead.running.job import job_for
 from jmoead.running.minimize import minimize
-from jmoead.running.placement import Placement
 from jmoead.running.runs import Runs
 
 _TIMED_SECONDS = 0.8

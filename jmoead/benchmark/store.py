@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from jmoead.benchmark.tasks import Measurement, Task
-from jmoead.core.errors import InputError
-from jmoead.results import storage
+from jmoead.errors import InputError
+from jmoead.io import storage
 
 FORMAT = storage.Format("benchmark", 1)
 

@@ -7,10 +7,10 @@ from typing import Any
 from jmoead.benchmark import verdicts
 from jmoead.benchmark.tasks import CHECK, CPU, DEVICE, MAIN, ONE_CORE, TIMED_PLACES, TIMING, Task
 from jmoead.benchmark.verdicts import FAILED, Row
-from jmoead.results.files import write_text
-from jmoead.results.tables import write_csv
-from jmoead.studies import formats
-from jmoead.studies.sheets import Field, Sheet
+from jmoead.io.files import write_text
+from jmoead.io.tables import write_csv
+from jmoead.studies.report import formats
+from jmoead.studies.report.sheets import Field, Sheet
 
 Rows = Mapping[Task, Row]
 

@@ -10,9 +10,9 @@ import jax
 
 from jmoead.benchmark.measures import prepared
 from jmoead.benchmark.tasks import ALL_CORES, CAPTURED, DEVICE, HARDWARE, Task
-from jmoead.core.platform import target
-from jmoead.running.cores import use_all_cores
+from jmoead.running.devices.cores import use_all_cores
 from jmoead.running.diagnosis import RunWarning
+from jmoead.xla.platform import target
 
 
 def main(task: Task, cores: list[int], platform: str) -> None:

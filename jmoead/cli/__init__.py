@@ -19,8 +19,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from jmoead.cli._parser import Parser
-from jmoead.core.errors import InputError, unknown_name
 from jmoead.core.version import __version__
+from jmoead.errors import InputError, unknown_name
 
 INTERRUPTED = 130
 

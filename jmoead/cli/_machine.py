@@ -9,10 +9,10 @@ from pathlib import Path
 import jax
 
 from jmoead.cli._parser import count
-from jmoead.core.errors import InputError, whole_number
-from jmoead.core.platform import target
-from jmoead.results.files import check_writable
-from jmoead.running.cores import use_all_cores
+from jmoead.errors import InputError, whole_number
+from jmoead.io.files import check_writable
+from jmoead.running.devices.cores import use_all_cores
+from jmoead.xla.platform import target
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from jmoead import plot
-from jmoead.core.errors import InputError
-from jmoead.results import escapes
-from jmoead.results.files import as_path, check_writable, replacing
+from jmoead.errors import InputError
+from jmoead.io import escapes
+from jmoead.io.files import as_path, check_writable, replacing
+from jmoead.io.tables import write_csv
 from jmoead.results.result import History, Result
 from jmoead.results.scoring import LABELS
-from jmoead.results.tables import write_csv
 
 _FILES = ("result.npz", "front.csv", "runs.csv", "front.png", "history.csv", "history.png")
 _STOPS = {

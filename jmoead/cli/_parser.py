@@ -9,7 +9,7 @@ import tomllib
 from collections.abc import Iterable
 from typing import Any, NoReturn
 
-from jmoead.core.errors import InputError, unknown_name
+from jmoead.errors import InputError, unknown_name
 
 
 class Parser(argparse.ArgumentParser):

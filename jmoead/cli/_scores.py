@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from jmoead.cli._parser import count, given, point, setting, words
-from jmoead.core.errors import InputError
-from jmoead.core.problem import Problem
+from jmoead.errors import InputError
+from jmoead.evaluation.problem import Problem
 from jmoead.indicators import hypervolume_method
+from jmoead.io.reading.fronts import read_reference
 from jmoead.loading import load_problem
-from jmoead.results.reading import read_reference
 from jmoead.results.scoring import LABELS, Scorer, indicator_id, true_front
 
 

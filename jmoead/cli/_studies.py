@@ -6,14 +6,14 @@ from pathlib import Path
 
 from jmoead.cli import _machine
 from jmoead.cli._parser import count, words
-from jmoead.core.errors import whole_number
-from jmoead.running.cluster import is_writer
-from jmoead.studies import formats
-from jmoead.studies.model import Plan
-from jmoead.studies.report import Report
-from jmoead.studies.runner import describe
-from jmoead.studies.selection import Selection
-from jmoead.studies.store import Store
+from jmoead.errors import whole_number
+from jmoead.running.devices.cluster import is_writer
+from jmoead.studies.execution.runner import describe
+from jmoead.studies.execution.store import Store
+from jmoead.studies.plan.model import Plan
+from jmoead.studies.plan.subset import Selection
+from jmoead.studies.report import formats
+from jmoead.studies.report.writer import Report
 from jmoead.studies.study import carry_out
 
 

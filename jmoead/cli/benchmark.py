@@ -14,10 +14,10 @@ from jmoead.benchmark import tables, verdicts
 from jmoead.benchmark.conduct import FILES, conduct
 from jmoead.benchmark.tasks import CHECK, MAIN, PARTS, planned
 from jmoead.cli._parser import count, words
-from jmoead.core.errors import InputError, real_number, unknown_name, whole_number
-from jmoead.results.files import as_path
-from jmoead.running.cores import usable_cores
-from jmoead.studies import formats
+from jmoead.errors import InputError, real_number, unknown_name, whole_number
+from jmoead.io.files import as_path
+from jmoead.running.devices.cores import usable_cores
+from jmoead.studies.report import formats
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

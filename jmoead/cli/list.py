@@ -11,8 +11,8 @@ import inspect
 from jmoead import algorithms, problems
 from jmoead.algorithms.registry import RECIPES
 from jmoead.cli._scores import print_columns
-from jmoead.core.errors import unknown_name
-from jmoead.engines.settings import described
+from jmoead.engines.configuration import described
+from jmoead.errors import unknown_name
 from jmoead.problems.catalog import describe, is_id
 
 

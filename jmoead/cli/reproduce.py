@@ -10,15 +10,15 @@ from pathlib import Path
 
 from jmoead.cli import _machine, _studies
 from jmoead.cli._parser import count
-from jmoead.core.errors import InputError, unknown_name
-from jmoead.core.platform import on_cpu, target
-from jmoead.results.files import as_path
-from jmoead.studies.plan import read_plan
-from jmoead.studies.published import PAPERS, plan_file
-from jmoead.studies.runner import describe
-from jmoead.studies.selection import Selection
-from jmoead.studies.source import read_text
-from jmoead.studies.store import Store
+from jmoead.errors import InputError, unknown_name
+from jmoead.io.files import as_path
+from jmoead.studies.execution.runner import describe
+from jmoead.studies.execution.store import Store
+from jmoead.studies.plan.published import PAPERS, plan_file
+from jmoead.studies.plan.reader import read_plan
+from jmoead.studies.plan.source import read_text
+from jmoead.studies.plan.subset import Selection
+from jmoead.xla.platform import on_cpu, target
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -21,9 +21,9 @@ import numpy as np
 from jmoead import loading
 from jmoead.cli import INTERRUPTED, _machine, _outputs, _scores
 from jmoead.cli._parser import count, given, setting, words
-from jmoead.core.errors import InputError, whole_number
-from jmoead.core.problem import Problem
-from jmoead.results.files import as_path
+from jmoead.errors import InputError, whole_number
+from jmoead.evaluation.problem import Problem
+from jmoead.io.files import as_path
 from jmoead.results.result import Result
 from jmoead.results.scoring import Scorer, indicator_id
 from jmoead.running.minimize import minimize

@@ -17,9 +17,9 @@ import numpy as np
 
 from jmoead.cli import _machine, _scores
 from jmoead.cli._parser import words
-from jmoead.core.errors import InputError, unknown_name
-from jmoead.core.problem import Problem
-from jmoead.results.reading import read_front
+from jmoead.errors import InputError, unknown_name
+from jmoead.evaluation.problem import Problem
+from jmoead.io.reading.fronts import read_front
 from jmoead.results.result import load
 from jmoead.results.scoring import LABELS
 

@@ -12,8 +12,8 @@ A second call runs only what is missing or changed.
 import argparse
 
 from jmoead.cli import _machine, _studies
-from jmoead.results.files import as_path
-from jmoead.studies.plan import read_plan
+from jmoead.io.files import as_path
+from jmoead.studies.plan.reader import read_plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

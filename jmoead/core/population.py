@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jmoead.core.indexing import take
-from jmoead.core.problem import Evaluation, Outline
+from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module
+from jmoead.evaluation.problem import Evaluation
+from jmoead.xla.indexing import take
 
 
 class Population(Module):

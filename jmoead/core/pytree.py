@@ -11,7 +11,7 @@ from typing import Any, Self, dataclass_transform
 import jax
 import jax.numpy as jnp
 
-from jmoead.core.errors import InputError, is_traced, real_number, whole_number
+from jmoead.errors import InputError, is_traced, real_number, whole_number
 
 
 def static(*, default: Any = dataclasses.MISSING) -> Any:

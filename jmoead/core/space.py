@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 
 from jmoead.core.draws import Draws
-from jmoead.core.errors import InputError, is_traced
 from jmoead.core.pytree import Module, static
+from jmoead.errors import InputError, is_traced
 
 _LEAF: Any = jax.tree.structure(0)
 

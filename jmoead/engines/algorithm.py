@@ -10,19 +10,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jmoead.core.batching import run_by_run, when
 from jmoead.core.draws import Draws
-from jmoead.core.errors import InputError, is_key, is_traced, whole_number
-from jmoead.core.fusion import fused_while
-from jmoead.core.platform import on_cpu
+from jmoead.core.outline import Outline
 from jmoead.core.population import Population
-from jmoead.core.problem import Evaluation, Outline, Problem
 from jmoead.core.pytree import Module, size, static
-from jmoead.core.sharding import within_device
 from jmoead.core.space import Space
-from jmoead.engines.settings import configured, settings_of
-from jmoead.ops.reductions import count, first_true
+from jmoead.engines.configuration import configured, settings_of
+from jmoead.errors import InputError, is_key, is_traced, whole_number
+from jmoead.evaluation.problem import Evaluation, Problem
 from jmoead.results.result import Result
+from jmoead.xla.batching import run_by_run, when
+from jmoead.xla.fusion import fused_while
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import count, first_true
+from jmoead.xla.sharding import within_device
 
 LARGEST_BUDGET = 2**31 - 2**24
 """Counts are int32, with room for the padding of a last batch."""

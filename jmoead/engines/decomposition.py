@@ -7,16 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import each, when
 from jmoead.core.draws import Draws
-from jmoead.core.errors import InputError
-from jmoead.core.indexing import NO_SLOT, put, take
-from jmoead.core.platform import on_cpu
+from jmoead.core.outline import Outline
 from jmoead.core.population import Population
-from jmoead.core.problem import Outline
 from jmoead.core.pytree import fields, flag, share, size, slot, strongly_typed
 from jmoead.engines.algorithm import Algorithm, State
-from jmoead.engines.placement import place
+from jmoead.engines.bidding import place
+from jmoead.errors import InputError
 from jmoead.ops.neighbors import nearest_neighbors, nearest_neighbors_traced
 from jmoead.ops.weights import default_size
 from jmoead.parts.adaptation import WeightAdaptation
@@ -33,6 +30,9 @@ from jmoead.parts.scalarizing import ModifiedTchebycheff, Scalarizing
 from jmoead.parts.variation import DE, Parents, Variation
 from jmoead.parts.view import Brood, Subproblems, View
 from jmoead.parts.weights import EvenWeights, Weights
+from jmoead.xla.batching import each, when
+from jmoead.xla.indexing import NO_SLOT, put, take
+from jmoead.xla.platform import on_cpu
 
 # Offering each child of a batch to everybody costs batch_size × pop_size. Past this product,
 # a random sample of slots stands for everybody.

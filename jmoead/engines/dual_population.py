@@ -5,18 +5,18 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import select, when
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import NO_SLOT, take
 from jmoead.core.population import Population
 from jmoead.core.pytree import slot
 from jmoead.engines.algorithm import State
 from jmoead.engines.decomposition import Decomposition, DecompositionState, for_role
-from jmoead.ops.reductions import compact, count
 from jmoead.parts.exploration import Exploration
 from jmoead.parts.mating import Pool
 from jmoead.parts.variation import Parents
 from jmoead.parts.view import View
+from jmoead.xla.batching import select, when
+from jmoead.xla.indexing import NO_SLOT, take
+from jmoead.xla.reductions import compact, count
 
 _ROLE = "exploration"
 

@@ -6,10 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import each
-from jmoead.core.indexing import put, take
+from jmoead.core.outline import Outline
 from jmoead.core.population import Population
-from jmoead.core.problem import Outline
 from jmoead.core.pytree import slot, strongly_typed
 from jmoead.engines.algorithm import Algorithm, State
 from jmoead.ops.weights import default_size
@@ -21,6 +19,8 @@ from jmoead.parts.selection import BinaryTournament, Selection
 from jmoead.parts.survival import CrowdedFronts, Survival
 from jmoead.parts.variation import SBX, Variation
 from jmoead.parts.view import Brood, View
+from jmoead.xla.batching import each
+from jmoead.xla.indexing import put, take
 
 # The parts whose `update` is called after each generation, in this order.
 _UPDATED = ("constraint_handling", "crossover", "mutation")

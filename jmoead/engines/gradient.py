@@ -6,18 +6,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import when
-from jmoead.core.errors import InputError
-from jmoead.core.indexing import take
+from jmoead.core.outline import Outline
 from jmoead.core.population import Population
-from jmoead.core.problem import Evaluation, Outline, Problem
 from jmoead.core.pytree import number, size, slot
 from jmoead.engines.algorithm import Batch, State, generation_over
 from jmoead.engines.decomposition import Decomposition, DecompositionState
+from jmoead.errors import InputError
+from jmoead.evaluation.problem import Evaluation, Problem
 from jmoead.ops.geometry import squared_distance
-from jmoead.ops.reductions import argmin
 from jmoead.parts.allocation import EverySubproblem, snapshot
 from jmoead.parts.descent import Descent, Walker
+from jmoead.xla.batching import when
+from jmoead.xla.indexing import take
+from jmoead.xla.reductions import argmin
 
 _ROLE = "descent"
 # While no gradient is usable, they are tried only once in this many generations.

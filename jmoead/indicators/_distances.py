@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jmoead.core.errors import InputError, is_traced, unknown_name
-from jmoead.core.sharding import within_device
+from jmoead.errors import InputError, is_traced, unknown_name
 from jmoead.ops.dominance import usable
 from jmoead.ops.inputs import frame, map_sets, numbers, on_host, point_sets, rescale
+from jmoead.xla.sharding import within_device
 
 # (f, its usable rows, front, its usable rows) -> the value for one set.
 _Measure = Callable[[jax.Array, jax.Array, jax.Array, jax.Array], jax.Array]

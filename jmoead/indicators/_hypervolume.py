@@ -7,8 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jmoead.core.errors import InputError, is_traced, unknown_name, whole_number
-from jmoead.core.sharding import within_device
+from jmoead.errors import InputError, is_traced, unknown_name, whole_number
 from jmoead.indicators._volumes import estimated_volumes, exact_volumes
 from jmoead.ops.dominance import usable
 from jmoead.ops.inputs import (
@@ -19,6 +18,7 @@ from jmoead.ops.inputs import (
     point_sets,
     rescale,
 )
+from jmoead.xla.sharding import within_device
 
 _METHODS = ("auto", "exact", "estimate", "moocore")
 _MOST_EXACT_OBJECTIVES = 4

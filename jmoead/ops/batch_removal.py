@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import in_rounds
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import take
 from jmoead.ops.pairs import squared_gap
-from jmoead.ops.reductions import count, least_few, tag_of, tagged
+from jmoead.xla.batching import in_rounds
+from jmoead.xla.indexing import take
+from jmoead.xla.reductions import count, least_few, tag_of, tagged
 
 # (a point's index, which points are left) -> its room. No removal may lower another's room.
 Room = Callable[[Array, Array], Array]

@@ -3,9 +3,9 @@
 import jax
 import jax.numpy as jnp
 
-from jmoead.core.fusion import fused
-from jmoead.core.platform import on_cpu
 from jmoead.ops.dominance import usable
+from jmoead.xla.fusion import fused
+from jmoead.xla.platform import on_cpu
 
 # Up to this many rows, counting the rows ahead of each is faster than XLA's CPU sort.
 _COUNTING_LIMIT = 400

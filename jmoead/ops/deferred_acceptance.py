@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import in_rounds
-from jmoead.core.indexing import NO_SLOT, take
-from jmoead.ops.reductions import least_and_index
-from jmoead.ops.selection import best_bidders
+from jmoead.xla.batching import in_rounds
+from jmoead.xla.indexing import NO_SLOT, take
+from jmoead.xla.order_statistics import best_bidders
+from jmoead.xla.reductions import least_and_index
 
 
 class _Engagements(NamedTuple):

@@ -12,9 +12,9 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 
-from jmoead.core.batching import in_rounds, select
-from jmoead.core.fusion import fused, fused_while
-from jmoead.core.platform import on_cpu
+from jmoead.xla.batching import in_rounds, select
+from jmoead.xla.fusion import fused, fused_while
+from jmoead.xla.platform import on_cpu
 
 _WORD = 32
 # The ranks so far, the rows still unranked, and how many those were one front earlier.

@@ -10,14 +10,14 @@ import functools
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.fusion import fused_while
-from jmoead.core.indexing import NO_SLOT, put, take
-from jmoead.core.platform import on_cpu
 from jmoead.ops.batch_removal import removed_in_rounds
 from jmoead.ops.deferred_acceptance import matched_points
 from jmoead.ops.pairs import Pair, PointSet, epsilon, over_pairs, squared_gap
-from jmoead.ops.reductions import larger, least, lesser, tag_of, tagged
-from jmoead.ops.scatter import scatter
+from jmoead.xla.fusion import fused_while
+from jmoead.xla.indexing import NO_SLOT, put, take
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import larger, least, lesser, tag_of, tagged
+from jmoead.xla.scatter import scatter
 
 LEAST_SCALING = 0.006
 """The least v for `thinned_by_penalty`, which needs exp(1 / 2v) to fit a float32."""

@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import each
-from jmoead.core.fusion import fused
-from jmoead.core.indexing import take
-from jmoead.core.platform import on_cpu
-from jmoead.ops.reductions import (
+from jmoead.xla.batching import each
+from jmoead.xla.fusion import fused
+from jmoead.xla.indexing import take
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import (
     ROUGH_LIMIT,
     bits_of,
     larger,

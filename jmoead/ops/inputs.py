@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jmoead.core.errors import InputError, is_traced
+from jmoead.errors import InputError, is_traced
 
 # Sets are processed together while their working arrays stay in a CPU's cache.
 _WORKING_ELEMENTS = 1 << 15

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.fusion import fused_while
-from jmoead.core.indexing import take
-from jmoead.ops.reductions import argmin, larger, over_objectives
+from jmoead.xla.fusion import fused_while
+from jmoead.xla.indexing import take
+from jmoead.xla.reductions import argmin, larger, over_objectives
 
 _OFF_AXIS_PENALTY = 1e6
 

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jmoead.core.batching import each
-from jmoead.core.errors import whole_number
-from jmoead.core.indexing import put, take
-from jmoead.core.platform import on_cpu
-from jmoead.ops.reductions import argmin
+from jmoead.errors import whole_number
+from jmoead.xla.batching import each
+from jmoead.xla.indexing import put, take
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import argmin
 
 # Below this many weights, comparing all pairs is quicker than importing scipy.
 _TREE_FROM = 4000

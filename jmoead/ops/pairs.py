@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.fusion import fused_while
-from jmoead.core.indexing import put, take
-from jmoead.core.platform import on_cpu
-from jmoead.ops.reductions import compact, larger
+from jmoead.xla.fusion import fused_while
+from jmoead.xla.indexing import put, take
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import compact, larger
 
 T = TypeVar("T")
 

@@ -8,13 +8,13 @@ import functools
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import each, select
-from jmoead.core.fusion import fused_while
-from jmoead.core.indexing import take
-from jmoead.core.platform import on_cpu
 from jmoead.ops.pairs import Pair, PointSet, fold_over_pairs, squared_gap
-from jmoead.ops.reductions import NO_KEY, count, first_true, least, least_float
-from jmoead.ops.selection import least_indices
+from jmoead.xla.batching import each, select
+from jmoead.xla.fusion import fused_while
+from jmoead.xla.indexing import take
+from jmoead.xla.order_statistics import least_indices
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import NO_KEY, count, first_true, least, least_float
 
 # The least few values so far and their indices, least first, for many contests side by side.
 _Podium = list[tuple[Array, Array]]

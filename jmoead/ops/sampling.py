@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.ops.reductions import count
+from jmoead.xla.reductions import count
 
 
 def without_replacement(picks: Array) -> Array:

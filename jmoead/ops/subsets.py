@@ -13,12 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jmoead.core.batching import in_rounds, when
 from jmoead.core.draws import Draws
-from jmoead.core.fusion import fused_while
-from jmoead.core.indexing import put, take
-from jmoead.core.platform import on_cpu
-from jmoead.ops.reductions import (
+from jmoead.xla.batching import in_rounds, when
+from jmoead.xla.fusion import fused_while
+from jmoead.xla.indexing import put, take
+from jmoead.xla.order_statistics import kth_least
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import (
     NO_KEY,
     argmin,
     compact,
@@ -28,8 +29,7 @@ from jmoead.ops.reductions import (
     over_objectives,
     tagged,
 )
-from jmoead.ops.scatter import scatter
-from jmoead.ops.selection import kth_least
+from jmoead.xla.scatter import scatter
 
 _RAYS_PER_POINT = {2: 10}
 _USUAL_RAYS_PER_POINT = 30

@@ -7,13 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.fusion import fused_while
-from jmoead.core.indexing import put, take
-from jmoead.core.platform import on_cpu
 from jmoead.ops.batch_removal import Room, removed_in_rounds
-from jmoead.ops.chain import Chain
+from jmoead.ops.ordered_front import Chain
 from jmoead.ops.pairs import Pair, PointSet, over_pairs, squared_gap
-from jmoead.ops.reductions import (
+from jmoead.xla.fusion import fused_while
+from jmoead.xla.indexing import put, take
+from jmoead.xla.order_statistics import least_indices
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import (
     argmin,
     bits_of,
     compact,
@@ -25,7 +26,6 @@ from jmoead.ops.reductions import (
     tag_of,
     tagged,
 )
-from jmoead.ops.selection import least_indices
 
 
 def thinned(points: PointSet, size: Any, room: Room, first: Array | None = None) -> Array:

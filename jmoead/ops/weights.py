@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from jmoead.core.errors import whole_number
+from jmoead.errors import whole_number
 from jmoead.ops.neighbors import nearest_neighbors, squared_distances
 
 FARTHEST_POINT_LIMIT = 2000

@@ -1,7 +1,6 @@
 """The swappable parts of the engines, and what a part of your own is given."""
 
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import NO_SLOT
 from jmoead.core.population import Population
 from jmoead.core.pytree import flag, number, size
 from jmoead.parts.adaptation import Adapted, WeightAdaptation
@@ -62,6 +61,7 @@ from jmoead.parts.utility_allocation import UtilityTournament
 from jmoead.parts.variation import DE, SBX, Averaging, Chain, Parents, Variation
 from jmoead.parts.view import Brood, Contest, Subproblems, View
 from jmoead.parts.weights import EvenWeights, FarthestPointWeights, InvertedWeights, Weights
+from jmoead.xla.indexing import NO_SLOT
 
 __all__ = [
     "DE",

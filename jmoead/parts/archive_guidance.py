@@ -5,18 +5,18 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import each
 from jmoead.core.draws import Draws
-from jmoead.core.errors import InputError
-from jmoead.core.indexing import put, take
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, size, slot
-from jmoead.ops.reductions import count
+from jmoead.errors import InputError
 from jmoead.parts.allocation import Allocation, Plan
 from jmoead.parts.archive import Archive
 from jmoead.parts.base import Sizes
 from jmoead.parts.survival import CrowdedFronts, Survival
 from jmoead.parts.view import Brood, View
+from jmoead.xla.batching import each
+from jmoead.xla.indexing import put, take
+from jmoead.xla.reductions import count
 
 
 class SurvivalArchive(Archive):

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from jmoead.core.errors import unknown_name
-from jmoead.core.problem import Outline
+from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module
+from jmoead.errors import unknown_name
 
 if TYPE_CHECKING:
     from jmoead.parts.view import Brood, View

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jmoead.core.errors import InputError
 from jmoead.core.pytree import number, static
 from jmoead.core.space import Space
+from jmoead.errors import InputError
 from jmoead.ops.rprop import Rprop
 from jmoead.parts.base import Part
 

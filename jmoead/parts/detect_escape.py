@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jmoead.core.batching import when
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import NO_SLOT
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, share
 from jmoead.ops.crowding import crowding
 from jmoead.ops.pairs import PointSet
-from jmoead.ops.reductions import count
-from jmoead.ops.selection import best, best_bidders, tiered
 from jmoead.parts.constraints import ConstraintHandling
 from jmoead.parts.front_archives import NicheArchive
 from jmoead.parts.view import Brood, Contest, View
+from jmoead.xla.batching import when
+from jmoead.xla.indexing import NO_SLOT
+from jmoead.xla.order_statistics import best, best_bidders, tiered
+from jmoead.xla.reductions import count
 
 _APPROACH, _ESCAPE, _RETURN = range(3)
 _DETECTION_PERIOD = 10

@@ -6,15 +6,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import take
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, size
 from jmoead.ops.pairs import Pair, PointSet, over_pairs, squared_gap
-from jmoead.ops.reductions import count
 from jmoead.ops.thinning import niche_radius
 from jmoead.parts.base import Part
 from jmoead.parts.front_archives import NicheArchive
 from jmoead.parts.view import View
+from jmoead.xla.indexing import take
+from jmoead.xla.reductions import count
 
 
 class Exploration(Part):

@@ -7,21 +7,21 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import when
 from jmoead.core.draws import Draws
-from jmoead.core.errors import InputError
-from jmoead.core.indexing import take
 from jmoead.core.population import Population
 from jmoead.core.pytree import flag, number, share, size
+from jmoead.errors import InputError
 from jmoead.ops.dominance import non_dominated
 from jmoead.ops.epsilon_fitness import LEAST_SCALING, nearest_to_directions, thinned_by_penalty
 from jmoead.ops.geometry import unit_vectors
 from jmoead.ops.pairs import PointSet, merged_front
-from jmoead.ops.reductions import compact, count
 from jmoead.ops.thinning import thinned_by_crowding, thinned_by_niche, thinned_by_sparsity
 from jmoead.parts.archive import Archive
 from jmoead.parts.base import Sizes
 from jmoead.parts.view import Brood, View
+from jmoead.xla.batching import when
+from jmoead.xla.indexing import take
+from jmoead.xla.reductions import compact, count
 
 
 class FrontArchive(Archive, abc.ABC):

@@ -7,21 +7,21 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
-from jmoead.core.fusion import fused, fused_while
-from jmoead.core.indexing import put, take
-from jmoead.core.platform import on_cpu
 from jmoead.core.population import Population
-from jmoead.ops import reductions
 from jmoead.ops.batch_removal import removed_in_rounds
-from jmoead.ops.chain import in_order
 from jmoead.ops.dominance import ranks
 from jmoead.ops.geometry import dot
 from jmoead.ops.intercepts import plane_intercepts
+from jmoead.ops.ordered_front import in_order
 from jmoead.ops.pairs import PointSet
-from jmoead.ops.powers import power
-from jmoead.ops.reductions import argmin, larger, lesser, rough_argmin
 from jmoead.parts.survival import Standing, Survival
 from jmoead.parts.view import View
+from jmoead.xla import reductions
+from jmoead.xla.fusion import fused, fused_while
+from jmoead.xla.indexing import put, take
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.powers import power
+from jmoead.xla.reductions import argmin, larger, lesser, rough_argmin
 
 _Spreading = tuple[Array, Array, Array, Array]
 _WINDOW = 16

@@ -3,15 +3,15 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.errors import InputError
 from jmoead.core.population import Population
 from jmoead.core.pytree import number
-from jmoead.ops.reductions import argmin, count
+from jmoead.errors import InputError
 from jmoead.parts.adaptation import Adapted, WeightAdaptation
 from jmoead.parts.hypervolume_archive import best_subset
 from jmoead.parts.ideal import IdealPoint
 from jmoead.parts.normalization import PopulationRange
 from jmoead.parts.view import Brood, View
+from jmoead.xla.reductions import argmin, count
 
 # An archive with fewer points says little about the front's extent.
 _TRUSTED_POINTS = 10

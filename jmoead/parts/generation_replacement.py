@@ -6,19 +6,19 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import each
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import NO_SLOT, take
 from jmoead.core.population import Population
 from jmoead.core.pytree import number
 from jmoead.ops.geometry import unit_vectors
 from jmoead.ops.neighbors import nearest_neighbors_traced
 from jmoead.ops.pairs import squared_gap
-from jmoead.ops.reductions import argmin
-from jmoead.ops.selection import best_bidders, tiered
 from jmoead.parts.mating import Pool
 from jmoead.parts.replacement import Replacement
 from jmoead.parts.view import Brood, View
+from jmoead.xla.batching import each
+from jmoead.xla.indexing import NO_SLOT, take
+from jmoead.xla.order_statistics import best_bidders, tiered
+from jmoead.xla.reductions import argmin
 
 
 class GenerationReplacement(Replacement, abc.ABC):

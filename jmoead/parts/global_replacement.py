@@ -6,17 +6,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from jmoead.core.draws import Draws
-from jmoead.core.errors import is_traced
-from jmoead.core.indexing import take
 from jmoead.core.population import Population
 from jmoead.core.pytree import size, whole
+from jmoead.errors import is_traced
 from jmoead.ops.geometry import squared_distance
-from jmoead.ops.reductions import argmin
-from jmoead.ops.selection import first_passing, least_indices
 from jmoead.parts.base import Sizes
 from jmoead.parts.mating import Pool
 from jmoead.parts.replacement import PoolReplacement, Replacement
 from jmoead.parts.view import View
+from jmoead.xla.indexing import take
+from jmoead.xla.order_statistics import first_passing, least_indices
+from jmoead.xla.reductions import argmin
 
 
 class AngleReplacement(Replacement):

@@ -8,13 +8,13 @@ from jax import Array, lax
 
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, size
-from jmoead.ops.leads import Members, admit
-from jmoead.ops.reductions import argmin, count
+from jmoead.ops.epsilon_archive import Members, admit
 from jmoead.ops.subsets import largest_hypervolume
 from jmoead.parts.archive import Archive
 from jmoead.parts.base import Sizes
 from jmoead.parts.normalization import usable_scale
 from jmoead.parts.view import Brood, View
+from jmoead.xla.reductions import argmin, count
 
 # The usual reference point, with the front scaled to the unit box.
 _REFERENCE = 1.1

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jmoead.core.indexing import take
 from jmoead.core.population import Population
 from jmoead.ops.intercepts import extreme_rows, plane_intercepts
 from jmoead.parts.normalization import Normalization
+from jmoead.xla.indexing import take
 
 
 class Intercepts(Normalization):

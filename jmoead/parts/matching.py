@@ -5,20 +5,20 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.fusion import fused, fused_while
-from jmoead.core.indexing import NO_SLOT, put, take
-from jmoead.core.platform import on_cpu
 from jmoead.core.population import Population
 from jmoead.core.pytree import size
 from jmoead.ops.deferred_acceptance import matched_points
 from jmoead.ops.geometry import nearest_rows, unit_vectors
 from jmoead.ops.pairs import Pair, PointSet, fold_over_pairs, squared_gap
 from jmoead.ops.proximity import nearest_with_tolls
-from jmoead.ops.reductions import argmin, compact, count, ordered_keys, over_objectives
-from jmoead.ops.scatter import scatter
-from jmoead.ops.selection import best_bidders
 from jmoead.parts.generation_replacement import GenerationReplacement, merit
 from jmoead.parts.view import Brood, View
+from jmoead.xla.fusion import fused, fused_while
+from jmoead.xla.indexing import NO_SLOT, put, take
+from jmoead.xla.order_statistics import best_bidders
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import argmin, compact, count, ordered_keys, over_objectives
+from jmoead.xla.scatter import scatter
 
 _Proposals = tuple[Array, Array, Array, Array, Array]
 

@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import take
 from jmoead.core.pytree import number
-from jmoead.ops.reductions import count
 from jmoead.parts.base import Part
 from jmoead.parts.view import View
+from jmoead.xla.indexing import take
+from jmoead.xla.reductions import count
 
 T = TypeVar("T")
 

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import put, take
-from jmoead.core.platform import on_cpu
 from jmoead.core.pytree import number
 from jmoead.core.space import Space
-from jmoead.ops.powers import log2, power
-from jmoead.ops.reductions import compact
 from jmoead.parts.variation import Parents, Variation
 from jmoead.parts.view import View
+from jmoead.xla.indexing import put, take
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.powers import log2, power
+from jmoead.xla.reductions import compact
 
 _ANOTHER_VARIABLE = 0.35
 # The chance of more is below the resolution of a draw.

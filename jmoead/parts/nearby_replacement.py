@@ -6,14 +6,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import NO_SLOT, take
 from jmoead.core.population import Population
 from jmoead.core.pytree import flag, number, size
-from jmoead.ops.reductions import argmin, first_true, rough_argmin
 from jmoead.parts.base import Sizes
 from jmoead.parts.mating import Pool
 from jmoead.parts.replacement import Replacement
 from jmoead.parts.view import View
+from jmoead.xla.indexing import NO_SLOT, take
+from jmoead.xla.reductions import argmin, first_true, rough_argmin
 
 
 class NearbyReplacement(Replacement):

@@ -5,22 +5,22 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import each
 from jmoead.core.draws import Draws
-from jmoead.core.errors import InputError
-from jmoead.core.indexing import take
 from jmoead.core.population import Population
 from jmoead.core.pytree import flag, slot
-from jmoead.ops import reductions
+from jmoead.errors import InputError
 from jmoead.ops.dominance import ranks
 from jmoead.ops.geometry import dot, nearest_directions, unit_vectors
-from jmoead.ops.selection import best_bidders, kth_least, tiered
 from jmoead.parts.base import Sizes
 from jmoead.parts.intercepts import Intercepts
 from jmoead.parts.normalization import Normalization
 from jmoead.parts.survival import Standing, Survival
 from jmoead.parts.view import View
 from jmoead.parts.weights import EvenWeights, Weights
+from jmoead.xla import reductions
+from jmoead.xla.batching import each
+from jmoead.xla.indexing import take
+from jmoead.xla.order_statistics import best_bidders, kth_least, tiered
 
 
 class ReferenceNiching(Survival):

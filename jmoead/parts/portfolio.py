@@ -8,16 +8,16 @@ import numpy as np
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
-from jmoead.core.errors import InputError
-from jmoead.core.indexing import take
 from jmoead.core.population import Population
 from jmoead.core.pytree import number
 from jmoead.core.space import Space
-from jmoead.ops.reductions import over_objectives
+from jmoead.errors import InputError
 from jmoead.parts.allocation import improvement_since, snapshot
 from jmoead.parts.base import Sizes
 from jmoead.parts.variation import Parents, Variation
 from jmoead.parts.view import Brood, View
+from jmoead.xla.indexing import take
+from jmoead.xla.reductions import over_objectives
 
 # Credit that every operator has for nothing, so that all start level.
 _PRIOR = 0.01

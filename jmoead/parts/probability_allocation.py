@@ -6,13 +6,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import take
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, size
 from jmoead.ops.geometry import nearest_directions
-from jmoead.ops.reductions import compact
 from jmoead.parts.allocation import Allocation, Plan, improvement_since, snapshot
 from jmoead.parts.view import Brood, View
+from jmoead.xla.indexing import take
+from jmoead.xla.reductions import compact
 
 
 class _Chances(NamedTuple):

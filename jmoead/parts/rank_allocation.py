@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import when
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import take
 from jmoead.core.pytree import number
 from jmoead.ops.epsilon_fitness import log_penalties
 from jmoead.ops.pairs import PointSet
 from jmoead.parts.allocation import Allocation, Plan
 from jmoead.parts.front_archives import as_scaled
 from jmoead.parts.view import Brood, View
+from jmoead.xla.batching import when
+from jmoead.xla.indexing import take
 
 
 class RandomAllocation(Allocation):

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import NO_SLOT, take
 from jmoead.core.population import Population
 from jmoead.core.pytree import share, size
-from jmoead.ops.reductions import least_below, random_true
 from jmoead.parts.base import Part, Sizes
 from jmoead.parts.mating import Pool
 from jmoead.parts.view import Brood, View
+from jmoead.xla.indexing import NO_SLOT, take
+from jmoead.xla.reductions import least_below, random_true
 
 
 class Replacement(Part, abc.ABC):

@@ -7,8 +7,8 @@ from jax import Array
 
 from jmoead.core.pytree import number
 from jmoead.ops.geometry import dot, unit_vectors
-from jmoead.ops.reductions import larger, over_objectives
 from jmoead.parts.base import Part
+from jmoead.xla.reductions import larger, over_objectives
 
 
 class Scalarizing(Part, abc.ABC):

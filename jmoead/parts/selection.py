@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import take
 from jmoead.core.pytree import size
 from jmoead.ops.crowding import crowding
 from jmoead.ops.geometry import dot, unit_vectors
@@ -16,6 +15,7 @@ from jmoead.parts.mating import distinct_pair
 from jmoead.parts.survival import Standing
 from jmoead.parts.variation import Parents
 from jmoead.parts.view import View
+from jmoead.xla.indexing import take
 
 
 class Selection(Part, abc.ABC):

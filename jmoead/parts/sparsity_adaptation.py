@@ -7,17 +7,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import each
-from jmoead.core.errors import InputError
-from jmoead.core.indexing import take
 from jmoead.core.population import Population
 from jmoead.core.pytree import flag, number, share
+from jmoead.errors import InputError
 from jmoead.ops.pairs import PointSet
-from jmoead.ops.reductions import argmin, compact, count
-from jmoead.ops.scatter import scatter
 from jmoead.ops.thinning import sparsest, thinned_by_sparsity
 from jmoead.parts.adaptation import Adapted, WeightAdaptation
 from jmoead.parts.view import Brood, View
+from jmoead.xla.batching import each
+from jmoead.xla.indexing import take
+from jmoead.xla.reductions import argmin, compact, count
+from jmoead.xla.scatter import scatter
 
 # So that a share of the budget such as 19 × 0.05 is reached in spite of rounding.
 _SLACK = 1 + 1e-6

@@ -7,15 +7,15 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
-from jmoead.ops import reductions
 from jmoead.ops.crowding import crowding
 from jmoead.ops.dominance import ranks_under
 from jmoead.ops.geometry import unit_vectors
 from jmoead.ops.pairs import squared_gap
 from jmoead.ops.proximity import first_of_equals, gaps_to_nearest_other
-from jmoead.ops.selection import kth_least
 from jmoead.parts.survival import Standing, Survival
 from jmoead.parts.view import View
+from jmoead.xla import reductions
+from jmoead.xla.order_statistics import kth_least
 
 
 class StrengthenedFronts(Survival):

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import take
 from jmoead.core.population import Population
 from jmoead.ops.crowding import crowding
 from jmoead.ops.dominance import ranks
-from jmoead.ops.reductions import compact
-from jmoead.ops.selection import best
 from jmoead.parts.base import Part
 from jmoead.parts.view import View
+from jmoead.xla.indexing import take
+from jmoead.xla.order_statistics import best
+from jmoead.xla.reductions import compact
 
 
 class Standing(NamedTuple):

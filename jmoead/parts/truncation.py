@@ -6,20 +6,20 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
-from jmoead.core.fusion import fused_while
-from jmoead.core.indexing import put, take
-from jmoead.core.platform import on_cpu
 from jmoead.core.population import Population
-from jmoead.ops import reductions
 from jmoead.ops.batch_removal import removed_in_rounds
 from jmoead.ops.dominance import ranks
 from jmoead.ops.pairs import PointSet, squared_gap
 from jmoead.ops.proximity import gaps_to_nearest_other
-from jmoead.ops.reductions import argmin, least_float
-from jmoead.ops.selection import kth_least
 from jmoead.ops.thinning import nearest_squares
 from jmoead.parts.survival import Standing, Survival
 from jmoead.parts.view import View
+from jmoead.xla import reductions
+from jmoead.xla.fusion import fused_while
+from jmoead.xla.indexing import put, take
+from jmoead.xla.order_statistics import kth_least
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import argmin, least_float
 
 _LARGEST_OFFSET = 1e15
 # Enough to part the two of a closest pair, where one number must order all points.

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.batching import each, when
 from jmoead.core.draws import Draws
-from jmoead.core.fusion import fused_while
-from jmoead.core.indexing import put, take
-from jmoead.core.platform import on_cpu
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, size
-from jmoead.ops.reductions import argmin
 from jmoead.ops.sampling import without_replacement
 from jmoead.parts.allocation import Allocation, Plan, improvement_since, snapshot
 from jmoead.parts.view import Brood, View
+from jmoead.xla.batching import each, when
+from jmoead.xla.fusion import fused_while
+from jmoead.xla.indexing import put, take
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import argmin
 
 
 class _Utilities(NamedTuple):

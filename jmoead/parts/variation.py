@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.draws import Draws, uniform_from
-from jmoead.core.errors import InputError
-from jmoead.core.platform import on_cpu
 from jmoead.core.pytree import flag, number
 from jmoead.core.space import Space
-from jmoead.ops.powers import powers
+from jmoead.errors import InputError
 from jmoead.parts.base import Part, Sizes
 from jmoead.parts.view import Brood, View
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.powers import powers
 
 
 class Parents(NamedTuple):

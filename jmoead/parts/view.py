@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jmoead.core.draws import Draws
-from jmoead.core.indexing import take
 from jmoead.core.population import Population
 from jmoead.core.pytree import Module
 from jmoead.core.space import Space
 from jmoead.ops.geometry import squared_distance, unit_vectors
+from jmoead.xla.indexing import take
 
 if TYPE_CHECKING:
     from jmoead.parts.constraints import ConstraintHandling

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jmoead.core.errors import InputError, real_number, unknown_name
+from jmoead.errors import InputError, real_number, unknown_name
+from jmoead.io import escapes
 from jmoead.ops.inputs import numbers
 from jmoead.plot import _style
-from jmoead.results import escapes
 from jmoead.results.result import Result
 from jmoead.results.scoring import LABELS
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jmoead.core.errors import InputError
-from jmoead.core.problem import Problem
+from jmoead.errors import InputError
+from jmoead.evaluation.problem import Problem
+from jmoead.io import escapes
 from jmoead.ops.inputs import numbers
 from jmoead.plot import _style
-from jmoead.results import escapes
 from jmoead.results.result import Result
 
 _TRUE = "True front"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jmoead.results import escapes
+from jmoead.io import escapes
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, then three of Paul Tol's.
 _COLORS = (

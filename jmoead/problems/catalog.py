@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from jmoead.core.errors import InputError, unknown_name, whole_number
-from jmoead.core.problem import Problem
+from jmoead.errors import InputError, unknown_name, whole_number
+from jmoead.evaluation.problem import Problem
 from jmoead.problems.normalization import PREFIX, normalized
 from jmoead.problems.suites import (
     classic,

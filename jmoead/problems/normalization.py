@@ -6,9 +6,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jmoead.core.errors import InputError
-from jmoead.core.problem import Evaluation, Problem
 from jmoead.core.pytree import bind
+from jmoead.errors import InputError
+from jmoead.evaluation.problem import Evaluation, Problem
 from jmoead.problems import fronts
 
 PREFIX = "normalized-"

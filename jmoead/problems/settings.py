@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from jmoead.core.errors import InputError, whole_number
+from jmoead.errors import InputError, whole_number
 
 
 def member(suite: str, number: int, members: Collection[int]) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jmoead.core.errors import InputError, unknown_name
+from jmoead.errors import InputError, unknown_name
 
 # How far a knee must stand out from the front's ends, in summed normalised objectives.
 _LEAST_BULGE = 0.05

@@ -8,11 +8,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jmoead.core.errors import InputError, is_traced
-from jmoead.core.problem import Outline
+from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module, static
-from jmoead.results import choice, storage, tables
-from jmoead.results.files import PathLike
+from jmoead.errors import InputError, is_traced
+from jmoead.io import storage, tables
+from jmoead.io.files import PathLike
+from jmoead.results import choice
 from jmoead.results.scoring import Scorer
 
 FORMAT = storage.Format("result", 1)

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jmoead import indicators
-from jmoead.core.errors import InputError, is_traced, unknown_name
-from jmoead.core.problem import Problem
 from jmoead.core.pytree import Module, static
+from jmoead.errors import InputError, is_traced, unknown_name
+from jmoead.evaluation.problem import Problem
 from jmoead.indicators._distances import spread_method
 from jmoead.ops.inputs import numbers, objective_vector, on_host
 

@@ -11,18 +11,19 @@ from typing import Any
 import jax
 import numpy as np
 
-from jmoead.core.errors import InputError
-from jmoead.results.files import remove_drafts
+from jmoead.errors import InputError
+from jmoead.evaluation import sharded as costly
+from jmoead.io.files import remove_drafts
 from jmoead.results.result import Result
-from jmoead.running import cluster, costly, memory
-from jmoead.running.checkpoint import Checkpoint
+from jmoead.running.checkpoint.file import Checkpoint
+from jmoead.running.checkpoint.identity import identity_of
+from jmoead.running.devices import cluster, memory
+from jmoead.running.devices.placement import Placement
 from jmoead.running.diagnosis import check_device, diagnose, warn
-from jmoead.running.identity import identity_of
 from jmoead.running.info import presented
 from jmoead.running.job import Job
 from jmoead.running.loop import Loop
 from jmoead.running.outside import OutsideRuns
-from jmoead.running.placement import Placement
 from jmoead.running.progress import Bar
 from jmoead.running.runs import Runs
 from jmoead.running.stopping import Limits

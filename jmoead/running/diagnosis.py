@@ -9,14 +9,14 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jmoead.core.errors import InputError
-from jmoead.core.platform import on_cpu
-from jmoead.core.problem import Problem
 from jmoead.engines.algorithm import Algorithm
+from jmoead.errors import InputError
+from jmoead.evaluation.problem import Problem
 from jmoead.parts.matching import Interrelationship, StableMatching
 from jmoead.results.result import Result
 from jmoead.running.job import Job
 from jmoead.running.runs import Runs
+from jmoead.xla.platform import on_cpu
 
 _FLOAT64 = "switch to float64 with jax.config.update('jax_enable_x64', True)"
 _LARGEST_SCALE_RATIO = 30

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jmoead.core.batching import when
-from jmoead.core.errors import InputError, is_traced, whole_number
-from jmoead.core.problem import Problem
 from jmoead.core.pytree import Module
 from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm
+from jmoead.errors import InputError, is_traced, whole_number
+from jmoead.evaluation.problem import Problem
 from jmoead.results.result import History, Result
 from jmoead.results.scoring import Scorer
+from jmoead.xla.batching import when
 
 # Its square must fit int32.
 _MOST_RECORDS = 40_000

@@ -6,13 +6,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jmoead.core.platform import on_cpu
 from jmoead.core.version import __version__
-from jmoead.engines.settings import described
+from jmoead.engines.configuration import described
 from jmoead.results.result import Result
-from jmoead.running import cluster
+from jmoead.running.devices import cluster
+from jmoead.running.devices.placement import Placement
 from jmoead.running.job import Job, batch_size_on_cpu
-from jmoead.running.placement import Placement
+from jmoead.xla.platform import on_cpu
 
 
 def presented(

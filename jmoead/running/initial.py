@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from jmoead import sorting
-from jmoead.core.errors import InputError
-from jmoead.core.evaluation import Evaluation, refuse_booleans
-from jmoead.core.problem import Outline, Problem
+from jmoead.core.outline import Outline
 from jmoead.core.space import Layout, Space
+from jmoead.core.values import Evaluation
 from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.decomposition import Decomposition
+from jmoead.errors import InputError
+from jmoead.evaluation.functions import refuse_booleans
+from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result
 
 # Matching costs the cube of the population's size.

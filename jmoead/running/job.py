@@ -10,13 +10,14 @@ import numpy as np
 
 from jmoead import algorithms
 from jmoead.algorithms.registry import origin
-from jmoead.core.errors import InputError, is_key, is_traced, whole_number
-from jmoead.core.platform import target
-from jmoead.core.problem import Outline, Problem
+from jmoead.core.outline import Outline
 from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm
-from jmoead.engines.settings import described
+from jmoead.engines.configuration import described
+from jmoead.errors import InputError, is_key, is_traced, whole_number
+from jmoead.evaluation.problem import Problem
 from jmoead.running.history import Recorder, recorder_for
 from jmoead.running.initial import Initial, checked_initial
+from jmoead.xla.platform import target
 
 _LARGEST_SEED = 2**32 - 1
 

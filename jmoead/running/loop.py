@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from jmoead.results.result import Result
-from jmoead.running import checkpoint, cluster
-from jmoead.running.checkpoint import Autosave, Checkpoint
+from jmoead.running.checkpoint import file as checkpoint
+from jmoead.running.checkpoint.file import Autosave, Checkpoint
+from jmoead.running.checkpoint.identity import identity_of
+from jmoead.running.devices import cluster
 from jmoead.running.diagnosis import population_extent
-from jmoead.running.identity import identity_of
 from jmoead.running.progress import Bar
 from jmoead.running.runs import Runs
 from jmoead.running.stopping import Limits, Stagnation

@@ -4,14 +4,14 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from jmoead.core.errors import InputError, real_number
-from jmoead.core.host import checked_executor
-from jmoead.core.problem import Problem
 from jmoead.engines.algorithm import Algorithm
-from jmoead.results.files import PathLike
+from jmoead.errors import InputError, real_number
+from jmoead.evaluation.host import checked_executor
+from jmoead.evaluation.problem import Problem
+from jmoead.io.files import PathLike
 from jmoead.results.result import Result
 from jmoead.running.call import Call
-from jmoead.running.checkpoint import checkpoint_arguments
+from jmoead.running.checkpoint.file import checkpoint_arguments
 from jmoead.running.diagnosis import check_bounds
 from jmoead.running.job import check_problem, checked_seeds, job_for
 from jmoead.running.stopping import Limits

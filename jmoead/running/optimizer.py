@@ -6,25 +6,25 @@ import jax.numpy as jnp
 import numpy as np
 
 from jmoead import algorithms
-from jmoead.core.errors import InputError
-from jmoead.core.evaluation import Evaluation
-from jmoead.core.host import users_points
-from jmoead.core.problem import Problem
 from jmoead.core.space import Space
+from jmoead.core.values import Evaluation
 from jmoead.engines.algorithm import Algorithm
-from jmoead.results.files import PathLike, as_path, remove_drafts
+from jmoead.errors import InputError
+from jmoead.evaluation.host import users_points
+from jmoead.evaluation.problem import Problem
+from jmoead.io.files import PathLike, as_path, remove_drafts
+from jmoead.io.storage import outline_from_json
 from jmoead.results.result import Result
-from jmoead.results.storage import outline_from_json
-from jmoead.running import checkpoint as checkpoints
-from jmoead.running import cluster, memory
-from jmoead.running.checkpoint import Autosave, Checkpoint, checkpoint_arguments
+from jmoead.running.checkpoint import file as checkpoints
+from jmoead.running.checkpoint.file import Autosave, Checkpoint, checkpoint_arguments
+from jmoead.running.checkpoint.identity import identity_of
+from jmoead.running.devices import cluster, memory
+from jmoead.running.devices.placement import Placement
 from jmoead.running.diagnosis import check_bounds, diagnose, population_extent
-from jmoead.running.identity import identity_of
 from jmoead.running.info import presented
 from jmoead.running.initial import checked_values
 from jmoead.running.job import Job, check_problem, checked_seeds, job_for
 from jmoead.running.outside import OutsideRuns
-from jmoead.running.placement import Placement
 
 
 class Optimizer:

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from jmoead.core import host
-from jmoead.core.errors import InputError
-from jmoead.core.evaluation import Evaluation
-from jmoead.core.problem import Problem
+from jmoead.core.values import Evaluation
 from jmoead.engines.algorithm import Batch
+from jmoead.errors import InputError
+from jmoead.evaluation import host
+from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result
 from jmoead.running import stages
+from jmoead.running.devices.placement import Placement
 from jmoead.running.history import Run
 from jmoead.running.job import Job
-from jmoead.running.placement import Placement
 from jmoead.running.runs import Pending, Runs
 
 

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from jmoead.running import cluster
+from jmoead.running.devices import cluster
 
 
 class Bar:

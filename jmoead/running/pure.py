@@ -5,12 +5,12 @@ from typing import Any
 import jax
 from jax import Array
 
-from jmoead.core.batching import run_by_run
-from jmoead.core.problem import Problem
 from jmoead.engines.algorithm import Algorithm, check_key, check_traceable
+from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result
 from jmoead.running.history import Recorder, advance, answer, recorder_for, started
 from jmoead.running.job import check_problem, chosen_algorithm
+from jmoead.xla.batching import run_by_run
 
 
 def run(

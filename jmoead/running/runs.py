@@ -7,14 +7,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from jmoead.core.evaluation import Evaluation
-from jmoead.core.problem import Problem
+from jmoead.core.values import Evaluation
+from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result
-from jmoead.running import cluster, history, stages
+from jmoead.running import history, stages
+from jmoead.running.devices import cluster
+from jmoead.running.devices.placement import Placement
 from jmoead.running.history import Run
 from jmoead.running.initial import first_rows
 from jmoead.running.job import Job
-from jmoead.running.placement import Placement
 
 
 @dataclasses.dataclass

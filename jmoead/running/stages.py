@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jmoead.core.evaluation import Evaluation
 from jmoead.core.population import Population
-from jmoead.core.problem import Problem
+from jmoead.core.values import Evaluation
 from jmoead.engines.algorithm import Algorithm, Batch, first_noise
+from jmoead.evaluation.problem import Problem
 from jmoead.running.history import Recorder, Run, started
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jmoead.core.errors import InputError, real_number, whole_number
+from jmoead.errors import InputError, real_number, whole_number
 from jmoead.results.result import Result
 from jmoead.running.runs import Runs
 

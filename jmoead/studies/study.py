@@ -7,15 +7,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jmoead.results.files import PathLike, as_path, check_writable
-from jmoead.running.cluster import is_writer
+from jmoead.io.files import PathLike, as_path, check_writable
+from jmoead.running.devices.cluster import is_writer
 from jmoead.running.diagnosis import warn
-from jmoead.studies.model import Cell, Plan, Work
-from jmoead.studies.plan import read_plan
-from jmoead.studies.report import Report, run_columns
-from jmoead.studies.runner import Say, describe, run_cells
-from jmoead.studies.scores import Scores, score_plan
-from jmoead.studies.store import Store
+from jmoead.studies.execution.runner import Say, describe, run_cells
+from jmoead.studies.execution.scores import Scores, score_plan
+from jmoead.studies.execution.store import Store
+from jmoead.studies.plan.model import Cell, Plan, Work
+from jmoead.studies.plan.reader import read_plan
+from jmoead.studies.report.writer import Report, run_columns
 
 
 def study(

@@ -5,7 +5,7 @@ import pytest
 from jmoead import cli
 from jmoead.benchmark import store
 from jmoead.benchmark.coverage import covering_ids
-from jmoead.results import storage
+from jmoead.io import storage
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ import pytest
 from jax import lax
 
 import jmoead
-from jmoead.core.batching import each, run_by_run, when
-from jmoead.core.fusion import fused_while
+from jmoead.xla.batching import each, run_by_run, when
+from jmoead.xla.fusion import fused_while
 from tests.jaxprs import primitives
 
 

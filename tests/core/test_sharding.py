@@ -4,7 +4,7 @@ import numpy as np
 from jax.sharding import AbstractMesh, AxisType, PartitionSpec
 
 import jmoead
-from jmoead.core.sharding import within_device
+from jmoead.xla.sharding import within_device
 from tests.running.cases import SIZE, corner, de
 
 SHARES = PartitionSpec("devices")

@@ -10,7 +10,7 @@ import pytest
 
 import jmoead
 from jmoead import algorithms
-from jmoead.core.errors import InputError
+from jmoead.errors import InputError
 
 CENTRE = np.random.default_rng(0).uniform(-1, 2, (30, 10)).astype(np.float32)
 ANGLES = np.linspace(0, np.pi / 2, 1000)

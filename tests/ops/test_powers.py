@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 
-from jmoead.ops.powers import log2, power
+from jmoead.xla.powers import log2, power
 
 
 def test_log2_is_accurate_over_the_whole_range_and_near_one():

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import jmoead
-from jmoead.ops import reductions
+from jmoead.xla import reductions
 
 
 @pytest.mark.parametrize("size", [1, 7, 300, 3000])

@@ -10,13 +10,13 @@ from scipy.spatial.distance import cdist
 
 import jmoead
 from jmoead import parts
-from jmoead.core import batching
 from jmoead.ops import batch_removal, epsilon_fitness, thinning
-from jmoead.ops.leads import Members, admit
+from jmoead.ops.epsilon_archive import Members, admit
 from jmoead.ops.pairs import PointSet
-from jmoead.ops.reductions import least_few
 from jmoead.ops.sampling import without_replacement
 from jmoead.ops.weights import spread_weights
+from jmoead.xla import batching
+from jmoead.xla.reductions import least_few
 from tests.ops.test_thinning import RULES, compiled
 from tests.parts.scenes import angles, cloud, draws_of, points, view_of
 from tests.parts.test_survival import KEPT, SIZE, age_scores, survive

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jmoead
-from jmoead.ops.scatter import scatter
+from jmoead.xla.scatter import scatter
 
 
 @pytest.mark.parametrize("platform", ["cpu", "gpu"])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import jmoead
-from jmoead.core.indexing import NO_SLOT
-from jmoead.ops.selection import best, best_bidders, first_passing, tiered
+from jmoead.xla.indexing import NO_SLOT
+from jmoead.xla.order_statistics import best, best_bidders, first_passing, tiered
 
 
 @pytest.mark.parametrize("platform", ["cpu", "gpu"])

@@ -7,7 +7,7 @@ import pytest
 import jmoead
 from jmoead.ops import epsilon_fitness, thinning
 from jmoead.ops.pairs import PointSet, merged_front
-from jmoead.ops.selection import least_indices
+from jmoead.xla.order_statistics import least_indices
 from tests.ops import plain_thinning as plain
 from tests.parts.scenes import cloud
 

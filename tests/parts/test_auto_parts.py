@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from jmoead import parts
-from jmoead.core.errors import InputError
 from jmoead.core.space import make_space
+from jmoead.errors import InputError
 from tests.parts.scenes import angles, brood_of, cloud, draws_of, points, view_of
 
 SIZES = parts.Sizes(None, 31, 4)

@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 
 from jmoead import InputError
-from jmoead.results.reading import read_front, read_reference
+from jmoead.io.reading.fronts import read_front, read_reference
 
 F = np.array([[0.125, 1200.5], [1.5, -2.0], [2.25, -3.5e-7]])
 ROWS = "0.125,1200.5\n1.5,-2\n2.25,-3.5e-7\n"

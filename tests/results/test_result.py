@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from jmoead import InputError, Problem, Scorer, problems
-from jmoead.results import escapes
+from jmoead.io import escapes
 from tests.results.made import design, result_of
 
 FRONT = np.array([[0, 1], [0.5, 0.5], [1, 0]])

@@ -10,7 +10,7 @@ import pytest
 
 import jmoead
 from jmoead import InputError, Problem
-from jmoead.results import files, storage
+from jmoead.io import files, storage
 from jmoead.results.result import FORMAT
 from tests.results.made import design, result_of
 

@@ -11,8 +11,8 @@ import pytest
 
 import jmoead
 from jmoead import InputError, RunWarning, Scorer
-from jmoead.results import storage
-from jmoead.running.checkpoint import FORMAT
+from jmoead.io import storage
+from jmoead.running.checkpoint.file import FORMAT
 from tests.running.cases import ROOT, assert_same, corner, de, python, solve
 
 SAMPLE = ROOT / "tests" / "data" / "checkpoint-v1.npz"

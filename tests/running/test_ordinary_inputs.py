@@ -13,9 +13,9 @@ from scipy.spatial.distance import pdist
 
 import jmoead
 from jmoead import InputError, Optimizer, Problem, RunWarning, indicators, parts, problems
+from jmoead.io import storage
 from jmoead.ops.weights import spread_weights
-from jmoead.results import storage
-from jmoead.running.checkpoint import FORMAT
+from jmoead.running.checkpoint.file import FORMAT
 from tests.running import cases
 from tests.running.cases import SIZE, assert_same, corner, de, finish, on_host, python, solve
 

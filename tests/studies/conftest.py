@@ -3,7 +3,8 @@ import pytest
 
 import jmoead
 from jmoead.results.result import History
-from jmoead.studies import programs, runner
+from jmoead.studies.execution import branches as programs
+from jmoead.studies.execution import runner
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jmoead
-from jmoead.studies.conventions import Conventions, Measure
+from jmoead.studies.plan.conventions import Conventions, Measure
 
 CORNERS = np.array([[0.0, 1.0], [1.0, 0.0]])
 PROBLEM = jmoead.Problem(None, [0], [1], n_obj=2)

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import jmoead
-from jmoead.studies.entries import written_out
-from jmoead.studies.fingerprint import fingerprint
-from jmoead.studies.plan import read_plan
-from jmoead.studies.programs import programs_of
+from jmoead.studies.execution.branches import programs_of
+from jmoead.studies.plan.entries import written_out
+from jmoead.studies.plan.fingerprint import fingerprint
+from jmoead.studies.plan.reader import read_plan
 
 SMALLEST = 'problems = ["zdt1", "zdt3"]\nalgorithms = ["moead-de", "nsga2"]\nevaluations = 3000\n'
 OWN = """

@@ -3,9 +3,9 @@
 import numpy as np
 
 import jmoead
-from jmoead.running.costly import is_costly
-from jmoead.studies.plan import read_plan
-from jmoead.studies.programs import programs_of
+from jmoead.evaluation.sharded import is_costly
+from jmoead.studies.execution.branches import programs_of
+from jmoead.studies.plan.reader import read_plan
 
 PLAN = {"algorithms": ["moead-de"], "pop_size": 12, "evaluations": 120, "seeds": 2, "figures": []}
 

@@ -3,8 +3,8 @@ import re
 from matplotlib.figure import Figure
 
 import jmoead
-from jmoead.studies import report
-from jmoead.studies.figures import Drawing
+from jmoead.studies.report import writer as report
+from jmoead.studies.report.figures import Drawing
 
 
 def test_tables_with_like_names_keep_their_own_figures(calls, tmp_path, monkeypatch):

@@ -6,14 +6,16 @@ import pytest
 
 import jmoead
 from jmoead import cli
-from jmoead.core.errors import InputError
-from jmoead.core.platform import on_cpu
-from jmoead.studies import runner, verdicts
-from jmoead.studies.plan import read_plan
-from jmoead.studies.published import PAPERS, Claim, Published, plan_file
-from jmoead.studies.scores import Scores
-from jmoead.studies.selection import Selection
-from jmoead.studies.verdicts import comparisons, verdict
+from jmoead.errors import InputError
+from jmoead.studies.execution import runner
+from jmoead.studies.execution.scores import Scores
+from jmoead.studies.plan.paper import Claim, Published
+from jmoead.studies.plan.published import PAPERS, plan_file
+from jmoead.studies.plan.reader import read_plan
+from jmoead.studies.plan.subset import Selection
+from jmoead.studies.report import verdicts
+from jmoead.studies.report.verdicts import comparisons, verdict
+from jmoead.xla.platform import on_cpu
 
 PLAN = """
 problems = ["zdt1..3"]

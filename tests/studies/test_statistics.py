@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from jmoead.studies import statistics as st
+from jmoead.studies.report import statistics as st
 
 INF = math.inf
 

@@ -11,7 +11,8 @@ import pandas
 import pytest
 
 import jmoead
-from jmoead.studies import programs, runner
+from jmoead.studies.execution import branches as programs
+from jmoead.studies.execution import runner
 
 GOOD = {"id": "moead-de", "label": "good", "mutation_eta": 10}
 POOR = {"id": "moead-de", "label": "poor", "mutation_eta": 50}

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jmoead.core.problem import Evaluation, Problem
+from jmoead.evaluation.problem import Evaluation, Problem
 from jmoead.problems import fronts
 
 

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jmoead.core.problem import Evaluation, Problem
 from jmoead.core.pytree import bind
+from jmoead.evaluation.problem import Evaluation, Problem
 from jmoead.problems import fronts
 from jmoead.problems.formulas import constant, versine
 from jmoead.problems.settings import box, member, variable_count

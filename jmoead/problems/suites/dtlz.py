@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jmoead.core.errors import InputError, real_number, whole_number
-from jmoead.core.problem import Problem
 from jmoead.core.pytree import bind
+from jmoead.errors import InputError, real_number, whole_number
+from jmoead.evaluation.problem import Problem
 from jmoead.problems import fronts
 from jmoead.problems.formulas import constant, on_simplex, on_sphere, power, versine
 from jmoead.problems.settings import box, member, variable_count

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 from jax import Array
 
-from jmoead.core.errors import whole_number
-from jmoead.core.problem import Problem
+from jmoead.errors import whole_number
+from jmoead.evaluation.problem import Problem
 from jmoead.problems import fronts
 
 # The paper's (customers, requirements).

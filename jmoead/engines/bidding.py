@@ -1,0 +1,58 @@
+"""Writing children into the slots they bid for."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jmoead.core.population import Population
+from jmoead.parts.view import View
+from jmoead.xla.batching import anywhere
+from jmoead.xla.indexing import NO_SLOT, put, take
+
+
+def place(view: View, children: Population, bids: Array) -> Population:
+    """The population once each slot has taken its best bidder. `bids` is (children, K)."""
+    if children.size == 1:
+        return _place_only_child(view.population, children, bids[0])
+    slots = jnp.where(_winning(view, children, bids), bids, view.population.size).ravel()
+
+    def write(rows: Array, new: Array) -> Array:
+        return rows.at[slots].set(jnp.repeat(new, bids.shape[1], axis=0), mode="drop")
+
+    return jax.tree.map(write, view.population, children)
+
+
+def _place_only_child(population: Population, child: Population, slots: Array) -> Population:
+    """Most children take no slot, so a loop over the bids beats a scatter of all K."""
+    padded = jnp.append(slots, jnp.int32(NO_SLOT))
+
+    def write(carry: tuple[Array, Population]) -> tuple[Array, Population]:
+        position, population = carry
+        slot = take(padded, position)
+        row = jnp.maximum(slot, 0)
+        # Under `vmap` the loop goes on while any run has a bid left; the others rewrite row 0.
+        return position + 1, jax.tree.map(
+            lambda rows, new: put(rows, row, jnp.where(slot >= 0, new[0], take(rows, row))),
+            population,
+            child,
+        )
+
+    start = jnp.int32(0), population
+    return lax.while_loop(lambda carry: anywhere(take(padded, carry[0]) >= 0), write, start)[1]
+
+
+def _winning(view: View, children: Population, bids: Array) -> Array:
+    """Which bids win: the least violation, then the least cost, then the earliest child."""
+    slots = jnp.maximum(bids, 0)
+    criteria = [
+        view.cost(children.f[:, None, :], slots),
+        lax.broadcasted_iota(jnp.result_type(float), bids.shape, 0),
+    ]
+    if children.constrained:
+        criteria.insert(0, view.excess(children)[:, None])
+    leading = bids != NO_SLOT
+    for criterion in criteria:
+        offers = jnp.where(leading, criterion, jnp.inf)
+        best = jnp.full(view.population.size, jnp.inf, offers.dtype).at[slots].min(offers)
+        leading &= offers == take(best, slots)
+    return leading

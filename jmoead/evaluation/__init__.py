@@ -1,0 +1,1 @@
+"""A problem, and the calling of its functions."""

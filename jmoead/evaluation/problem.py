@@ -1,0 +1,326 @@
+"""A problem: the user's function, its bounds and its data."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jmoead.core.outline import Outline
+from jmoead.core.pytree import Module, bound_functions, static
+from jmoead.core.space import Space, is_in_written_order, make_space
+from jmoead.core.values import Evaluation
+from jmoead.errors import InputError, is_traced, real_number, whole_number
+from jmoead.evaluation.functions import Functions
+from jmoead.evaluation.host import calls_for, has_failed
+from jmoead.evaluation.pymoo_problems import pymoo_arguments
+from jmoead.evaluation.tracing import digest_of, freshly_traced
+
+
+class Problem(Module):
+    """A box-bounded problem with two or more objectives.
+
+    Args:
+        fn: Takes one point and returns its objectives as an array, tuple or list, or an
+            `Evaluation` when one simulation gives the constraints too. None describes a problem
+            for ask and tell, and needs `n_obj`.
+        lower: The lower bounds: a vector, or a pytree whose structure `x` then has too.
+        upper: The upper bounds, like `lower`. A variable with equal bounds is pinned.
+        constraints: Takes one point and returns values that are feasible when ≤ 0.
+        equalities: Takes one point and returns values that are feasible within `tolerance` of 0.
+            They follow the inequalities in `g`, as `|h| - tolerance`.
+        tolerance: How far an equality may miss.
+        maximize: One boolean for each objective.
+        integer: One boolean for each variable, shaped like the bounds. A leaf that is all integer
+            reaches the functions as int32.
+        args: A pytree of data. The functions are then called as `(x, args)`, and new data of the
+            same shapes does not recompile.
+        noisy: The functions take a JAX random key as their last argument, or with `host` a
+            `numpy.random.Generator`.
+        host: The functions are plain Python, which JAX cannot trace.
+        batched: A host function takes all the points of a batch, stacked, in one call. It returns
+            a row for each point, or a tuple of columns.
+        n_obj: The number of objectives; learnt from `fn` when left out.
+        n_constraints: The number of constraints, equalities included; learnt likewise.
+        objective_names: Names for tables and plots; f1, f2, ... by default.
+        variable_names: Names for tables; x1, x2, ... or the pytree's paths by default.
+        name: The problem's name in tables and plots.
+        front: Takes `n` and returns about `n` points of the true front, for `pareto_front`.
+    """
+
+    space: Space
+    args: Any
+    tolerance: Any
+    fn: Callable[..., Any] | None = static()
+    constraints: Callable[..., Any] | None = static()
+    equalities: Callable[..., Any] | None = static()
+    noisy: bool = static()
+    host: bool = static()
+    batched: bool = static()
+    n_obj: int = static()
+    n_constraints: int = static()
+    maximize: tuple[bool, ...] | None = static()
+    objective_names: tuple[str, ...] | None = static()
+    variable_names: tuple[str, ...] | None = static()
+    name: str | None = static()
+    front: Callable[[int], Any] | None = static()
+    # How a function of one point is mapped over a batch; `minimize` may spread it over devices.
+    map_points: Callable[..., Any] = static()
+    # See `as_it_is_now`.
+    revision: str | None = static()
+
+    def __init__(
+        self,
+        fn: Callable[..., Any] | None,
+        lower: Any,
+        upper: Any,
+        *,
+        constraints: Callable[..., Any] | None = None,
+        equalities: Callable[..., Any] | None = None,
+        tolerance: float = 1e-4,
+        maximize: Sequence[bool] | None = None,
+        integer: Any = None,
+        args: Any = None,
+        noisy: bool = False,
+        host: bool = False,
+        batched: bool = False,
+        n_obj: int | None = None,
+        n_constraints: int | None = None,
+        objective_names: Sequence[str] | None = None,
+        variable_names: Sequence[str] | None = None,
+        name: str | None = None,
+        front: Callable[[int], Any] | None = None,
+    ) -> None:
+        functions = {"fn": fn, "constraints": constraints, "equalities": equalities, "front": front}
+        for role, function in functions.items():
+            if function is not None and not callable(function):
+                raise InputError(f"{role} must be a function, not {type(function).__name__}")
+        if fn is None and n_obj is None:
+            raise InputError("a problem without fn needs n_obj, and n_constraints if it has any")
+        if batched and not host:
+            raise InputError("batched is for host functions; write a JAX function for one point")
+        if n_obj is not None:
+            n_obj = whole_number("n_obj", n_obj, low=2)
+        if n_constraints is not None or fn is None:
+            n_constraints = whole_number("n_constraints", n_constraints or 0, low=0)
+        self.__dict__.update(
+            {role: _comparable(function) for role, function in functions.items()},
+            space=make_space(lower, upper, integer),
+            args=args,
+            tolerance=tolerance if is_traced(tolerance) else real_number("tolerance", tolerance, 0),
+            noisy=bool(noisy),
+            host=bool(host),
+            batched=bool(batched),
+            n_obj=n_obj,
+            n_constraints=n_constraints,
+            maximize=_flags(maximize),
+            objective_names=_names("objective_names", objective_names),
+            variable_names=_names("variable_names", variable_names),
+            name=name,
+            map_points=jax.vmap,
+            revision=None,
+        )
+        if self.variable_names is not None and len(self.variable_names) != self.n_var:
+            raise InputError(f"variable_names needs {self.n_var} names, one for each variable")
+        if self.variable_names is not None and not is_in_written_order(lower):
+            order = ", ".join(self.space.layout.names()[:3])
+            raise InputError(
+                f"variable_names follow the bounds' sorted keys ({order}, ...); "
+                "write the bounds and the names in that order, or leave the names out"
+            )
+        if fn is not None and not host:
+            self.__dict__.update(self._checked_counts(*self._traced_counts()))
+        elif n_obj is not None:
+            self._checked_counts(n_obj, n_constraints)
+
+    @classmethod
+    def from_pymoo(cls, problem: Any, *, tolerance: float = 1e-4, **options: Any) -> Self:
+        """Wraps a pymoo problem, which is then evaluated in batches on the host.
+
+        Mixed variables become a dict, in which a `Choice` is the index of its option.
+
+        Args:
+            problem: An instance of pymoo's `Problem` or `ElementwiseProblem`.
+            tolerance: How far an equality may miss.
+            **options: Further arguments of `Problem`, such as `objective_names` or `front`.
+        """
+        return cls(**pymoo_arguments(problem, tolerance) | options)
+
+    @property
+    def n_var(self) -> int:
+        return self.space.n_var
+
+    @property
+    def functions(self) -> Functions:
+        if self.fn is None:
+            raise InputError("this problem has no fn; evaluate it yourself with jmoead.Optimizer")
+        return Functions(self.fn, self.constraints, self.equalities, self.args, self.tolerance)
+
+    @property
+    def lower(self) -> Any:
+        """The lower bounds, in the structure they were given in."""
+        return self.space.layout.unflatten(self.space.lower)
+
+    @property
+    def upper(self) -> Any:
+        """The upper bounds, in the structure they were given in."""
+        return self.space.layout.unflatten(self.space.upper)
+
+    @property
+    def outline(self) -> Outline:
+        return Outline(
+            layout=self.space.layout,
+            n_obj=self.n_obj,
+            n_constraints=self.n_constraints,
+            maximize=self.maximize or (False,) * self.n_obj,
+            objective_names=self.objective_names or tuple(f"f{k + 1}" for k in range(self.n_obj)),
+            variable_names=self.variable_names,
+            name=self.name,
+        )
+
+    def evaluate(self, x: Any, key: Array | None = None) -> Evaluation:
+        """Evaluates points of shape (..., n_var), or a pytree with the same leading axes.
+
+        Args:
+            x: The points.
+            key: The random key, which a noisy problem needs.
+
+        Returns:
+            `f` (..., n_obj) in the user's sign, and `g` (..., n_constraints).
+        """
+        if self.noisy and key is None:
+            raise InputError("a noisy problem needs a key: evaluate(x, jax.random.key(0))")
+        if self.host:
+            return self._evaluate_on_host(x, key)
+        return self._evaluate_rows(self.space.layout.flatten(x), key)
+
+    def pareto_front(self, n: int = 1000) -> np.ndarray:
+        """About `n` non-dominated points of the true front, (points, n_obj), in float64 NumPy."""
+        if self.front is None:
+            raise InputError(
+                f"the front of {self.name or 'this problem'} is not known; "
+                "give Problem(front=...) or score against points of your own"
+            )
+        return np.array(self.front(whole_number("n", n)), np.float64)
+
+    def with_counts(self, n_obj: int, n_constraints: int) -> Self:
+        """A copy that knows the counts its functions showed, checked against those declared."""
+        return self.replace(**self._checked_counts(n_obj, n_constraints))
+
+    def as_it_is_now(self) -> Self:
+        """A copy that `jit` compiles again if a global or attribute that it reads has changed."""
+        if self.host or is_built_in(self):
+            return self
+        return self.replace(revision=digest_of(self._traced()))
+
+    def __repr__(self) -> str:
+        counts = f"n_var={self.n_var}, n_obj={self.n_obj}, n_constraints={self.n_constraints}"
+        return f"Problem({self.name or getattr(self.fn, '__name__', None)!r}, {counts})"
+
+    def _evaluate_rows(self, rows: Array, key: Array | None) -> Evaluation:
+        leading = rows.shape[:-1]
+        count = math.prod(leading)
+        keys = jax.random.split(key, count) if self.noisy and key is not None else None
+        f, g = self.map_points(self._evaluate_point)(rows.reshape(count, self.n_var), keys)
+        return Evaluation(f.reshape(*leading, f.shape[-1]), g.reshape(*leading, g.shape[-1]))
+
+    def _evaluate_point(self, row: Array, key: Array | None) -> Evaluation:
+        return self.functions.traced(self.space.layout.unflatten(row), key, row.dtype)
+
+    def _evaluate_on_host(self, x: Any, key: Array | None) -> Evaluation:
+        if is_traced((x, key)):
+            raise InputError("a host problem cannot be evaluated under jit or vmap")
+        rows = self.space.layout.flatten(x, np)
+        leading, flat = rows.shape[:-1], rows.reshape(-1, self.n_var)
+        calls = calls_for(
+            lambda index: self.space.layout.unflatten(flat[index]),
+            np.arange(len(flat)),
+            jax.random.key_data(key).tolist() if self.noisy and key is not None else None,
+            1 if self.batched else None,
+        )
+        values = [(call.rows, self.functions.on_host(*call.arguments)) for call in calls]
+        sound, problem = [entry for entry in values if not has_failed(entry[1])], self
+        for _, (f, g) in sound:
+            problem = problem.with_counts(f.shape[1], g.shape[1])
+        widths = problem.n_obj or 2, problem.n_constraints or 0
+        f, g = (np.full((len(flat), width), np.nan) for width in widths)
+        for index, evaluation in sound:
+            f[index], g[index] = evaluation
+        return Evaluation(f.reshape(*leading, widths[0]), g.reshape(*leading, widths[1]))
+
+    def _traced(self) -> Any:
+        row = jax.ShapeDtypeStruct((self.n_var,), jnp.result_type(float))
+        key = jax.eval_shape(jax.random.key, 0) if self.noisy else None
+        return freshly_traced(Problem._evaluate_point, self, row, key)
+
+    def _traced_counts(self) -> tuple[int, int]:
+        for leaf in jax.tree.leaves(self.args):
+            if isinstance(leaf, jax.Array):
+                continue
+            if np.dtype(getattr(leaf, "dtype", type(leaf))).kind in "OUS":
+                raise InputError(
+                    f"args holds a {type(leaf).__name__}, but JAX can pass only numbers and "
+                    "arrays; let fn close over it, or pass host=True"
+                )
+        f, g = self._traced().out_avals
+        return f.shape[0], g.shape[0]
+
+    def _checked_counts(self, n_obj: int, n_constraints: int | None) -> dict[str, Any]:
+        """The counts that the functions showed, checked against everything the user declared."""
+        if n_obj < 2:
+            raise InputError(
+                f"fn returned {n_obj} objective{'s' * (n_obj != 1)}; "
+                "return at least two, as an array, tuple or list"
+            )
+        counts = {"n_obj": n_obj, "n_constraints": n_constraints}
+        for setting, found in counts.items():
+            if getattr(self, setting) not in (None, found):
+                raise InputError(
+                    f"{setting} is {getattr(self, setting)} but the functions return {found}; "
+                    "return that many for every point, or correct it"
+                )
+        for setting in ("maximize", "objective_names"):
+            values = getattr(self, setting)
+            if values is not None and len(values) != n_obj:
+                raise InputError(f"{setting} needs {n_obj} entries, one for each objective")
+        return counts
+
+
+def is_built_in(problem: Problem) -> bool:
+    """Whether its functions, and those that they wrap, are this package's."""
+    return all(map(_is_ours, filter(None, (problem.fn, problem.constraints, problem.equalities))))
+
+
+def _is_ours(function: Any) -> bool:
+    if isinstance(owner := getattr(function, "__self__", None), Problem):
+        return is_built_in(owner)
+    is_here = str(getattr(function, "__module__", None)).startswith("jmoead.")
+    return is_here and all(map(_is_ours, bound_functions(function)))
+
+
+def _comparable(function: Any) -> Any:
+    """`jit` compares functions, which an object that holds arrays can only do by identity."""
+    try:
+        hash(function)
+    except TypeError:
+        return function.__call__
+    return function
+
+
+def _flags(maximize: Any) -> tuple[bool, ...] | None:
+    if maximize is None:
+        return None
+    if np.ndim(maximize) != 1 or not all(flag in (0, 1) for flag in maximize):
+        raise InputError("maximize must be a list of booleans, one for each objective")
+    return tuple(map(bool, maximize))
+
+
+def _names(setting: str, names: Any) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    if isinstance(names, str) or len(set(map(str, names))) != len(names):
+        raise InputError(f"{setting} must be a list of distinct names")
+    return tuple(map(str, names))

@@ -1,0 +1,70 @@
+"""Shares the evaluations of one run among the devices, where they cost enough to repay that."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.extend.core import jaxprs_in_params
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jmoead.core.pytree import bind
+from jmoead.evaluation.problem import Problem
+
+# About a millisecond of one core, against tens of microseconds to bring the devices together.
+_LEAST_BATCH_WORK = 2e6
+_LEAST_POINT_WORK = 1e4
+_ASSUMED_TRIPS = 100
+
+
+def is_costly(problem: Problem, batch_size: int) -> bool:
+    """Whether a batch is worth sharing, judged by counting operations and so repeatable."""
+    point = jax.ShapeDtypeStruct((problem.n_var,), jnp.result_type(float))
+    key = jax.eval_shape(jax.random.key, 0) if problem.noisy else None
+    work = _operations(jax.make_jaxpr(problem.evaluate)(point, key).jaxpr)
+    return work >= _LEAST_POINT_WORK and work * batch_size >= _LEAST_BATCH_WORK
+
+
+def spread_over(problem: Problem, mesh: Mesh) -> Problem:
+    """The same problem, with each device evaluating its share of a batch."""
+    return problem.replace(map_points=bind(_sharded_vmap, mesh=mesh))
+
+
+def _sharded_vmap(fn: Callable[..., Any], mesh: Mesh) -> Callable[..., Any]:
+    shares = PartitionSpec(*mesh.axis_names)
+
+    def everywhere(tree: Any) -> Any:
+        return lax.with_sharding_constraint(tree, NamedSharding(mesh, PartitionSpec()))
+
+    def mapped(*rows: Any) -> Any:
+        count = len(rows[0])
+        if count < mesh.size:
+            return jax.vmap(fn)(*rows)
+        spare = -count % mesh.size
+        padded = jax.tree.map(lambda leaf: jnp.concatenate([leaf, leaf[:spare]]), rows)
+        on_each = jax.shard_map(
+            jax.vmap(fn), mesh=mesh, in_specs=shares, out_specs=shares, check_vma=False
+        )
+        return jax.tree.map(lambda leaf: leaf[:count], everywhere(on_each(*everywhere(padded))))
+
+    return mapped
+
+
+def _operations(jaxpr: Any) -> float:
+    return sum(map(_operations_of, jaxpr.eqns))
+
+
+def _operations_of(equation: Any) -> float:
+    name, settings = equation.primitive.name, equation.params
+    if inner := list(jaxprs_in_params(settings)):
+        if name == "cond":
+            return max(map(_operations, inner))
+        trips = _ASSUMED_TRIPS if name == "while" else settings.get("length", 1)
+        return trips * sum(map(_operations, inner))
+    size = sum(math.prod(getattr(value.aval, "shape", ())) for value in equation.outvars)
+    if name == "dot_general":
+        summed = settings["dimension_numbers"][0][0]
+        return size * math.prod(equation.invars[0].aval.shape[axis] for axis in summed)
+    return size

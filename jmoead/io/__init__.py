@@ -1,0 +1,1 @@
+"""Files: the stored formats, tables, and other tools' fronts."""

@@ -1,0 +1,1 @@
+"""Reads the fronts that other tools write."""

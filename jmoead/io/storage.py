@@ -1,0 +1,190 @@
+"""The one container behind every stored file: named arrays and a JSON header in an `.npz`.
+
+Nothing is pickled, so opening a file runs no code, and `numpy.load` reads it too.
+"""
+
+import collections
+import dataclasses
+import functools
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jmoead.core.outline import Outline
+from jmoead.core.space import Layout
+from jmoead.core.version import __version__
+from jmoead.errors import InputError
+from jmoead.io.files import PathLike, as_path, replacing
+
+_HEADER = "jmoead"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OSError)
+
+
+class Format(NamedTuple):
+    """A kind of file, such as "checkpoint", and the newest version of it that this code knows."""
+
+    kind: str
+    version: int
+
+
+class Stored(NamedTuple):
+    """What `write` was given, and the version of the format that it wrote."""
+
+    header: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+    version: int
+
+
+def write(
+    path: PathLike, format: Format, header: Mapping[str, Any], arrays: Mapping[str, Any]
+) -> None:
+    """Stores a JSON-serialisable header and numeric arrays under exactly this name, atomically.
+
+    On an `OSError`, such as a full disk, an earlier file at `path` is left as it was.
+    """
+    envelope = {**format._asdict(), "written_by": __version__, "header": dict(header)}
+    members = {**arrays, _HEADER: np.array(json.dumps(envelope).encode())}
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, array in members.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+
+def read(path: PathLike, format: Format, *, header_only: bool = False) -> Stored:
+    """Opens a file of this kind. A missing, damaged, foreign or newer one is an `InputError`."""
+    try:
+        file = open(as_path(path), "rb")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    with file:
+        if not b"PK\x03\x04".startswith(file.read(4)):
+            raise _foreign(path, format)
+        try:
+            with zipfile.ZipFile(file) as archive:
+                names = [name.removesuffix(".npy") for name in archive.namelist()]
+                if _HEADER not in names:
+                    raise _foreign(path, format)
+                envelope = json.loads(_member(archive, _HEADER).item())
+                _check_envelope(envelope, path, format)
+                wanted = [] if header_only else [name for name in names if name != _HEADER]
+                arrays = {name: _member(archive, name) for name in wanted}
+                return Stored(envelope["header"], arrays, envelope["version"])
+        except InputError:
+            raise
+        except (*_DAMAGE, KeyError, TypeError) as error:
+            raise damaged(path, format) from error
+
+
+def damaged(path: PathLike, format: Format) -> InputError:
+    """The error for a file whose contents are not what its kind promises."""
+    return InputError(
+        f"{path} is truncated or damaged, so it cannot be read as a {format.kind}; "
+        "restore it from a copy or use another path"
+    )
+
+
+def outline_to_json(outline: Outline) -> dict[str, Any]:
+    """An outline as plain JSON data. Equal outlines give equal data, in any process."""
+    layout = outline.layout
+    point = layout.structure.unflatten(range(len(layout.shapes)))
+    data = {field.name: getattr(outline, field.name) for field in dataclasses.fields(outline)}
+    data["layout"] = {
+        "structure": _node_to_json(point),
+        "shapes": layout.shapes,
+        "integer": np.flatnonzero(layout.integer_mask).tolist(),
+        "n_var": layout.n_var,
+        "binary": layout.binary,
+    }
+    return json.loads(json.dumps(data, default=str))
+
+
+def outline_from_json(data: Mapping[str, Any]) -> Outline:
+    """The inverse of `outline_to_json`. The user's own pytree classes become named tuples."""
+    stored = data["layout"]
+    integer = np.zeros(stored["n_var"], bool)
+    integer[stored["integer"]] = True
+    layout = Layout(
+        structure=jax.tree.structure(_node_from_json(stored["structure"])),
+        shapes=tuple(map(tuple, stored["shapes"])),
+        integer=integer.tobytes(),
+        binary=stored["binary"],
+    )
+    rest: dict[str, Any] = {name: _frozen(data[name]) for name in data if name != "layout"}
+    return Outline(layout=layout, **rest)
+
+
+def _foreign(path: PathLike, format: Format) -> InputError:
+    return InputError(f"{path} is not a jmoead {format.kind}; check the path")
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(f"{name}.npy") as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+        # The checksum is only compared at the member's end.
+        member.read()
+    return array
+
+
+def _check_envelope(envelope: dict[str, Any], path: PathLike, format: Format) -> None:
+    if envelope["kind"] != format.kind:
+        raise InputError(
+            f"{path} is a jmoead {envelope['kind']}, not a {format.kind}; check the path"
+        )
+    if envelope["version"] > format.version:
+        raise InputError(
+            f"{path} is a {format.kind} in a newer format ({envelope['version']}, from jmoead "
+            f"{envelope['written_by']}) than this jmoead reads ({format.version}); upgrade jmoead"
+        )
+
+
+def _node_to_json(node: Any) -> Any:
+    if node is None:
+        return None
+    if jax.tree_util.all_leaves([node]):
+        return "leaf"
+    entries = jax.tree.leaves_with_path(node, is_leaf=lambda child: child is not node)
+    steps = [path[0] for path, _ in entries]
+    if type(node) in (list, tuple, dict):
+        kind = type(node).__name__
+    elif all(isinstance(step, jax.tree_util.GetAttrKey) for step in steps):
+        kind = "record"
+    else:
+        kind = "ordered"
+    return {
+        "kind": kind,
+        "keys": [
+            getattr(step, "key", jax.tree_util.keystr((step,), simple=True)) for step in steps
+        ],
+        "children": [_node_to_json(child) for _, child in entries],
+    }
+
+
+def _node_from_json(data: Any) -> Any:
+    if not isinstance(data, dict):
+        return data
+    kind, keys = data["kind"], _frozen(data["keys"])
+    children = [_node_from_json(child) for child in data["children"]]
+    if kind in ("list", "tuple"):
+        return children if kind == "list" else tuple(children)
+    if kind == "record" and (record := _record(keys)):
+        return record(*children)
+    entries = collections.OrderedDict(zip(keys, children, strict=True))
+    # JAX sorts a plain dict's keys, which must not reorder the leaves.
+    return dict(entries) if kind == "dict" and list(keys) == sorted(keys) else entries
+
+
+@functools.cache
+def _record(names: tuple[str, ...]) -> Any:
+    try:
+        return collections.namedtuple("Variables", names)
+    except ValueError:
+        return None
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -1,0 +1,166 @@
+"""A bounded set of non-dominated points that takes newcomers.
+
+A member's worth is its lead: how far the nearest rival would have to move to dominate it, which is
+its contribution to the additive epsilon indicator. Crowded and lagging members both have little.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jmoead.ops.batch_removal import removed_in_rounds
+from jmoead.ops.dominance import non_dominated
+from jmoead.xla.fusion import fused_while
+from jmoead.xla.indexing import NO_SLOT, put, take
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import argmin, compact, larger, least, over_objectives, rough_argmin
+
+
+class Members(NamedTuple):
+    """The set's bookkeeping. At least one row is always vacant.
+
+    Attributes:
+        columns: The objectives, (n_obj, rows).
+        leads: A positive lower bound on each member's lead, or 0 in a vacant row, (rows,).
+        champions: The row that is best in each objective, which is never crowded out, (n_obj,).
+        free: A vacant row.
+    """
+
+    columns: Array
+    leads: Array
+    champions: Array
+    free: Array
+
+    @classmethod
+    def of(cls, f: Array, offered: Array) -> "Members":
+        """The distinct non-dominated rows among those offered, which the last row must not be."""
+        present = non_dominated(f, offered, distinct=True)
+        leads = jnp.where(present, jnp.finfo(f.dtype).tiny, 0).astype(f.dtype)
+        champions = argmin(jnp.where(present, f.T, jnp.inf))
+        return cls(f.T, leads, champions, jnp.int32(len(f) - 1))
+
+    @property
+    def present(self) -> Array:
+        return self.leads > 0
+
+    def rescaled(self, old: Array, new: Array) -> "Members":
+        """The same set, with bounds that still hold once the scale goes from `old` to `new`."""
+        shrunk = jnp.maximum(self.leads * (old / new).min(), jnp.finfo(new.dtype).tiny)
+        return self._replace(leads=jnp.where(self.present, shrunk, 0))
+
+
+def admit(
+    members: Members, f: Array, offered: Array, scale: Array, least_trade: Any
+) -> tuple[Members, Array]:
+    """The set after each offered point has tried to join. When it is full, the least lead leaves.
+
+    A CPU takes them one at a time. An accelerator takes them all, and then cuts the set to size.
+
+    Args:
+        members: The set.
+        f: The newcomers' objectives, (points, n_obj).
+        offered: Which of them take part, (points,).
+        scale: What each objective is divided by, (n_obj,).
+        least_trade: A point counts as dominated unless it gains this much on a rival for each unit
+            that it loses. The loss counts as at most 1, so a wrong scale cannot shut a point out.
+
+    Returns:
+        The set, and the row that each newcomer now holds, or the number of rows if none, (points,).
+    """
+    size = len(members.leads)
+    per_unit, tiny = 1 / scale, jnp.finfo(f.dtype).tiny
+
+    def lead(ahead: Array) -> Array:
+        """The lead of a point that is ahead of its rival by these amounts, (..., n_obj)."""
+        ahead = ahead * per_unit
+        loss = over_objectives(larger, -ahead)
+        return over_objectives(larger, ahead) - least_trade * jnp.where(loss < 1, loss, 1)
+
+    def least_lead(columns: Array, rivals: Array, point: Array) -> Array:
+        leads = jnp.where(rivals, lead(columns.T - point), jnp.inf)
+        # Read as integers, negative floats are in the wrong order, but only their sign matters.
+        keys = lax.bitcast_convert_type(leads, jnp.dtype(f"int{8 * leads.dtype.itemsize}"))
+        return lax.bitcast_convert_type(least(keys), leads.dtype)
+
+    if not on_cpu():
+        return _admit_together(members, f, offered, scale, lead)
+
+    def make_room(members: Members) -> Members:
+        """Bounds are made exact only when they are the least, until one stays the least."""
+
+        def check(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            leads, row, _ = carry
+            rivals = (leads > 0) & (lax.iota(jnp.int32, size) != row)
+            exact = least_lead(members.columns, rivals, take(members.columns.T, row))
+            exact = jnp.where((members.champions == row).any(), jnp.inf, jnp.maximum(exact, 0))
+            leads = put(leads, row, exact)
+            return leads, rough_argmin(leads), row
+
+        start = members.leads, rough_argmin(members.leads), jnp.int32(NO_SLOT)
+        leads, weakest, _ = lax.while_loop(
+            lambda carry: (take(carry[0], carry[1]) > 0) & (carry[1] != carry[2]), check, start
+        )
+        return members._replace(leads=put(leads, weakest, 0), free=weakest)
+
+    def join(members: Members, point: Array, own_lead: Array) -> Members:
+        columns, leads, champions, row = members
+        against = lead(point - columns.T)
+        leads = jnp.where(against > 0, jnp.where(against < leads, against, leads), 0)
+        records = jnp.stack([take(columns.ravel(), k * size + c) for k, c in enumerate(champions)])
+        beaten = (point < records) | (take(leads, champions) <= 0)
+        for k, former in enumerate(champions):
+            # A champion's lead was not kept up, so a former one needs a bound that surely holds.
+            bound = take(leads, former)
+            leads = put(leads, former, jnp.where(beaten[k] & (bound > 0), tiny, bound))
+        champions = jnp.where(beaten, row, champions)
+        columns = lax.dynamic_update_index_in_dim(columns, point, row, 1)
+        return make_room(Members(columns, put(leads, row, own_lead), champions, row))
+
+    def try_next(carry: tuple[Array, Members, Array, Array]) -> tuple[Array, Members, Array, Array]:
+        index, members, rows, sitters = carry
+        point = take(f, index)
+        own_lead = least_lead(members.columns, members.present, point)
+        rows, sitters = put(rows, index, members.free), put(sitters, members.free, index)
+        # A loop of one trip or none, unlike a `cond`, updates its arrays in place.
+        members, _ = lax.while_loop(
+            lambda inner: inner[1],
+            lambda inner: (join(inner[0], point, own_lead), jnp.bool_(False)),
+            (members, take(offered, index) & (own_lead > 0)),
+        )
+        return index + 1, members, rows, sitters
+
+    start = jnp.int32(0), members, jnp.zeros(len(f), jnp.int32), jnp.zeros(size, jnp.int32)
+    _, members, rows, sitters = fused_while(lambda carry: carry[0] < len(f), try_next, start)
+    stayed = (take(sitters, rows) == lax.iota(jnp.int32, len(f))) & (take(members.leads, rows) > 0)
+    return members, jnp.where(stayed, rows, size)
+
+
+def _admit_together(
+    members: Members, f: Array, offered: Array, scale: Array, lead: Callable[[Array], Array]
+) -> tuple[Members, Array]:
+    size, pool = len(members.leads), jnp.concatenate([members.columns.T, f])
+    index = lax.iota(jnp.int32, len(pool))
+    fresh = offered & ~(members.present & (lead(members.columns.T - f[:, None]) <= 0)).any(1)
+    ahead = f - pool[:, None]
+    beaten = (lead(ahead) <= 0) & ((index[size:] < index[:, None]) | (lead(-ahead) > 0))
+    left = jnp.append(members.present, fresh) & ~(beaten & fresh).any(1)
+    # With a large `least_trade`, points can beat each other in a circle.
+    left = jnp.where(left.any(), left, jnp.append(members.present, fresh))
+    champions = argmin(jnp.where(left, pool.T, jnp.inf))
+
+    def room(own: Array, among: Array) -> Array:
+        leads = jnp.where(among & (index != own), lead(pool - take(pool, own)), jnp.inf)
+        return jnp.where((champions == own).any(), jnp.inf, leads.min())
+
+    left = removed_in_rounds((pool / scale).T, left, size - 1, room).left
+    vacant, arrivals = compact(~left[:size])[0], jnp.cumsum(left[size:], dtype=jnp.int32)
+    rows = jnp.where(left[size:], take(vacant, jnp.maximum(arrivals - 1, 0)), size)
+    present = left[:size].at[rows].set(True, mode="drop")
+    return Members(
+        columns=members.columns.at[:, rows].set(f.T, mode="drop"),
+        leads=jnp.where(present, jnp.finfo(f.dtype).tiny, 0).astype(f.dtype),
+        champions=jnp.minimum(take(jnp.append(index[:size], rows), champions), size - 1),
+        free=take(vacant, arrivals[-1]),
+    ), rows

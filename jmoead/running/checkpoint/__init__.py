@@ -1,0 +1,1 @@
+"""Stored runs, and what makes one belong to a call."""

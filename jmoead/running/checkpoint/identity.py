@@ -1,0 +1,105 @@
+"""What makes a checkpoint belong to a call, and the words for how the two differ."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jmoead.engines.configuration import described
+from jmoead.errors import is_key
+from jmoead.io.storage import outline_to_json
+from jmoead.running.job import Job
+
+# These are stored as digests or in bulk, so their values would tell the reader nothing.
+_UNSHOWN = ("bounds", "args", "initial", "layout")
+
+
+def identity_of(job: Job) -> dict[str, Any]:
+    """Everything but the algorithm and the budget that decides a run, as JSON data."""
+    problem, initial, recorder = job.problem, job.initial, job.recorder
+    outline = outline_to_json(job.outline)
+    identity = {
+        "problem": outline.pop("name"),
+        "n_var": problem.n_var,
+        **outline,
+        "bounds": _digest(problem.space),
+        "args": _digest(problem.args),
+        "tolerance": float(problem.tolerance),
+        "noisy": problem.noisy,
+        "precision": jnp.result_type(float).name,
+        "seeds": list(job.seeds),
+        "initial": initial and _digest((initial.x, initial.values)),
+        "history": recorder and recorder.described(job.outline.n_obj),
+    }
+    return json.loads(json.dumps(identity))
+
+
+def dotted_settings(job: Job) -> dict[str, Any]:
+    """The resolved algorithm, as JSON data by dotted name."""
+    return dict(_flattened("algorithm", json.loads(json.dumps(described(job.algorithm)))))
+
+
+def difference(stored: dict[str, Any], current: dict[str, Any]) -> str | None:
+    """The first entry that differs, in words. One that only one side knows is no difference."""
+    # The algorithm's id says more than its engine's class.
+    for name in sorted(stored, key=lambda name: name != "algorithm.name"):
+        if name in current and stored[name] != current[name]:
+            label = name.removesuffix(".name").rpartition(".")[2]
+            if label in _UNSHOWN:
+                return f"different {'variables' if label == 'layout' else label}"
+            return f"{label}={_brief(stored[name])}, not {_brief(current[name])}"
+    return None
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        value = {"kind": len(value)} | {f"{index}": item for index, item in enumerate(value)}
+    if not isinstance(value, dict):
+        yield name, value
+        return
+    yield name, value.get("kind")
+    for inner, item in value.items():
+        if inner != "kind":
+            yield from _flattened(f"{name}.{inner}", item)
+
+
+def _digest(tree: Any) -> str:
+    digest = hashlib.sha256()
+    for leaf in _leaves(tree):
+        if is_key(leaf):
+            leaf = jax.random.key_data(leaf)
+        if hasattr(leaf, "__array__") or isinstance(leaf, int | float | str | bytes):
+            array = np.asarray(leaf)
+            if array.dtype.kind in "biuf":
+                # The same data in NumPy and in JAX must agree.
+                with np.errstate(over="ignore"):
+                    array = array.astype(
+                        jnp.result_type(float) if array.dtype.kind == "f" else "i8"
+                    )
+            if not array.dtype.hasobject:
+                digest.update(repr(array.shape).encode() + array.tobytes())
+        else:
+            digest.update(type(leaf).__name__.encode())
+    return digest.hexdigest()
+
+
+def _leaves(tree: Any) -> Iterator[Any]:
+    """As `jax.tree.leaves`, but a dict whose keys cannot be sorted keeps its own order."""
+    for node in jax.tree.leaves(tree, is_leaf=lambda node: type(node) is dict):
+        if type(node) is not dict:
+            yield node
+            continue
+        keys = list(node)
+        with contextlib.suppress(TypeError):
+            keys = sorted(keys)
+        yield from _leaves([node[key] for key in keys])
+
+
+def _brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 120 else text[:117] + "..."

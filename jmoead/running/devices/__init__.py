@@ -1,0 +1,1 @@
+"""Where runs go: devices, processes, memory and compiled programs."""

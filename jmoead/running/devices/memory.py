@@ -1,0 +1,119 @@
+"""How much memory a call needs, and how many of its seeds fit at once."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import jax.numpy as jnp
+
+from jmoead.errors import InputError
+from jmoead.running.devices import cluster
+from jmoead.running.job import Job
+
+# Python, JAX's compiler and the rest of the machine need room too.
+_USABLE_SHARE = 0.75
+# A population and its children, each before and after a step, and two working copies.
+_COPIES = 6
+
+
+class TooLargeError(InputError):
+    """A compiled program needs more memory than there is."""
+
+    def __init__(self, needed: float, limit: float) -> None:
+        super().__init__(
+            f"this run needs about {_size(needed)} of memory, but {_size(limit)} is usable; "
+            "lower pop_size, batch_size or the number of seeds, or raise max_memory"
+        )
+        self.share_that_fits = limit / needed
+
+
+def usable_bytes(devices: list[Any]) -> float:
+    """The memory of one accelerator, or of the host, which CPU devices share."""
+    local = next(device for device in devices if device in device.client.local_devices())
+    stats = None if local.platform == "cpu" else local.memory_stats()
+    own = stats["bytes_limit"] if stats and "bytes_limit" in stats else _host_bytes()
+    return float(cluster.of_all(_USABLE_SHARE * own).min())
+
+
+def bytes_for_one_run(job: Job) -> int:
+    """What one seed needs while it runs, from the sizes alone."""
+    algorithm = job.algorithm
+    column = algorithm.pop_size * jnp.dtype(jnp.result_type(float)).itemsize
+    return _COPIES * _population_bytes(job) + 3 * column * (
+        getattr(algorithm, "n_neighbors", 0) or 0
+    )
+
+
+def _population_bytes(job: Job) -> int:
+    width = job.outline.n_var + job.outline.n_obj + job.outline.n_constraints + 2
+    return job.algorithm.pop_size * width * jnp.dtype(jnp.result_type(float)).itemsize
+
+
+def seeds_at_once(job: Job, limit: float, devices: list[Any]) -> int:
+    """How many seeds to run together. It refuses what cannot fit, from the sizes alone."""
+    algorithm, outline, count = job.algorithm, job.outline, len(job.seeds)
+    rows, one_run = _population_bytes(job), bytes_for_one_run(job)
+    sizes = f"{algorithm.pop_size:,} points of {outline.n_var:,} variables"
+    if one_run > limit:
+        raise InputError(
+            f"a run with {sizes} needs about {_size(one_run)} of memory, but {_size(limit)} is "
+            f"usable; lower pop_size to {int(algorithm.pop_size * limit / one_run):,} or less"
+        )
+    on_cpu = devices[0].platform == "cpu"
+    host_limit = limit if on_cpu else _USABLE_SHARE * _host_bytes()
+    pools = cluster.process_count() if on_cpu else len(devices)
+    if count * one_run <= limit * pools and 2 * count * rows <= host_limit:
+        return count
+    # The chunks' results are kept, and then joined. Host functions get every seed's batch at once.
+    kept = count * (one_run if job.outside else 2 * rows)
+    if kept > host_limit or job.outside:
+        raise InputError(
+            f"{count:,} seeds with {sizes} need about {_size(kept)} of memory, but "
+            f"{_size(host_limit)} is usable; run at most {int(count * host_limit / kept):,} seeds "
+            "in one call, and save each result"
+        )
+    room = limit - kept / 2 if on_cpu else limit
+    return even_chunk(count, pools * max(int(room // one_run), 1))
+
+
+def even_chunk(count: int, most: int) -> int:
+    """The size, at most `most`, that splits `count` seeds into the fewest and most equal chunks."""
+    return math.ceil(count / math.ceil(count / max(most, 1)))
+
+
+def _host_bytes() -> float:
+    """The least of the machine's memory and the limits of a container, a batch job or `ulimit`."""
+    limits = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    for file in _cgroup_limit_files():
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(file.read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def _cgroup_limit_files() -> list[Path]:
+    files = []
+    with contextlib.suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            if name := {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller):
+                own = Path(group.lstrip("/"))
+                files += [
+                    Path("/sys/fs/cgroup", controller, up, name) for up in (own, *own.parents)
+                ]
+    return files
+
+
+def _size(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:,.1f} TB"

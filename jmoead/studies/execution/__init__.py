@@ -1,0 +1,1 @@
+"""Runs, stores and scores a plan's cells."""

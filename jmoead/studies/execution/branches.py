@@ -1,0 +1,94 @@
+"""Keeps a study's compiled programs few, and their memory from growing with its size."""
+
+import functools
+import gc
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array, lax
+
+from jmoead.core.pytree import bind
+from jmoead.core.values import Evaluation
+from jmoead.evaluation.functions import Functions
+from jmoead.evaluation.problem import Problem, is_built_in
+from jmoead.studies.plan.model import Cell, Work
+from jmoead.xla.platform import on_cpu
+
+_MOST_PROGRAMS = 6
+
+
+class Program(NamedTuple):
+    """How a cell is run.
+
+    Attributes:
+        problem: The cell's problem, or one with the same values whose code serves others too.
+        identity: Equal for the cells that share their compiled code.
+    """
+
+    problem: Problem
+    identity: Hashable
+
+
+def programs_of(work: Work) -> dict[Cell, Program]:
+    """Each cell's program, with the cells that share one side by side.
+
+    Compiling an algorithm takes several times as long as compiling a test problem. So built-in
+    problems of one size become branches of one function, and the algorithm compiles once for all.
+    """
+    groups: dict[Hashable, list[Cell]] = {}
+    for cell, seeds in work.items():
+        problem = cell.instance.problem
+        form = _without_formulas(problem) if _can_share(problem) else problem
+        leaves, structure = jax.tree.flatten((cell.algorithm, form))
+        shapes = tuple(np.shape(leaf) for leaf in leaves)
+        groups.setdefault((structure, shapes, len(seeds), cell.snapshots), []).append(cell)
+    return {
+        cell: Program(_branch_among(cells, cell.instance.problem), identity)
+        for identity, cells in groups.items()
+        for cell in cells
+    }
+
+
+def _can_share(problem: Problem) -> bool:
+    # An accelerator would wait for the host at every branch.
+    is_plain = problem.args is None and not (problem.host or problem.noisy or problem.equalities)
+    return is_plain and is_built_in(problem) and on_cpu()
+
+
+def _without_formulas(problem: Problem) -> Problem:
+    return problem.replace(fn=None, constraints=None, name=None, front=None)
+
+
+def _branch_among(cells: list[Cell], problem: Problem) -> Problem:
+    members = (cell.instance.problem for cell in cells)
+    formulas = tuple(dict.fromkeys((member.fn, member.constraints) for member in members))
+    if len(formulas) == 1:
+        return problem
+    return _without_formulas(problem).replace(
+        fn=bind(_evaluate_branch, formulas=formulas),
+        args=np.int32(formulas.index((problem.fn, problem.constraints))),
+    )
+
+
+def _evaluate_branch(x: Array, index: Array, formulas: tuple[tuple[Any, Any], ...]) -> Evaluation:
+    def evaluate(fn: Any, constraints: Any, x: Array) -> Evaluation:
+        return Functions(fn, constraints, None, None, 0).traced(x, None, float)
+
+    return lax.switch(index, [functools.partial(evaluate, *pair) for pair in formulas], x)
+
+
+class Programs:
+    """Counts what was compiled, and empties JAX's caches when that is too much."""
+
+    def __init__(self) -> None:
+        self._held: set[Hashable] = set()
+
+    def admit(self, program: Hashable) -> None:
+        """Makes room for a program that is about to be used."""
+        if program not in self._held and len(self._held) >= _MOST_PROGRAMS:
+            jax.clear_caches()
+            gc.collect()
+            self._held.clear()
+        self._held.add(program)

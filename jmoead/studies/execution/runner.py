@@ -1,0 +1,127 @@
+"""Runs the cells that are missing, one vmapped call each, and stores each as it finishes."""
+
+import collections
+import contextlib
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+
+import jax
+import numpy as np
+
+from jmoead.errors import InputError
+from jmoead.evaluation.problem import Problem
+from jmoead.results.result import Result
+from jmoead.running.devices.cluster import is_writer, process_count
+from jmoead.running.diagnosis import warn
+from jmoead.running.history import Snapshot
+from jmoead.running.minimize import minimize
+from jmoead.studies.execution.branches import Programs, programs_of
+from jmoead.studies.execution.forecast import Forecast, duration
+from jmoead.studies.execution.store import SNAPSHOTS, Store
+from jmoead.studies.plan.model import Cell, Work
+
+Say = Callable[[str], object]
+
+
+def missing(work: Work, store: Store) -> dict[Cell, list[int]]:
+    """The part of the work that is not stored."""
+    left: dict[Cell, list[int]] = {}
+    # Cells that differ only in their labels share their runs.
+    planned: dict[str, set[int]] = collections.defaultdict(set)
+    for cell, seeds in work.items():
+        if absent := {*seeds} - {*store.seeds(cell)} - planned[cell.digest]:
+            left[cell] = sorted(absent)
+            planned[cell.digest] |= absent
+    return left
+
+
+def describe(work: Work, store: Store) -> str:
+    """The size of what is left to do, and the time it should take."""
+    left = missing(work, store)
+    if not left:
+        return f"Cells: {len(work):,}, all stored."
+    forecast = Forecast(left, programs_of(work))
+    evaluations = sum(cell.evaluations * len(seeds) for cell, seeds in left.items())
+    return (
+        f"Cells to run: {len(left):,} of {len(work):,}. Runs: {sum(map(len, left.values())):,}. "
+        f"Evaluations: {evaluations:,}. Compilations: {len(forecast.programs):,}. "
+        f"Expected time: roughly {duration(forecast.seconds_left())}."
+    )
+
+
+def run_cells(work: Work, store: Store, say: Say) -> dict[Cell, str]:
+    """Runs what is not stored, and returns the cause of each cell that failed."""
+    left = missing(work, store) if is_writer() else {}
+    # Made from all the work, so that a resumed call compiles what the first one did.
+    programs = programs_of(work)
+    forecast, compiled, total = Forecast(left, programs), Programs(), len(left)
+    failures: dict[Cell, str] = {}
+    # A cell that another process holds is passed over at first, and waited for in the end.
+    for wait in (False, True):
+        for cell, program in programs.items():
+            with _claim(cell, left.get(cell, ()), store, wait) as mine:
+                seeds = _agreed(work[cell], mine or [])
+                started, outcome = time.perf_counter(), "run by another process"
+                if seeds:
+                    compiled.admit((program.identity, len(seeds)))
+                    result = _attempt(cell, program.problem, seeds)
+                    seconds = time.perf_counter() - started
+                    if isinstance(result, str):
+                        failures[cell], outcome = result, f"FAILED: {result}"
+                    elif is_writer():
+                        store.add(cell, result, seconds)
+                        outcome = f"{len(seeds)} run{'s' * (len(seeds) > 1)} in {seconds:.1f} s"
+            if mine is not None:
+                del left[cell]
+                forecast.finish(cell, seconds if seeds and cell not in failures else None)
+                rest = f"; about {duration(forecast.seconds_left())} left" * bool(left)
+                say(f"[{total - len(left)}/{total}] {cell}: {outcome}{rest}")
+    return failures
+
+
+@contextlib.contextmanager
+def _claim(
+    cell: Cell, seeds: Sequence[int], store: Store, wait: bool
+) -> Iterator[list[int] | None]:
+    """The seeds still missing once the cell is ours; None if none is wanted or it is taken."""
+    if not seeds:
+        yield None
+        return
+    with store.claimed(cell, wait) as is_ours:
+        yield missing({cell: seeds}, store).get(cell, []) if is_ours else None
+
+
+def _agreed(candidates: Sequence[int], chosen: list[int]) -> list[int]:
+    """The writer's choice of seeds, in every process, since all of them must make the same call."""
+    if process_count() == 1:
+        return chosen
+    from jax.experimental import multihost_utils
+
+    # Gathered, because `broadcast_one_to_all` never returns on CPUs with jax 0.12.1.
+    mask = multihost_utils.process_allgather(np.isin(candidates, chosen).astype(np.float32))[0]
+    return [seed for seed, is_chosen in zip(candidates, mask, strict=True) if is_chosen]
+
+
+def _attempt(cell: Cell, problem: Problem, seeds: list[int]) -> Result | str:
+    """The cell's result on the host, or one line on why there is none."""
+    try:
+        with warnings.catch_warnings(record=True) as remarks:
+            result = minimize(
+                problem,
+                cell.algorithm,
+                evaluations=cell.evaluations,
+                seeds=seeds,
+                history={SNAPSHOTS: Snapshot()} if cell.snapshots else None,
+                records=cell.snapshots,
+                progress=False,
+            )
+    except Exception as error:
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        return kind + str(error).strip().partition("\n")[0]
+    # `minimize` answers Ctrl-C with half a run, which must not be stored as a whole one.
+    if result.info["stopped"] == "interrupt":
+        raise KeyboardInterrupt
+    for remark in remarks:
+        warn(f"{cell}: {remark.message}")
+    return jax.device_get(result).replace(outline=cell.instance.problem.outline)

@@ -1,0 +1,121 @@
+"""Scores the stored runs, one problem at a time, and keeps the scores for the next call."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from jmoead.core.version import __version__
+from jmoead.studies.execution.branches import Programs
+from jmoead.studies.execution.store import Store
+from jmoead.studies.plan.conventions import Measure, best_points, costs
+from jmoead.studies.plan.fingerprint import fingerprint
+from jmoead.studies.plan.model import Cell, Instance, Plan
+
+_LARGEST_JOINT_FRONT = 10_000
+
+
+class Scored(NamedTuple):
+    """One cell's scores.
+
+    Attributes:
+        evaluations: The count that each run spent, (seeds,).
+        solved: Whether each run has a feasible point, (seeds,).
+        values: By indicator, (seeds,).
+        steps: The count spent at each snapshot, (seeds, snapshots).
+        curves: By indicator, (seeds, snapshots).
+    """
+
+    seeds: list[int]
+    evaluations: np.ndarray
+    solved: np.ndarray
+    values: dict[str, np.ndarray]
+    steps: np.ndarray
+    curves: dict[str, np.ndarray]
+
+    def costs(self, indicator: str) -> dict[int, float]:
+        """Each seed's value, in the sign in which lower is better."""
+        return dict(zip(self.seeds, costs(indicator, self.values[indicator]).tolist(), strict=True))
+
+
+@dataclasses.dataclass
+class Scores:
+    """The scores of the cells that have runs.
+
+    Attributes:
+        conventions: How each indicator was computed on each problem, in words.
+    """
+
+    cells: dict[Cell, Scored] = dataclasses.field(default_factory=dict)
+    conventions: dict[tuple[Instance, str], str] = dataclasses.field(default_factory=dict)
+
+
+def score_plan(plan: Plan, store: Store) -> Scores:
+    """The scores of everything in the plan that is stored."""
+    groups: dict[Instance, list[Cell]] = {}
+    for cell in plan.cells:
+        if store.seeds(cell):
+            groups.setdefault(cell.instance, []).append(cell)
+    scores, programs = Scores(), Programs()
+    for row in sorted(groups, key=lambda row: row.problem.n_obj):
+        front = reference_front(row, groups[row], store)
+        measures = {}
+        for name in row.indicators:
+            if len(front):
+                measures[name] = Measure(name, row.conventions, row.problem, front)
+            words = measures[name].describe() if len(front) else "no run found a feasible point"
+            scores.conventions[row, name] = words
+        programs.admit((front.shape, groups[row][0].algorithm.pop_size))
+        for cell in groups[row]:
+            scores.cells[cell] = _scored(cell, measures, fingerprint(row.conventions, front), store)
+    return scores
+
+
+def reference_front(row: Instance, cells: list[Cell], store: Store) -> np.ndarray:
+    """The front that these cells of one problem are scored against, (points, n_obj)."""
+    if not row.conventions.is_joint:
+        return row.conventions.fixed_front(row.problem)
+    front = np.empty((0, row.problem.n_obj))
+    for cell in cells:
+        points = store.load(cell).f.reshape(-1, row.problem.n_obj)
+        front = best_points(np.concatenate([front, points]), row.problem.outline)
+    most = row.conventions.front_points or _LARGEST_JOINT_FRONT
+    if len(front) <= most:
+        return front
+    spaced = np.linspace(0, len(front) - 1, most).round().astype(int)
+    return front[np.unique([*spaced, *front.argmin(axis=0), *front.argmax(axis=0)])]
+
+
+def _scored(cell: Cell, measures: dict[str, Measure], reference: str, store: Store) -> Scored:
+    # Another process may be adding seeds, so they are read once.
+    seeds, names = store.seeds(cell), cell.instance.indicators
+    digest = fingerprint(__version__, reference, seeds, store.stamp(cell))
+    arrays = store.scores(cell, digest)
+    wanted = [(name, "final") for name in names] + [(name, "curve") for name in cell.curves]
+    if missing := [(name, kind) for name, kind in wanted if f"{kind}.{name}" not in arrays]:
+        runs = store.load(cell, seeds)
+        arrays |= {
+            "evaluations": runs.evaluations,
+            "solved": np.isfinite(runs.f).any(axis=(1, 2)),
+            "steps": runs.steps,
+        }
+        for name, kind in missing:
+            # A snapshot at a time has the final sets' shape, so nothing more is compiled.
+            sets = [runs.f] if kind == "final" else runs.snapshots.swapaxes(0, 1)
+            worst = np.full(len(seeds), 0 if name == "hv" else np.inf)
+            values = np.stack([measures[name](f) if measures else worst for f in sets], axis=1)
+            arrays[f"{kind}.{name}"] = values
+        store.keep_scores(cell, digest, arrays)
+    return Scored(
+        seeds=seeds,
+        evaluations=arrays["evaluations"],
+        solved=arrays["solved"],
+        values={name: _as_printed(arrays[f"final.{name}"][:, 0]) for name in names},
+        steps=arrays["steps"],
+        curves={name: arrays[f"curve.{name}"] for name in cell.curves},
+    )
+
+
+def _as_printed(values: np.ndarray) -> np.ndarray:
+    """The float64 with the same shortest decimals, so that tables and `runs.csv` agree."""
+    return values.astype(str).astype(np.float64)

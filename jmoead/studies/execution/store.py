@@ -1,0 +1,151 @@
+"""A study's folder: for each cell, ordinary result files that each hold some of its seeds."""
+
+import contextlib
+import dataclasses
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jmoead.core.space import Layout
+from jmoead.errors import InputError
+from jmoead.io import storage
+from jmoead.results import result as results
+from jmoead.results.result import Result
+from jmoead.running.history import Snapshot
+from jmoead.studies.plan.fingerprint import fingerprint
+from jmoead.studies.plan.model import Cell
+
+SCORES = storage.Format("cache of scores", 1)
+SNAPSHOTS = "objectives"
+"""The entry of a result's history that holds its snapshots."""
+
+
+class Runs(NamedTuple):
+    """A cell's runs, with NaN for the objectives of every row that is not feasible.
+
+    Attributes:
+        f: (seeds, points, n_obj).
+        evaluations: (seeds,).
+        steps: The count spent at each snapshot, (seeds, snapshots).
+        snapshots: (seeds, snapshots, points, n_obj).
+    """
+
+    f: np.ndarray
+    evaluations: np.ndarray
+    steps: np.ndarray
+    snapshots: np.ndarray
+
+
+class Store:
+    """The cells under `folder`. A file is written whole and never changed."""
+
+    def __init__(self, folder: Path) -> None:
+        self._root = folder / "cells"
+        self._infos: dict[Path, dict[str, Any]] = {}
+
+    def pieces(self, cell: Cell) -> dict[Path, dict[str, Any]]:
+        """The cell's files that hold any of its seeds, each with its `Result.info`."""
+        found = {}
+        for path in sorted(self._folder(cell).glob("seeds-*.npz")):
+            if path not in self._infos:
+                with _advice():
+                    info = storage.read(path, results.FORMAT, header_only=True).header["info"]
+                self._infos[path] = {key: info[key] for key in info if key != "settings"}
+            if not set(cell.seeds).isdisjoint(self._infos[path]["seeds"]):
+                found[path] = self._infos[path]
+        return found
+
+    def files(self, cell: Cell) -> dict[int, Path]:
+        """The file of each of the cell's seeds that is stored, in the order of the seeds."""
+        pieces = reversed(self.pieces(cell).items())
+        holders = {seed: path for path, info in pieces for seed in info["seeds"]}
+        return {seed: holders[seed] for seed in cell.seeds if seed in holders}
+
+    def seeds(self, cell: Cell) -> list[int]:
+        return list(self.files(cell))
+
+    def stamp(self, cell: Cell) -> list[float]:
+        """Changes when a file is deleted and its seeds are run again."""
+        return [info["study"]["seconds"] for info in self.pieces(cell).values()]
+
+    def add(self, cell: Cell, result: Result, seconds: float) -> None:
+        seeds = result.info["seeds"]
+        labels = {"algorithm": cell.label, "problem": cell.instance.label}
+        result = result.with_info(study={**labels, "seconds": seconds})
+        name = f"seeds-{seeds[0]}-{seeds[-1]}-{fingerprint(seeds)[:6]}.npz"
+        (result if cell.keep_x else _without_variables(result)).save(self._folder(cell) / name)
+
+    def discard(self, cell: Cell) -> None:
+        """Deletes every file that holds one of the cell's seeds."""
+        for path in self.pieces(cell):
+            path.unlink(missing_ok=True)
+            del self._infos[path]
+
+    def load(self, cell: Cell, seeds: list[int] | None = None) -> Runs:
+        """The runs of these stored seeds, or of all."""
+        files = self.files(cell)
+        seeds = list(files) if seeds is None else seeds
+        with _advice():
+            opened = {path: _runs(results.load(path)) for path in {files[seed] for seed in seeds}}
+        places = [(files[seed], self._infos[files[seed]]["seeds"].index(seed)) for seed in seeds]
+        rows = [[array[index] for array in opened[path]] for path, index in places]
+        return Runs(*map(np.stack, zip(*rows, strict=True)))
+
+    def scores(self, cell: Cell, digest: str) -> dict[str, np.ndarray]:
+        """What `keep_scores` was given with this digest, or nothing."""
+        with contextlib.suppress(InputError):
+            header, arrays, _ = storage.read(self._folder(cell) / "scores.npz", SCORES)
+            if header["digest"] == digest:
+                return arrays
+        return {}
+
+    def keep_scores(self, cell: Cell, digest: str, arrays: dict[str, np.ndarray]) -> None:
+        storage.write(self._folder(cell) / "scores.npz", SCORES, {"digest": digest}, arrays)
+
+    @contextlib.contextmanager
+    def claimed(self, cell: Cell, wait: bool) -> Iterator[bool]:
+        """Whether this process may run the cell. A claim ends with its process, however that ends.
+
+        Claims only save work: of two processes that run the same seeds, one file stays.
+        """
+        import filelock
+
+        self._folder(cell).mkdir(parents=True, exist_ok=True)
+        with contextlib.ExitStack() as stack:
+            try:
+                lock = filelock.FileLock(self._folder(cell) / ".lock")
+                stack.enter_context(lock.acquire(blocking=wait))
+                is_ours = True
+            except filelock.Timeout:
+                is_ours = False
+            yield is_ours
+
+    def _folder(self, cell: Cell) -> Path:
+        # Ids and not labels, so that a new label finds the old runs.
+        problem = re.sub(r"[^a-z0-9]+", "-", (cell.instance.problem.name or "").lower())[:40]
+        return self._root / f"{problem.strip('-') or 'problem'}-{cell.digest}"
+
+
+@contextlib.contextmanager
+def _advice() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error}, or delete it to have its seeds run again") from None
+
+
+def _runs(result: Result) -> Runs:
+    f = Snapshot()(result)
+    if result.history is None:
+        return Runs(f, result.evaluations, np.zeros((len(f), 0), int), f[:, None][:, :0])
+    return Runs(f, result.evaluations, result.history.evaluations, result.history.values[SNAPSHOTS])
+
+
+def _without_variables(result: Result) -> Result:
+    layout = Layout(structure=jax.tree.structure(0), shapes=((0,),), integer=b"", binary=False)
+    outline = dataclasses.replace(result.outline, layout=layout, variable_names=None)
+    return result.replace(x=np.zeros((*result.valid.shape, 0), np.float32), outline=outline)

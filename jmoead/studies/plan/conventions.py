@@ -1,0 +1,186 @@
+"""How the runs on one problem are scored: the reference front, and each indicator's options."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jmoead.errors import InputError, whole_number
+from jmoead.evaluation.problem import Problem
+from jmoead.io.reading.fronts import read_reference
+from jmoead.problems.fronts import nondominated
+from jmoead.results import scoring
+from jmoead.results.scoring import Scorer
+from jmoead.studies.plan.source import Given
+
+LABELS = {**scoring.LABELS, "hv_gap": "Hypervolume gap"}
+KEYS = ("front", "front_points", "non_dominated", *LABELS)
+_OPTIONS = ("ref", "normalize", "ideal", "nadir", "method")
+_PLATEMO = "platemo"
+_PLATEMO_MARGIN = 1.1
+
+
+def indicator_id(given: Given) -> str:
+    with given.blamed():
+        return "hv_gap" if given.value == "hv_gap" else scoring.indicator_id(given.value)
+
+
+def costs(indicator: str, values: Any) -> Any:
+    """The values with the sign in which lower is better."""
+    return -values if indicator == "hv" else values
+
+
+@dataclasses.dataclass(frozen=True)
+class Conventions:
+    """The scoring of one problem.
+
+    Attributes:
+        front: "true", "joint", or the reference points themselves.
+        front_points: The size of the true front's sample, or the most that a joint one keeps.
+        non_dominated: Whether a run's dominated points are dropped before it is scored.
+        options: `Scorer`'s keywords for each indicator.
+    """
+
+    front: Any
+    front_points: int | None
+    non_dominated: bool
+    options: Mapping[str, Mapping[str, Any]]
+
+    @property
+    def is_joint(self) -> bool:
+        return isinstance(self.front, str) and self.front == "joint"
+
+    @property
+    def front_name(self) -> str:
+        if not isinstance(self.front, str):
+            return "the given front"
+        return "the joint front of all runs" if self.is_joint else "the true front"
+
+    def fixed_front(self, problem: Problem) -> np.ndarray:
+        """The reference front, unless it is the joint one."""
+        if isinstance(self.front, str):
+            return scoring.true_front(problem, self.front_points)
+        return self.front
+
+
+class Measure:
+    """One indicator on one problem, against a front of shape (points, n_obj) in the user's sign."""
+
+    def __init__(self, name: str, conventions: Conventions, problem: Problem, front: Any) -> None:
+        options = dict(conventions.options.get(name, {}))
+        self.name, self.front, self.outline = name, front, problem.outline
+        self.non_dominated = conventions.non_dominated
+        self.is_platemo = options.get("normalize") == _PLATEMO
+        if self.is_platemo:
+            if name != "hv" or len(options) > 1:
+                raise InputError('normalize = "platemo" is for hv alone, with no other option')
+            options = {"ref": 1.0, "normalize": False}
+        kind = "hv" if name == "hv_gap" else name
+        self.scorer = Scorer(kind, front, front_name=conventions.front_name, **options)
+
+    def __call__(self, f: np.ndarray) -> np.ndarray:
+        """The values, (...), of sets (..., points, n_obj) whose unusable rows are NaN."""
+        f = self._without_dominated(f) if self.non_dominated else f
+        if self.is_platemo:
+            f, worst = self.outline.flip(f), self.outline.flip(self.front).max(axis=0)
+            low = np.fmin.reduce(f, axis=-2, initial=0, keepdims=True)
+            return np.asarray(self.scorer.of_points((f - low) / (_PLATEMO_MARGIN * (worst - low))))
+        values = np.asarray(self.scorer.of_points(f, maximize=self.outline.maximize))
+        if self.name != "hv_gap":
+            return values
+        return np.asarray(self.scorer.of_points(self.front, None, self.outline.maximize)) - values
+
+    def describe(self) -> str:
+        """The conventions in one line."""
+        words = self.scorer.describe(self.outline.n_obj)
+        if self.is_platemo:
+            scaling = (
+                "0 or the run's least value is 0, and 1.1 times the front's reach from it is 1"
+            )
+            words = words.replace("objectives not scaled", f"as in PlatEMO, {scaling}")
+        if self.name == "hv_gap":
+            gap = f"hypervolume of {self.scorer.front_name} ({len(self.front):,} points)"
+            words = f"{gap} minus the run's; {words.replace('higher is', 'lower is')}"
+        return words + "; dominated points dropped" * self.non_dominated
+
+    def _without_dominated(self, f: np.ndarray) -> np.ndarray:
+        kept = np.full_like(f, np.nan)
+        for index in np.ndindex(f.shape[:-2]):
+            best = best_points(f[index], self.outline)
+            kept[index][: len(best)] = best
+        return kept
+
+
+def best_points(f: np.ndarray, outline: Any) -> np.ndarray:
+    """The distinct non-dominated rows among the finite ones of (points, n_obj)."""
+    usable = f[np.isfinite(f).all(axis=1)]
+    return outline.flip(nondominated(outline.flip(usable))) if len(usable) else usable
+
+
+def read_conventions(
+    layers: list[Mapping[str, Given]], problem: Problem, folder: Path
+) -> Conventions:
+    """The conventions that these layers of keys set, the later over the earlier."""
+    keys = {key: given for layer in layers for key, given in layer.items() if key in KEYS}
+    points = None
+    if "front_points" in keys:
+        with keys["front_points"].blamed():
+            points = whole_number("front_points", keys["front_points"].value, 2, 10**6)
+    options: dict[str, dict[str, Given]] = {}
+    for layer in layers:
+        for name in layer.keys() & LABELS.keys():
+            options.setdefault(name, {}).update(layer[name].fields(_OPTIONS))
+    conventions = Conventions(
+        front=_front(keys.get("front"), problem, folder),
+        front_points=points,
+        non_dominated="non_dominated" in keys and keys["non_dominated"].flag(),
+        options={name: {k: v.value for k, v in found.items()} for name, found in options.items()},
+    )
+    for name, found in options.items():
+        if "normalize" in found and found["normalize"].value != _PLATEMO:
+            found["normalize"].flag()
+        with keys[name].blamed(found):
+            # Scoring no runs at all checks every option, and needs no real front.
+            measure = Measure(name, conventions, problem, np.eye(problem.n_obj))
+            measure.scorer.describe(problem.n_obj)
+            _check_points(found, problem)
+    return conventions
+
+
+def _check_points(options: Mapping[str, Given], problem: Problem) -> None:
+    points = {k: np.asarray(options[k].value) for k in ("ref", "ideal", "nadir") if k in options}
+    for key, point in points.items():
+        if point.shape not in ((), (problem.n_obj,)):
+            raise InputError(
+                f"{key} has {point.size} numbers but {problem.name} has {problem.n_obj} "
+                "objectives; give one number, or set it for each problem"
+            )
+    if "ideal" in points:
+        reach = np.broadcast_to(points["nadir"] - points["ideal"], problem.n_obj)
+        if (problem.outline.flip(reach) < 0).any():
+            raise InputError("nadir is better than ideal in some objective; swap them")
+
+
+def _front(given: Given | None, problem: Problem, folder: Path) -> Any:
+    if given is None:
+        return "joint" if problem.front is None else "true"
+    if not isinstance(given.value, str):
+        points = given.value
+    elif "." in given.value:
+        with given.blamed():
+            points = read_reference(
+                folder / given.value, problem.n_obj, problem.outline.objective_names
+            )
+    elif given.choice(("true", "joint")) == "true" and problem.front is None:
+        raise given.error(f'the true front of {problem.name} is not known; use front = "joint"')
+    else:
+        return given.value
+    with given.blamed():
+        front = np.asarray(Scorer("igd", points).front)
+    if front.shape[1] != problem.n_obj:
+        raise given.error(
+            f"front has {front.shape[1]} columns but {problem.name} has {problem.n_obj} objectives"
+        )
+    return front

@@ -1,0 +1,127 @@
+"""What a checked plan consists of."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+
+from jmoead.engines.algorithm import Algorithm
+from jmoead.evaluation.problem import Problem
+from jmoead.studies.plan.conventions import Conventions
+from jmoead.studies.plan.fingerprint import fingerprint
+
+if TYPE_CHECKING:
+    from jmoead.studies.plan.paper import Paper
+
+
+@dataclasses.dataclass(eq=False)
+class Instance:
+    """A problem at one size: a row of the tables.
+
+    Attributes:
+        title: The label, with the number of objectives where the label alone is not enough.
+        digest: Identifies the problem's function, bounds and data.
+        indicators: What any table shows for it.
+    """
+
+    label: str
+    title: str
+    problem: Problem
+    digest: str
+    conventions: Conventions
+    indicators: list[str] = dataclasses.field(default_factory=list)
+
+
+@dataclasses.dataclass(eq=False)
+class Cell:
+    """One algorithm on one problem, for some seeds: the unit that is run and stored.
+
+    Attributes:
+        label: The algorithm's label.
+        is_widened: Whether an accelerator made the batch a whole generation, unlike a CPU's.
+        snapshots: How many times the objectives are kept during a run.
+        curves: The indicators that those are scored by.
+    """
+
+    label: str
+    algorithm: Algorithm[Any]
+    instance: Instance
+    evaluations: int
+    seeds: tuple[int, ...]
+    keep_x: bool
+    is_widened: bool = False
+    snapshots: int = 0
+    curves: list[str] = dataclasses.field(default_factory=list)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Identifies all that a stored run depends on. Labels and seeds are no part of it."""
+        run = (self.evaluations, self.snapshots, self.keep_x, bool(jax.config.jax_enable_x64))
+        return fingerprint(self.algorithm.replace(name=""), self.instance.digest, run)
+
+    def __str__(self) -> str:
+        return f"{self.label} on {self.instance.title}"
+
+
+Work = Mapping[Cell, Sequence[int]]
+"""The seeds to run in each cell."""
+
+
+class Analysis(NamedTuple):
+    """How a table summarises and tests its runs. `against` is an algorithm's label."""
+
+    summary: str
+    test: str
+    against: str
+    holm: bool
+    alpha: float
+
+
+@dataclasses.dataclass(eq=False)
+class Table:
+    """Problems × algorithms, shown once for each indicator.
+
+    Attributes:
+        columns: The algorithms' labels, each with the values that a grid gave it.
+        families: What each column is called without those values.
+        drawn: The rows that the figures of single problems show.
+    """
+
+    name: str
+    title: str
+    rows: list[Instance]
+    columns: dict[str, Mapping[str, Any]]
+    families: dict[str, str]
+    cells: dict[tuple[Instance, str], Cell]
+    indicators: list[str]
+    analysis: Analysis
+    figures: list[str]
+    drawn: list[Instance]
+
+
+@dataclasses.dataclass(eq=False)
+class Plan:
+    """A whole study. Tables share the cells that they have in common."""
+
+    title: str
+    tables: list[Table]
+    paper: "Paper | None" = None
+
+    @property
+    def cells(self) -> list[Cell]:
+        return list(dict.fromkeys(cell for table in self.tables for cell in table.cells.values()))
+
+    @property
+    def departure(self) -> str:
+        """How the runs differ from the papers' because of the device, or nothing."""
+        labels = dict.fromkeys(cell.label for cell in self.cells if cell.is_widened)
+        return bool(labels) * (
+            "This departs from the papers, which breed one child at a time: on an accelerator a "
+            f"batch is a whole generation for {', '.join(labels)}."
+        )
+
+    @property
+    def indicators(self) -> list[str]:
+        return list(dict.fromkeys(name for table in self.tables for name in table.indicators))

@@ -1,0 +1,281 @@
+"""Checks a whole plan and resolves it into tables of cells, before anything runs."""
+
+import collections
+import dataclasses
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from jmoead.errors import real_number, unknown_name, whole_number
+from jmoead.io.files import PathLike, as_path
+from jmoead.running.job import batch_size_on_cpu
+from jmoead.studies.plan import conventions
+from jmoead.studies.plan.entries import Builder, Entry, Keys, entries, grid, holds, rows_where
+from jmoead.studies.plan.fingerprint import fingerprint
+from jmoead.studies.plan.model import Analysis, Cell, Instance, Plan, Table
+from jmoead.studies.plan.published import read_paper
+from jmoead.studies.plan.source import Given, read_toml
+from jmoead.studies.report import statistics
+from jmoead.xla.platform import on_cpu
+
+FIGURES = ("convergence", "fronts", "boxes", "ranks", "performance", "sweep")
+_VERSION = 1
+_DEFAULTS = {
+    "indicators": ["igd", "igd_plus", "hv"],
+    "figures": ["convergence", "fronts", "boxes", "ranks", "sweep"],
+    "summary": "mean",
+    "test": "rank-sum",
+    "holm": False,
+    "alpha": 0.05,
+    "seeds": 30,
+    "budget_share": 1,
+    "snapshots": 20,
+    "keep_x": True,
+}
+_RUN_KEYS = ("evaluations", "budget_share", "seeds", "snapshots", "keep_x")
+_TABLE_KEYS = (
+    *("title", "problems", "algorithms", "indicators", "figures", "figures_where"),
+    *Analysis._fields,
+)
+_PLAN_KEYS = ("version", "table", "case", "paper", "claim")
+_PROBLEM_RUN_KEYS = (*_RUN_KEYS, "pop_size", "batch_size", "n_neighbors")
+_RESERVED = (*_RUN_KEYS, *_TABLE_KEYS, *_PLAN_KEYS, *conventions.KEYS)
+
+
+def read_plan(plan: PathLike | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Plan:
+    """The plan in a TOML file or a mapping, with some top-level keys changed."""
+    if isinstance(plan, Mapping):
+        root, folder = Given(plan), Path()
+    else:
+        root, folder = read_toml(plan), as_path(plan).parent
+    keys = root.fields() | Given(changes or {}).fields()
+    return _Reader(dataclasses.replace(root, lines=None), keys, folder).plan()
+
+
+@dataclasses.dataclass(eq=False)
+class _Case:
+    where: Keys
+    keys: Keys
+    given: Given
+    is_used: bool = False
+
+    def applies(self, **facts: Any) -> bool:
+        is_met = holds(self.where, **facts)
+        self.is_used |= is_met
+        return is_met
+
+
+class _Reader:
+    def __init__(self, root: Given, keys: Keys, folder: Path) -> None:
+        self.root, self.keys, self.builder = root, Given(_DEFAULTS).fields() | keys, Builder(folder)
+        self.instances: dict[tuple[str, int], Instance] = {}
+        self.cells: dict[tuple[str, Instance, int], Cell] = {}
+        # Keys that can only be algorithms' settings, and whether some algorithm has taken each.
+        self.loose: dict[Given, bool] = {}
+        self.settings: set[str] = set()
+        self.cases = [self._case(given) for given in self._listed("case")]
+
+    def plan(self) -> Plan:
+        version = self.keys.get("version")
+        if version is not None and version.value != _VERSION:
+            raise version.error(f"this jmoead reads plans of version {_VERSION}; upgrade it")
+        self._admit(self.keys, _RESERVED)
+        tables: list[Table] = []
+        for number, given in enumerate(self._listed("table"), 1):
+            own = given.fields()
+            self._admit(own, ("name", *_RUN_KEYS, *_TABLE_KEYS))
+            name = own.pop("name").text() if "name" in own else str(number)
+            if any(table.name == name for table in tables):
+                raise given.error(f"two tables are named {name!r}; give each its own name")
+            inherited = {key: value for key, value in self.keys.items() if key != "title"}
+            tables.append(self._table(name, inherited | own, given))
+        tables = tables or [self._table("", self.keys, self.root)]
+        self._check_all_was_used()
+        sizes = collections.Counter(label for label, _ in self.instances)
+        for (label, n_obj), instance in self.instances.items():
+            instance.title = f"{label} (m={n_obj})" if sizes[label] > 1 else label
+        title = self.keys["title"].text() if "title" in self.keys else "Study"
+        plan = Plan(title, tables)
+        plan.paper = read_paper(self.keys, plan, self.builder.folder)
+        return plan
+
+    def _listed(self, key: str) -> list[Given]:
+        return self.keys[key].items() if key in self.keys else []
+
+    def _admit(self, keys: Keys, allowed: tuple[str, ...]) -> None:
+        for key, given in keys.items():
+            if key in _RESERVED and key not in allowed:
+                raise given.error(
+                    f"{key} cannot be set here; move it to the top, above the first [heading]"
+                )
+            if key not in allowed:
+                self.loose.setdefault(given, False)
+
+    def _case(self, given: Given) -> _Case:
+        keys = given.fields()
+        condition = given.required("where", keys, '{ problem = "zdt*" }')
+        where = condition.fields(("problem", "n_obj", "algorithm", "table"))
+        del keys["where"]
+        for key in keys.keys() & conventions.KEYS:
+            if where.keys() & {"algorithm", "table"}:
+                raise keys[key].error(
+                    f"{key} is the same for all runs on a problem; choose by that"
+                )
+        self._admit(keys, (*_RUN_KEYS, *conventions.KEYS))
+        return _Case(where, keys, condition)
+
+    def _check_all_was_used(self) -> None:
+        for case in self.cases:
+            if not case.is_used:
+                raise case.given.error(
+                    "this case applies to nothing; where takes the plan's labels"
+                )
+        for given, is_taken in self.loose.items():
+            if not is_taken and given.key in self.settings:
+                raise given.error(f"no algorithm here has the setting {given.key}; leave it out")
+            if not is_taken:
+                known = [*_RESERVED, *sorted(self.settings)]
+                hint = "it is neither a key of plans nor a setting of these algorithms"
+                raise given.error(unknown_name("key", given.key, known, hint))
+
+    def _table(self, name: str, keys: Keys, place: Given) -> Table:
+        indicators = list(dict.fromkeys(map(conventions.indicator_id, keys["indicators"].items())))
+        listed = [] if keys["figures"].value == [] else keys["figures"].items()
+        figures = [given.choice(FIGURES) for given in listed]
+        shared = {k: v for k, v in keys.items() if k in _RUN_KEYS or k not in _RESERVED}
+        problems = place.required("problems", keys, '["zdt1", "zdt3"]')
+        algorithms = place.required("algorithms", keys, '["moead-de", "moead-ira"]')
+        rows, columns = self._rows(problems), self._columns(algorithms, shared)
+        drawn = rows_where(keys.get("figures_where"), list(rows))
+        cells = {}
+        for row, for_row in rows.items():
+            row.indicators += [name for name in indicators if name not in row.indicators]
+            curve = indicators[0] if "convergence" in figures and row in drawn else None
+            for label, entry in columns.items():
+                cells[row, label] = self._cell(name, row, label, entry, shared | for_row, curve)
+        return Table(
+            name=name,
+            title=keys["title"].text() if name and "title" in keys else "",
+            rows=list(rows),
+            columns={label: entry.grid for label, entry in columns.items()},
+            families={label: entry.family for label, entry in columns.items()},
+            cells=cells,
+            indicators=indicators,
+            analysis=_analysis(keys, list(columns)),
+            figures=figures,
+            drawn=drawn,
+        )
+
+    def _rows(self, listed: Given) -> dict[Instance, Keys]:
+        rows: dict[Instance, Keys] = {}
+        whole = ("seeds", *conventions.KEYS)
+        for entry in (point for plain in entries(listed) for point in grid(plain, whole)):
+            instance = self._instance(entry)
+            if instance in rows:
+                raise entry.id.error(f"{instance.label} is listed twice; give one a label")
+            rows[instance] = {k: v for k, v in entry.keys.items() if k in _PROBLEM_RUN_KEYS}
+        labels = [row.label for row in rows]
+        return {row: rows[row] for row in sorted(rows, key=lambda row: labels.index(row.label))}
+
+    def _instance(self, entry: Entry) -> Instance:
+        not_its_own = (*_PROBLEM_RUN_KEYS, *conventions.KEYS)
+        own = {key: given for key, given in entry.keys.items() if key not in not_its_own}
+        self._admit({key: own[key] for key in own.keys() & _RESERVED}, ())
+        problem, digest = self.builder.problem(entry.id, own)
+        label = entry.named(problem.name or "problem").labelled(unsaid=("n_obj",))
+        cases = [c.keys for c in self.cases if c.applies(problem=label, n_obj=problem.n_obj)]
+        scoring = conventions.read_conventions(
+            [self.keys, entry.keys, *cases], problem, self.builder.folder
+        )
+        fresh = Instance(label, label, problem, digest, scoring)
+        known = self.instances.setdefault((label, problem.n_obj), fresh)
+        if fingerprint(known.digest, known.conventions) != fingerprint(digest, scoring):
+            raise entry.id.error(f"{label} stands for two different problems; give one a label")
+        return known
+
+    def _columns(self, listed: Given, shared: Keys) -> dict[str, Entry]:
+        columns: dict[str, Entry] = {}
+        for plain in entries(listed):
+            self._admit({key: plain.keys[key] for key in plain.keys.keys() & _RESERVED}, _RUN_KEYS)
+            for entry in self._variants(plain, shared):
+                label = entry.labelled()
+                if columns.setdefault(label, entry) is not entry:
+                    raise entry.id.error(f"{label} is listed twice; give one a label")
+        return columns
+
+    def _variants(self, plain: Entry, shared: Keys) -> Iterator[Entry]:
+        """The entry's grid, which takes in the shared lists that this algorithm has a use for."""
+        firsts = {
+            key: given.items()[0] for key, given in plain.keys.items() if key not in _RUN_KEYS
+        }
+        probes = {key: given.items()[0] for key, given in shared.items() if key not in _RUN_KEYS}
+        algorithm, taken = self.builder.algorithm(plain.id, firsts, probes)
+        self.builder.warn_of_replaced_parts(plain.id, firsts, algorithm, taken)
+        self.settings |= algorithm.settings().keys() - {"name"}
+        lists = {
+            key: given
+            for key, given in shared.items()
+            if key in (*taken, *_RUN_KEYS) and key != "seeds" and given.items()[0] is not given
+        }
+        self.loose.update({shared[key]: True for key in taken})
+        entry = dataclasses.replace(plain.named(algorithm.name), keys=lists | plain.keys)
+        return grid(entry, ("seeds",))
+
+    def _cell(
+        self, table: str, row: Instance, label: str, entry: Entry, shared: Keys, curve: str | None
+    ) -> Cell:
+        facts = {"problem": row.label, "n_obj": row.problem.n_obj, "table": table}
+        keys = shared | entry.keys
+        for case in self.cases:
+            if case.applies(algorithm=label, **facts):
+                keys |= case.keys
+        keys |= {key: entry.keys[key] for key in entry.grid}
+        settings = {key: given for key, given in keys.items() if key not in _RESERVED}
+        own = {key: given for key, given in settings.items() if key in entry.keys}
+        algorithm, taken = self.builder.algorithm(entry.id, own, settings)
+        self.loose.update(dict.fromkeys([*taken.values(), *own.values()], True))
+        budget = self.root.required("evaluations", keys, "25000")
+        with entry.id.blamed(keys):
+            requested, outline = algorithm, row.problem.outline
+            algorithm = requested.resolve(outline)
+            is_widened = not on_cpu() and algorithm.batch_size > batch_size_on_cpu(
+                requested, outline
+            )
+            share = real_number("budget_share", keys["budget_share"].value, 0)
+            evaluations = round(share * whole_number("evaluations", budget.value))
+            algorithm.checked_budget(evaluations)
+            snapshots = whole_number("snapshots", keys["snapshots"].value, 2, 1000)
+        seeds = read_seeds(keys["seeds"])
+        fresh = Cell(label, algorithm, row, evaluations, seeds, keys["keep_x"].flag(), is_widened)
+        cell = self.cells.setdefault((label, row, evaluations), fresh)
+        if cell is not fresh and fingerprint(cell.algorithm) != fingerprint(algorithm):
+            raise entry.id.error(f"{cell} has other settings in another table; give it a label")
+        cell.seeds = tuple(sorted({*cell.seeds, *seeds}))
+        if curve is not None:
+            cell.snapshots = max(cell.snapshots, snapshots)
+            cell.curves += [curve] * (curve not in cell.curves)
+        return cell
+
+
+def read_seeds(given: Given) -> tuple[int, ...]:
+    """The seeds that a count or a list names, in order."""
+    items = given.items()
+    with given.blamed():
+        if items[0] is given:
+            return tuple(range(whole_number("seeds", given.value, 1, 10**6)))
+        seeds = [whole_number("seeds", item.value, 0, 2**32 - 1) for item in items]
+    if len(set(seeds)) < len(seeds):
+        raise given.error("seeds names a seed twice, which would count one run as two")
+    return tuple(sorted(seeds))
+
+
+def _analysis(keys: Keys, labels: list[str]) -> Analysis:
+    with keys["alpha"].blamed():
+        alpha = real_number("alpha", keys["alpha"].value, 0, 1)
+    return Analysis(
+        summary=keys["summary"].choice(statistics.SUMMARIES),
+        test=keys["test"].choice(statistics.TESTS),
+        against=keys["against"].choice(labels) if "against" in keys else labels[0],
+        holm=keys["holm"].flag(),
+        alpha=alpha,
+    )

@@ -1,0 +1,172 @@
+"""A plan's raw values, each of which remembers the line it came from."""
+
+import contextlib
+import dataclasses
+import difflib
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from jmoead.errors import InputError, unknown_name
+from jmoead.io.files import PathLike, as_path
+from jmoead.io.reading.sources import decoded
+
+_TOKEN = re.compile(
+    r"""\#[^\n]* | \"\"\"(?:\\.|[^\\])*?\"{3,5} | '''.*?'{3,5} | "(?:\\.|[^"\\])*" | '[^']*'
+    | [\[\]{}=,] | [^\s\[\]{}=,\#"']+""",
+    re.VERBOSE | re.DOTALL,
+)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Given:
+    """One value of a plan.
+
+    Attributes:
+        key: The key that it stands under.
+        file: The plan's file, or "" for a plan given in Python.
+        lines: Shaped like `value`, with a line number for each leaf; None if they are unknown.
+    """
+
+    value: Any
+    key: str = "the plan"
+    file: str = ""
+    lines: Any = None
+
+    def error(self, cause: object) -> InputError:
+        """An error that says where this value stands."""
+        line = _first_line(self.lines)
+        place = f"{self.file}, line {line}: " if line else f"{self.file}: " if self.file else ""
+        return InputError(f"{place}{cause}")
+
+    @contextlib.contextmanager
+    def blamed(self, suspects: Mapping[str, "Given"] | None = None) -> Iterator[None]:
+        """Places an `InputError` here, or at the suspect whose key the message names first."""
+        try:
+            yield
+        except InputError as error:
+            named = [word for word in re.findall(r"\w+", str(error)) if word in (suspects or {})]
+            raise (suspects[named[0]] if suspects and named else self).error(error) from None
+
+    def fields(self, known: Collection[str] | None = None) -> dict[str, "Given"]:
+        """The entries of a table. With `known`, any other key is an error."""
+        if not isinstance(self.value, Mapping):
+            raise self._wrong("a table of keys and values")
+        found = {str(key): self._child(key, str(key)) for key in self.value}
+        for key, given in found.items():
+            if known is not None and key not in known:
+                raise given.error(unknown_name("key", key, known))
+        return found
+
+    def items(self) -> list["Given"]:
+        """The entries of a list, which must have some. Any other value is a list of one."""
+        if getattr(self.value, "ndim", None) == 1:
+            return dataclasses.replace(self, value=self.value.tolist()).items()
+        if not isinstance(self.value, list | tuple | range):
+            return [self]
+        if not self.value:
+            raise self.error(f"{self.key} is empty; list at least one value")
+        return [self._child(index, self.key) for index in range(len(self.value))]
+
+    def text(self) -> str:
+        if isinstance(self.value, bool) or not isinstance(self.value, str | int):
+            raise self._wrong("text in quotes")
+        if not str(self.value).strip():
+            raise self.error(f"{self.key} is blank; write something or leave it out")
+        return str(self.value)
+
+    def flag(self) -> bool:
+        if not isinstance(self.value, bool):
+            raise self._wrong("true or false")
+        return self.value
+
+    def choice(self, known: Collection[str]) -> str:
+        if self.text() not in known:
+            raise self.error(unknown_name(f"value of {self.key}", self.value, known))
+        return self.text()
+
+    def required(self, key: str, fields: Mapping[str, "Given"], example: str) -> "Given":
+        """`fields[key]`. If it is missing, a key that looks like it is the likely cause."""
+        if key in fields:
+            return fields[key]
+        for slip in fields:
+            if difflib.get_close_matches(slip.lower(), [key], cutoff=0.8):
+                raise fields[slip].error(unknown_name("key", slip, [key]))
+        raise self.error(f"{key} is missing; add a line such as {key} = {example}")
+
+    def _child(self, index: Any, key: str) -> "Given":
+        lines = self.lines[index] if isinstance(self.lines, dict | list) else self.lines
+        return Given(self.value[index], key, self.file, lines)
+
+    def _wrong(self, expected: str) -> InputError:
+        return self.error(f"{self.key} must be {expected}, not {self.value!r:.40}")
+
+
+def read_text(path: PathLike) -> str:
+    """A text file, as any editor saves it."""
+    try:
+        return re.sub(r"\r\n?", "\n", decoded(as_path(path).read_bytes()))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except InputError:
+        raise InputError(f"{path} is not plain text; save it as UTF-8 text") from None
+
+
+def read_toml(path: PathLike) -> Given:
+    text = read_text(path)
+    try:
+        values = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}; {_syntax_hint(text, error)}"
+        ) from None
+    return Given(values, file=str(path), lines=_line_numbers(text))
+
+
+def _syntax_hint(text: str, error: Exception) -> str:
+    found = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if "\N{NO-BREAK SPACE}" in line:
+        return "replace the line's no-break spaces with ordinary ones"
+    if line.startswith("```"):
+        return "delete the Markdown fence lines"
+    if re.search("[“”‘’]", line):
+        return "use straight quotes"
+    if re.search(r"=\s*\d+[,' ]\d", line):
+        return "write numbers as 25000 or 0.5, without commas or spaces"
+    if "\\" in line:
+        return "write paths with forward slashes"
+    return 'write each line as key = value, with text in "quotes" and lists in [brackets]'
+
+
+def _line_numbers(text: str) -> Any:
+    """The document with each value replaced by its line number, as `tomllib` keeps no positions."""
+    brackets: list[str] = []
+    previous = ""
+
+    def numbered(match: re.Match[str]) -> str:
+        nonlocal previous
+        token = match[0]
+        if token.startswith("#"):
+            return token
+        is_value, previous = previous == "=" or brackets[-1:] == ["list"], token
+        if token in ("[", "{"):
+            brackets.append("list" if token == "[" and is_value else "table")
+        elif token in ("]", "}"):
+            brackets.pop()
+        elif is_value and token != ",":
+            return str(text.count("\n", 0, match.start()) + 1)
+        return token
+
+    try:
+        return tomllib.loads(_TOKEN.sub(numbered, text))
+    except tomllib.TOMLDecodeError:
+        return None
+
+
+def _first_line(lines: Any) -> int | None:
+    if isinstance(lines, dict | list):
+        inner = map(_first_line, lines.values() if isinstance(lines, dict) else lines)
+        return min(filter(None, inner), default=None)
+    return lines

@@ -1,0 +1,70 @@
+"""The statistics of one table, for one indicator."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jmoead.studies.execution.scores import Scores
+from jmoead.studies.plan.conventions import costs
+from jmoead.studies.plan.model import Instance, Table
+from jmoead.studies.report import statistics
+
+
+class Summary(NamedTuple):
+    """One cell. `mark` is its test against the chosen algorithm, or empty where there is none."""
+
+    centre: float
+    width: float
+    is_best: bool
+    mark: str
+
+
+class Findings(NamedTuple):
+    """What a table shows, for the problems and algorithms that have runs.
+
+    Attributes:
+        complete: The rows in which every column has runs. Only they are ranked and scored.
+        ranks: Friedman's mean rank of each column; empty without a complete row or a rival.
+        performance: The performance scores, (complete rows, columns).
+    """
+
+    table: Table
+    indicator: str
+    rows: list[Instance]
+    columns: list[str]
+    cells: dict[tuple[Instance, str], Summary]
+    complete: list[Instance]
+    ranks: np.ndarray
+    friedman_p: float
+    performance: np.ndarray
+
+
+def analyse(table: Table, indicator: str, scores: Scores) -> Findings:
+    """Summarises and tests the runs that there are."""
+    found = {key: scores.cells[cell] for key, cell in table.cells.items() if cell in scores.cells}
+    rows = [row for row in table.rows if any((row, label) in found for label in table.columns)]
+    columns = [label for label in table.columns if any((row, label) in found for row in rows)]
+    how = table.analysis
+    test, summarise = statistics.TESTS[how.test], statistics.SUMMARIES[how.summary]
+    cells, complete, centres, performance = {}, [], [], []
+    for row in rows:
+        present = [label for label in columns if (row, label) in found]
+        samples = {label: found[row, label].costs(indicator) for label in present}
+        summaries = [summarise(found[row, label].values[indicator]) for label in present]
+        cost = costs(indicator, np.array([centre for centre, _ in summaries]))
+        rivals = [label for label in present if label != how.against and how.against in present]
+        outcomes = [test(samples[label], samples[how.against]) for label in rivals]
+        marks = dict(zip(rivals, statistics.marks(outcomes, how.alpha, how.holm), strict=True))
+        for label, summary, own in zip(present, summaries, cost, strict=True):
+            can_win = len(present) > 1 and np.isfinite(own) and found[row, label].solved.any()
+            is_best = bool(can_win and own == cost.min())
+            cells[row, label] = Summary(*summary, is_best, marks.get(label, ""))
+        if len(present) == len(columns) > 1:
+            complete.append(row)
+            centres.append(cost)
+            everyone = list(samples.values())
+            performance.append(statistics.performance_scores(everyone, test, how.alpha, how.holm))
+    ranks, p = statistics.friedman(np.array(centres)) if complete else (np.empty(0), np.nan)
+    return Findings(
+        table, indicator, rows, columns, cells, complete, ranks, p, np.array(performance)
+    )

@@ -1,0 +1,226 @@
+"""A table's figures, laid out from `jmoead.plot`."""
+
+import math
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jmoead import plot
+from jmoead.io import escapes
+from jmoead.plot import _style
+from jmoead.studies.execution.scores import Scored, Scores
+from jmoead.studies.execution.store import Store
+from jmoead.studies.plan.conventions import LABELS, best_points, costs
+from jmoead.studies.plan.entries import words
+from jmoead.studies.plan.model import Instance
+from jmoead.studies.report import statistics
+from jmoead.studies.report.analysis import Findings
+
+_PANELS_A_FIGURE = 12
+_PANELS_A_ROW = 4
+_FRONTS_A_ROW = 5
+# Inches, for a plane, a space and parallel coordinates.
+_FRONT_PANELS = {2: (3.0, 2.6), 3: (3.2, 3.1), 4: (4.0, 2.8)}
+
+
+class Drawing(NamedTuple):
+    """A matplotlib figure, a word for its file's name, and what it shows."""
+
+    figure: Any
+    kind: str
+    caption: str
+
+
+def drawings(findings: Findings, scores: Scores, store: Store) -> Iterator[Drawing]:
+    """The figures that the table asks for, one at a time."""
+    artist = _Artist(findings, scores, store)
+    for kind in findings.table.figures:
+        yield from getattr(artist, kind)()
+
+
+class _Artist:
+    def __init__(self, findings: Findings, scores: Scores, store: Store) -> None:
+        self.findings, self.scores, self.store = findings, scores, store
+        self.table, self.indicator = findings.table, findings.indicator
+        self.name, self.labels = LABELS[self.indicator], findings.columns
+        self.rows = [row for row in findings.rows if row in self.table.drawn]
+
+    def convergence(self) -> Iterator[Drawing]:
+        def draw(ax: Any, row: Instance) -> None:
+            # An algorithm without runs keeps its place, and so the others keep their colours.
+            curves: dict[str, Any] = dict.fromkeys(self.labels, ([0], [[np.nan]]))
+            for label, scored in self._scored(row).items():
+                curves[label] = scored.steps, scored.curves[self.indicator]
+            plot.convergence(curves, self.name, ax=ax, legend=False, log=self._log)
+
+        caption = f"{self.name} during the runs: the median, and the middle half of the runs."
+        for figure in self._panels(draw):
+            _legend(figure, figure.axes[0].lines, self.labels)
+            yield Drawing(figure, "convergence", caption)
+
+    def boxes(self) -> Iterator[Drawing]:
+        def draw(ax: Any, row: Instance) -> None:
+            found = {k: scored.values[self.indicator] for k, scored in self._scored(row).items()}
+            samples: dict[str, Any] = {
+                self._tick(label): found.get(label, []) for label in self.labels
+            }
+            plot.boxes(samples, self.name, ax=ax, log=self._log)
+            ax.set_xlabel(escapes.matplotlib(self._swept or "") if self._is_one_sweep else "")
+
+        for figure in self._panels(draw):
+            yield Drawing(figure, "boxes", f"Final {self.name}, with a dot for each run.")
+
+    def sweep(self) -> Iterator[Drawing]:
+        key = self._swept
+        if key is None:
+            return
+        series: dict[str, list[str]] = {}
+        for label in self.labels:
+            if key in self.table.columns[label]:
+                series.setdefault(self.table.families[label], []).append(label)
+
+        def draw(ax: Any, row: Instance) -> None:
+            found = self._scored(row)
+            for index, labels in enumerate(series.values()):
+                run = sorted((self.table.columns[k][key], k) for k in labels if k in found)
+                values = [found[label].values[self.indicator] for _, label in run]
+                mean, width = np.reshape([*map(statistics.mean_and_deviation, values)], (-1, 2)).T
+                x, ink = [value for value, _ in run], _style.color(index)
+                ax.plot(x, mean, color=ink, marker=_style.marker(index), ms=4, linewidth=1.5)
+                ax.fill_between(x, mean - width, mean + width, color=ink, alpha=0.18, linewidth=0)
+            _style.tidy(ax)
+            ax.set(xlabel=escapes.matplotlib(key), ylabel=self.name)
+
+        caption = f"Final {self.name} against {key}: the mean and one standard deviation."
+        for figure in self._panels(draw):
+            _legend(figure, figure.axes[0].lines, list(series))
+            yield Drawing(figure, "sweep", caption)
+
+    def fronts(self) -> Iterator[Drawing]:
+        across = _balanced(len(self.labels), _FRONTS_A_ROW)
+        lines = math.ceil(len(self.labels) / across)
+        caption = f"The front of the run with the median {self.name}; a known true front is grey."
+        for kind, panel in _FRONT_PANELS.items():
+            alike = [row for row in self.rows if min(row.problem.n_obj, 4) == kind]
+            for rows in _chunks(alike, max(1, 4 // lines)):
+                figure, axes = _grid(lines * len(rows), across, panel)
+                if kind == 3:
+                    # The layout does not make room for the labels of 3-D axes.
+                    figure.get_layout_engine().set(w_pad=0.18, h_pad=0.15)
+                for row, places in zip(rows, axes.reshape(len(rows), -1), strict=True):
+                    self._draw_fronts(row, places)
+                yield Drawing(figure, "fronts", caption)
+
+    def ranks(self) -> Iterator[Drawing]:
+        if len(self.findings.complete) > 1:
+            figure, axes = _grid(1, 1, (5.5, 0.9 + 0.32 * len(self.labels)))
+            plot.ranks(dict(zip(self.labels, self.findings.ranks, strict=True)), ax=axes[0])
+            count = len(self.findings.complete)
+            yield Drawing(figure, "ranks", f"Friedman ranks by {self.name} over {count} problems.")
+
+    def performance(self) -> Iterator[Drawing]:
+        complete = self.findings.complete
+        if not complete:
+            return
+        figure, axes = _grid(1, 2, (5.0, 3.4), width_ratios=(2, 3))
+        sizes = [str(row.problem.n_obj) for row in complete]
+        names = [row.label for row in complete]
+        for ax, groups, title in zip(axes, (sizes, names), ("Objectives", ""), strict=True):
+            kinds = list(dict.fromkeys(groups))
+            means = [self.findings.performance[np.array(groups) == k].mean(axis=0) for k in kinds]
+            for index, line in enumerate(np.transpose(means)):
+                style = {"marker": _style.marker(index), "linestyle": _style.dashes(index)}
+                ax.plot(line, color=_style.color(index), ms=4, linewidth=1.2, **style)
+            _style.tidy(ax, grid="y")
+            slant = {} if title else {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+            ax.set_xticks(range(len(kinds)), map(escapes.matplotlib, kinds), **slant)
+            ax.set(xlabel=title, ylabel="Performance score")
+        _legend(figure, axes[0].lines, self.labels)
+        caption = f"The mean number of algorithms with a significantly better {self.name}."
+        yield Drawing(figure, "performance", caption)
+
+    def _draw_fronts(self, row: Instance, places: Sequence[Any]) -> None:
+        found, drawn = self._scored(row), []
+        for index, ax in enumerate(places):
+            if index >= len(self.labels) or self.labels[index] not in found:
+                ax.set_axis_off()
+                continue
+            label = self.labels[index]
+            order = np.argsort(costs(self.indicator, found[label].values[self.indicator]))
+            seed = found[label].seeds[order[(len(order) - 1) // 2]]
+            f = self.store.load(self.table.cells[row, label], [seed]).f[0]
+            ax.set_title(_title(f"{label} on {row.title}"))
+            points, ink = best_points(f, row.problem.outline), _style.color(index)
+            drawn.append(plot.front(points, row.problem, ax=ax, color=ink, legend=False))
+            drawn[-1].title.set_fontsize("medium")
+        # Equal limits along a row, so that the eye can compare.
+        for name in ("xlim", "ylim") if row.problem.n_obj == 2 else ():
+            limits = [getattr(ax, f"get_{name}")() for ax in drawn]
+            for ax in drawn:
+                ax.set(**{name: (np.min(limits), np.max(limits))})
+
+    def _panels(self, draw: Callable[[Any, Instance], None]) -> Iterator[Any]:
+        for rows in _chunks(self.rows, _PANELS_A_FIGURE):
+            across = _balanced(len(rows), _PANELS_A_ROW)
+            figure, axes = _grid(math.ceil(len(rows) / across), across, (3.1, 2.7))
+            for ax, row in zip(axes, rows, strict=False):
+                ax.set_title(_title(row.title), fontsize="medium")
+                draw(ax, row)
+            for ax in axes[len(rows) :]:
+                ax.remove()
+            yield figure
+
+    def _scored(self, row: Instance) -> dict[str, Scored]:
+        cells = {label: self.table.cells[row, label] for label in self.labels}
+        return {
+            k: self.scores.cells[cell] for k, cell in cells.items() if cell in self.scores.cells
+        }
+
+    @property
+    def _log(self) -> bool | None:
+        return False if self.indicator == "hv" else None
+
+    @property
+    def _swept(self) -> str | None:
+        """The one number that the table's grids vary, if there is just one."""
+        grids = [self.table.columns[label] for label in self.labels]
+        keys = {key for grid in grids for key in grid}
+        is_numeric = all(type(value) in (int, float) for grid in grids for value in grid.values())
+        return keys.pop() if len(keys) == 1 and is_numeric else None
+
+    @property
+    def _is_one_sweep(self) -> bool:
+        is_swept = all(self._swept in self.table.columns[label] for label in self.labels)
+        return is_swept and len({*map(self.table.families.get, self.labels)}) == 1
+
+    def _tick(self, label: str) -> str:
+        return words(*self.table.columns[label].values()) if self._is_one_sweep else label
+
+
+def _grid(down: int, across: int, panel: tuple[float, float], **options: Any) -> tuple[Any, Any]:
+    from matplotlib.figure import Figure
+
+    figure = Figure((across * panel[0], down * panel[1] + 0.3), layout="constrained")
+    return figure, figure.subplots(down, across, squeeze=False, **options).ravel()
+
+
+def _legend(figure: Any, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    room = int(figure.get_figwidth() / (0.6 + 0.075 * max(map(len, labels))))
+    across = _balanced(len(labels), max(1, room))
+    _style.legend(figure, list(handles), labels, loc="outside upper center", ncols=across)
+
+
+def _balanced(count: int, most: int) -> int:
+    """The width, at most `most`, that fills the fewest rows most evenly."""
+    return math.ceil(count / math.ceil(count / most))
+
+
+def _chunks(rows: list[Instance], most: int) -> list[list[Instance]]:
+    size = _balanced(len(rows), most) if rows else 1
+    return [rows[start : start + size] for start in range(0, len(rows), size)]
+
+
+def _title(text: str) -> str:
+    return escapes.matplotlib(textwrap.fill(text, 30, break_on_hyphens=False))

@@ -1,0 +1,193 @@
+"""Writes a study's files: the runs, the tables, the figures and the page that holds them all."""
+
+import base64
+import io
+import itertools
+import re
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jmoead.io import escapes
+from jmoead.io.files import replacing, write_text
+from jmoead.io.tables import write_csv
+from jmoead.studies.execution.scores import Scores
+from jmoead.studies.execution.store import Store
+from jmoead.studies.plan.model import Cell, Plan
+from jmoead.studies.report import formats, sheets, verdicts
+from jmoead.studies.report.analysis import Findings, analyse
+from jmoead.studies.report.figures import Drawing, drawings
+from jmoead.studies.report.sheets import Sheet
+
+_DOTS_AN_INCH = 170
+_PIXELS_AN_INCH = 96
+
+
+def run_columns(plan: Plan, scores: Scores) -> dict[str, list[Any]]:
+    """One row for each run. An indicator that no table shows for the problem is NaN."""
+    names = ["algorithm", "problem", "n_obj", "seed", "evaluations", *plan.indicators]
+    rows = []
+    for cell in filter(scores.cells.__contains__, plan.cells):
+        scored, row = scores.cells[cell], cell.instance
+        blank = np.full(len(scored.seeds), np.nan)
+        values = [scored.values.get(name, blank).tolist() for name in plan.indicators]
+        for run in zip(scored.seeds, scored.evaluations.tolist(), *values, strict=True):
+            rows.append((cell.label, row.label, row.problem.n_obj, *run))
+    return {name: [row[index] for row in rows] for index, name in enumerate(names)}
+
+
+class Report:
+    """Everything that is shown of the runs that are stored."""
+
+    def __init__(self, plan: Plan, scores: Scores, failures: Mapping[Cell, str]) -> None:
+        self.plan, self.scores, self._departure = plan, scores, plan.departure
+        self.failures = [f"{cell}: {cause}" for cell, cause in failures.items()]
+        self.comparisons = list(verdicts.comparisons(plan, scores))
+        self.summary: list[Sheet] = []
+        if plan.paper is not None:
+            self.summary = [
+                *map(self._noted, sheets.paper_sheets(plan.paper, self.comparisons, scores))
+            ]
+        self.sections: list[tuple[Findings, list[Sheet]]] = []
+        for table in plan.tables:
+            found = [analyse(table, indicator, scores) for indicator in table.indicators]
+            if found[0].rows:
+                self.sections.append((found[0], [*map(self._sheet, found)]))
+
+    @property
+    def sheets(self) -> list[Sheet]:
+        return self.summary + [sheet for _, found in self.sections for sheet in found]
+
+    def write(self, folder: Path, store: Store, with_figures: bool) -> None:
+        """Replaces each file whole, the cheap ones first."""
+        write_csv(folder / "runs.csv", run_columns(self.plan, self.scores))
+        if self.plan.paper is not None:
+            write_csv(folder / "comparison.csv", self._comparison_columns())
+            write_text(folder / "summary.md", self._markdown(self.summary))
+        write_text(folder / "table.md", self._markdown(self.sheets))
+        write_text(folder / "table.tex", formats.latex_document(self.sheets))
+        write_text(folder / "report.html", self._page(folder, store, with_figures))
+
+    def _sheet(self, findings: Findings) -> Sheet:
+        published = {
+            found.cell: found
+            for found in self.comparisons
+            if found.table is findings.table and found.indicator == findings.indicator
+        }
+        return self._noted(sheets.results_sheet(findings, self.scores, published))
+
+    def _noted(self, sheet: Sheet) -> Sheet:
+        """With the departure from the papers, on every sheet since each may be copied alone."""
+        return sheet._replace(notes=[*filter(None, [self._departure]), *sheet.notes])
+
+    def _comparison_columns(self) -> dict[str, list[Any]]:
+        def short(value: float) -> str:
+            return "" if np.isnan(value) else f"{value:.6g}"
+
+        found = self.comparisons
+        return {
+            "table": [one.table.name for one in found],
+            "algorithm": [one.cell.label for one in found],
+            "problem": [one.cell.instance.label for one in found],
+            "n_obj": [one.cell.instance.problem.n_obj for one in found],
+            "indicator": [one.indicator for one in found],
+            "runs": [one.runs for one in found],
+            "mean": [short(one.mean) for one in found],
+            "std": [short(one.std) for one in found],
+            "published_mean": [one.published.mean for one in found],
+            "published_std": [short(one.published.std) for one in found],
+            "difference_percent": [short(round(100 * one.difference, 2) + 0.0) for one in found],
+            "verdict": [one.verdict for one in found],
+            "reason": [one.published.not_comparable for one in found],
+        }
+
+    def _markdown(self, found: list[Sheet]) -> str:
+        failed = [f"Failed: {escapes.markdown(failure)}\n" for failure in self.failures]
+        title = f"# {escapes.markdown(self.plan.title)}\n"
+        return "\n".join([title, *failed, *map(formats.markdown, found)])
+
+    def _page(self, folder: Path, store: Store, with_figures: bool) -> str:
+        title = escapes.html(self.plan.title)
+        body = [f'<p class="failures">Failed: {escapes.html(cause)}</p>' for cause in self.failures]
+        body += map(formats.html, self.summary)
+        links: list[str] = []
+        names: set[str] = set()
+        for index, (findings, found) in enumerate(self.sections, 1):
+            if heading := sheets.heading(findings):
+                body.append(f'<h2 id="table-{index}">{escapes.html(heading)}</h2>')
+                short = escapes.html(heading.partition(":")[0])
+                links.append(f'<a href="#table-{index}">{short}</a>')
+            body += [formats.html(s._replace(caption=_after(heading, s.caption))) for s in found]
+            if with_figures:
+                body += self._figures(findings, folder / "figures", store, names)
+        style = Path(__file__).with_name("report.css").read_text()
+        return "\n".join(
+            [
+                '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+                '<meta name="viewport" content="width=device-width, initial-scale=1">',
+                f"<title>{title}</title>\n<style>\n{style}</style>\n</head>\n<body>",
+                f"<h1>{title}</h1>\n<nav>{' '.join(links)}</nav>",
+                *body,
+                f"<footer><p>{escapes.html(self._provenance(store))}</p></footer>",
+                "</body>\n</html>\n",
+            ]
+        )
+
+    def _figures(
+        self, findings: Findings, folder: Path, store: Store, names: set[str]
+    ) -> list[str]:
+        """The table's figures as elements. `names` holds the files' names that are taken."""
+        table = re.sub(r"\W+", "-", findings.table.name.lower()).strip("-")[:60]
+        elements = []
+        with warnings.catch_warnings():
+            # A letter that matplotlib's font lacks spoils a label, not the study.
+            warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")
+            for drawing in drawings(findings, self.scores, store):
+                name = _free_name("-".join(filter(None, [table, drawing.kind])), names)
+                names.add(name)
+                elements.append(_saved(drawing, folder / f"{name}.pdf"))
+        return elements
+
+    def _provenance(self, store: Store) -> str:
+        infos = [info for cell in self.scores.cells for info in store.pieces(cell).values()]
+        origins = sorted({_origin(info) for info in infos})
+        runs = sum(len(scored.seeds) for scored in self.scores.cells.values())
+        return (
+            f"{runs:,} runs in {len(self.scores.cells):,} of {len(self.plan.cells):,} cells, "
+            f"made with: {'; '.join(origins)}."
+        )
+
+
+def _free_name(stem: str, taken: set[str]) -> str:
+    numbered = (f"{stem}-{count}" for count in itertools.count(2))
+    return next(name for name in itertools.chain([stem], numbered) if name not in taken)
+
+
+def _origin(info: Mapping[str, Any]) -> str:
+    versions = ", ".join(f"{name} {version}" for name, version in info["versions"].items())
+    return f"{versions} on {info['device']}"
+
+
+def _after(heading: str, caption: str) -> str:
+    return caption.removeprefix(f"{heading}. ")
+
+
+def _saved(drawing: Drawing, path: Path) -> str:
+    """Writes the figure for print, and returns it as an element of the page."""
+    import matplotlib
+
+    figure, image = drawing.figure, io.BytesIO()
+    figure.savefig(image, format="png", dpi=_DOTS_AN_INCH)
+    figure.set_layout_engine("none")
+    # Publishers refuse matplotlib's default Type 3 fonts.
+    with replacing(path) as file, matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})
+    caption, width = escapes.html(drawing.caption), round(figure.get_figwidth() * _PIXELS_AN_INCH)
+    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return (
+        f'<figure><img width="{width}" alt="{caption}" src="{source}">'
+        f"<figcaption>{caption} For print: figures/{escapes.html(path.name)}</figcaption></figure>"
+    )

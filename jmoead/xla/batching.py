@@ -1,0 +1,108 @@
+"""How many runs, or many children, are mapped onto a device.
+
+An accelerator wants them side by side. A CPU is several times faster taking them one after
+another, each in a single kernel (see `fusion`): branches are then real, one run's arrays stay in
+cache, and a seed's result does not depend on the seeds beside it.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import custom_vmap, sequential_vmap
+
+from jmoead.xla.fusion import fused, staged
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.sharding import within_device
+
+T = TypeVar("T")
+
+_ROUNDS_PER_TEST = 3
+
+
+@custom_vmap
+def anywhere(condition: Array) -> Array:
+    """`condition`, or under `vmap` whether it holds in any lane, as an unbatched value."""
+    return condition
+
+
+@anywhere.def_vmap
+def _any_lane(axis_size: int, in_batched: list[bool], condition: Array) -> tuple[Array, bool]:
+    return anywhere(jnp.any(condition)), False
+
+
+@custom_vmap
+def _in_own_lanes(condition: Array, changed: Any, unchanged: Any) -> Any:
+    """`changed`; only under `vmap` is there a lane that must keep `unchanged`."""
+    return changed
+
+
+@_in_own_lanes.def_vmap
+def _select_lanes(axis_size: int, in_batched: list[Any], *operands: Any) -> tuple[Any, Any]:
+    axes = tuple(jax.tree.map(lambda batched: 0 if batched else None, in_batched))
+    merged = jax.vmap(select, in_axes=axes, axis_size=axis_size)(*operands)
+    return merged, jax.tree.map(lambda _: True, merged)
+
+
+def select(condition: Array, if_true: T, if_false: T) -> T:
+    """`jnp.where` on every leaf, for a scalar condition."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+
+
+def when(condition: Array, fn: Callable[[T], T], operand: T) -> T:
+    """`fn(operand)` if `condition`, else `operand`. It stays a real branch under `vmap`."""
+
+    def apply(value: T) -> T:
+        structure: Any
+        before, structure = jax.tree.flatten(value)
+        after = structure.flatten_up_to(fn(value))
+        # Leaves that `fn` passed through need no selection, and so stay unbatched if they are.
+        new = [index for index, leaf in enumerate(after) if leaf is not before[index]]
+        merged = _in_own_lanes(condition, [after[i] for i in new], [before[i] for i in new])
+        for index, leaf in zip(new, merged, strict=True):
+            after[index] = leaf
+        return structure.unflatten(after)
+
+    return lax.cond(anywhere(condition), apply, lambda value: value, operand)
+
+
+def in_rounds(unfinished: Callable[[T], Array], one_round: Callable[[Array, T], T], start: T) -> T:
+    """Applies `one_round(turn, state)` until no lane is `unfinished`.
+
+    An accelerator waits for the host at each test, so a test is made only every few rounds. A round
+    must therefore leave a finished state as it is.
+    """
+
+    def counted_round(carry: tuple[Array, T], _: None) -> tuple[tuple[Array, T], None]:
+        return (carry[0] + 1, one_round(*carry)), None
+
+    return lax.while_loop(
+        lambda carry: anywhere(unfinished(carry[1])),
+        lambda carry: lax.scan(counted_round, carry, length=_ROUNDS_PER_TEST)[0],
+        (jnp.int32(0), start),
+    )[1]
+
+
+def each(fn: Callable[[Any], T], rows: Any) -> T:
+    """Maps `fn` over the leading axis of `rows`, like `vmap`, in the way that suits the device."""
+    if jax.tree.leaves(rows)[0].shape[0] == 1:
+        return jax.tree.map(lambda leaf: leaf[None], fn(jax.tree.map(lambda leaf: leaf[0], rows)))
+    if on_cpu():
+        return fused(lambda stacked: lax.map(fn, stacked), rows)
+    return jax.vmap(fn)(rows)
+
+
+def run_by_run(fn: Callable[..., T], *args: Any) -> T:
+    """`fn(*args)`, which a `vmap` around it takes one lane at a time on a CPU."""
+    return within_device(functools.partial(_lane_by_lane, fn), *args)
+
+
+def _lane_by_lane(fn: Callable[..., T], *args: Any) -> T:
+    if not on_cpu():
+        return fn(*args)
+    # Staging turns what `fn` closes over into arguments, which may then be batched too.
+    program = staged(fn, *args)
+    return program.structure.unflatten(sequential_vmap(program.call)(*program.inputs))

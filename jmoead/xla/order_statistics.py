@@ -1,0 +1,154 @@
+"""Choosing the best rows without sorting, which XLA does slowly on a CPU."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jmoead.xla.fusion import fused_while, stored_on_cpu
+from jmoead.xla.indexing import NO_SLOT, put, take
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import (
+    NO_KEY,
+    argmin,
+    count,
+    least,
+    least_and_index,
+    least_few,
+    ordered_keys,
+    tag_of,
+    tagged,
+)
+
+# Beyond this many values, a tag would leave a float32 fewer than 11 significant bits.
+_MOST_TAGGED = 4096
+
+
+def kth_least(keys: Array, mask: Array, k: Any) -> Array:
+    """The k-th least, from 1, of the integers `keys` (n,) in `mask`; the greatest if they are few.
+
+    With nothing in `mask` the value means nothing.
+    """
+    limits = jnp.iinfo(keys.dtype)
+    counted = jnp.where(mask, keys, limits.max)
+    if not on_cpu():
+        return take(jnp.sort(counted), jnp.maximum(jnp.minimum(k, count(mask)) - 1, 0))
+
+    def halve(bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = bounds
+        middle = (low & high) + ((low ^ high) >> 1)  # The mean, without overflow.
+        enough = count(counted <= middle) >= k
+        return jnp.where(enough, low, middle + 1), jnp.where(enough, middle, high)
+
+    start = least(counted), ~least(jnp.where(mask, ~keys, limits.max))
+    return fused_while(lambda bounds: bounds[0] < bounds[1], halve, start)[0]
+
+
+def least_indices(values: Array, k: int) -> Array:
+    """The indices of the `k` smallest of a vector, smallest first, to the precision of `tagged`."""
+    size = len(values)
+    if size > _MOST_TAGGED:
+        return lax.top_k(-values, k)[1].astype(jnp.int32)
+    keys = stored_on_cpu(tagged(values, lax.iota(jnp.int32, size), size))
+    if not on_cpu():
+        return tag_of(least_few(keys, k), size)
+
+    def record(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        found, previous, indices = carry
+        key = _next_key(keys, previous)
+        return found + 1, key, put(indices, found, tag_of(key, size))
+
+    start = jnp.int32(0), _below_all(keys), jnp.zeros(k, jnp.int32)
+    return lax.while_loop(lambda carry: carry[0] < k, record, start)[2]
+
+
+def first_passing(values: Array, passes: Callable[[Array | None], Array], k: Any) -> Array:
+    """The first of `least_indices(values, k)` that passes, or `NO_SLOT`. `k` may be traced.
+
+    Args:
+        values: (n,), finite.
+        passes: Tests some indices, or given None, all n.
+        k: The most that are tried.
+    """
+    size = len(values)
+    index = lax.iota(jnp.int32, size)
+    if not on_cpu():
+        keys = ordered_keys(values)
+        never = jnp.iinfo(keys.dtype).max
+        key, first = least_and_index(jnp.where(passes(None), keys, never))
+        ahead = count(((keys < key) | ((keys == key) & (index < first))) & (index != first))
+        return jnp.where((key < never) & (ahead < k), first, NO_SLOT)
+    if size > _MOST_TAGGED:
+        mask = passes(None)
+        first = argmin(jnp.where(mask, values, jnp.inf))
+        value = take(values, first)
+        ahead = count((values < value) | ((values == value) & (index < first)))
+        return jnp.where(take(mask, first) & (ahead < k), first, NO_SLOT)
+    keys = lax.optimization_barrier(tagged(values, index, size))
+
+    def try_next(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        left, previous, _ = carry
+        key = _next_key(keys, previous)
+        tried = tag_of(key, size)
+        return left - 1, key, jnp.where(passes(tried), tried, NO_SLOT)
+
+    start = jnp.minimum(k, size), _below_all(keys), jnp.int32(NO_SLOT)
+    return lax.while_loop(lambda c: (c[0] > 0) & (c[2] == NO_SLOT), try_next, start)[2]
+
+
+def _below_all(keys: Array) -> Array:
+    return jnp.asarray(jnp.iinfo(keys.dtype).min, keys.dtype)
+
+
+def _next_key(keys: Array, previous: Array) -> Array:
+    """The least of the distinct `keys` above `previous`."""
+    return least(jnp.where(keys > previous, keys, jnp.iinfo(keys.dtype).max))
+
+
+def best(criteria: Sequence[Array], k: Any) -> Array:
+    """Marks the k rows that come first by these criteria in turn, each (n,), and then by index.
+
+    Lower is better, and no value may be NaN.
+    """
+    size = len(criteria[0])
+    if not on_cpu():
+        index = lax.iota(jnp.int32, size)
+        order = lax.sort((*map(ordered_keys, criteria), index), num_keys=len(criteria))[-1]
+        return jnp.zeros(size, bool).at[order].set(index < k, unique_indices=True)
+    chosen, tied = jnp.zeros(size, bool), jnp.ones(size, bool)
+    for values in (*criteria, lax.iota(jnp.int32, size)):
+        keys = ordered_keys(values)
+        threshold = kth_least(keys, tied, k - count(chosen))
+        chosen |= tied & (keys < threshold)
+        tied &= keys == threshold
+    return chosen | tied
+
+
+def tiered(tier: Any, values: Array) -> Array:
+    """Integer keys in the order of `tier`, from 0 to 3, and then of the non-negative `values`.
+
+    The values lose their last bit. No key is the largest integer.
+    """
+    keys = ordered_keys(jnp.abs(values))
+    return (keys >> 1) + ((jnp.asarray(tier, keys.dtype) - 2) << (8 * keys.dtype.itemsize - 2))
+
+
+def best_bidders(slots: Array, keys: Array, bidding: Array, n_slots: int) -> Array:
+    """For each slot, the first row with the least key among those that bid for it, or `NO_SLOT`.
+
+    Args:
+        slots: The slots that each row bids for, (rows, K).
+        keys: An integer for each bid, (rows, K).
+        bidding: Which bids count, (rows, K) or (rows, 1).
+        n_slots: The length of the result.
+    """
+
+    def least_by_slot(offers: Array) -> Array:
+        none = jnp.full(n_slots, jnp.iinfo(offers.dtype).max, offers.dtype)
+        return none.at[slots].min(offers, mode="promise_in_bounds", wrap_negative_indices=False)
+
+    lowest = least_by_slot(jnp.where(bidding, keys, jnp.iinfo(keys.dtype).max))
+    row = lax.broadcasted_iota(jnp.int32, slots.shape, 0)
+    winners = least_by_slot(jnp.where(bidding & (keys == take(lowest, slots)), row, NO_KEY))
+    return jnp.where(winners == NO_KEY, NO_SLOT, winners)

@@ -1,0 +1,34 @@
+"""The kind of device that code is being traced for."""
+
+import contextlib
+from collections.abc import Iterator
+
+import jax
+
+from jmoead.errors import unknown_name
+
+_PLATFORMS = ("cpu", "gpu", "cuda", "rocm", "tpu")
+# A JAX context, so that `jit` keeps the traces for different targets apart.
+_target = jax.make_user_context(None)
+
+
+@contextlib.contextmanager
+def target(platform: str) -> Iterator[None]:
+    """Traces for this platform instead of JAX's default device.
+
+    Results are valid on any device, but loops are arranged for the target's speed. Use it around
+    `jax.export` when exporting for a device that this machine lacks.
+
+    Args:
+        platform: "cpu", "gpu", "cuda", "rocm" or "tpu".
+    """
+    if platform not in _PLATFORMS:
+        raise unknown_name("platform", platform, _PLATFORMS)
+    with _target(platform):
+        yield
+
+
+def on_cpu() -> bool:
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+    default = jax.default_backend() if device is None else getattr(device, "platform", device)
+    return (_target.value or default) == "cpu"

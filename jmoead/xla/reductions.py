@@ -1,0 +1,236 @@
+"""Reductions that XLA's CPU compiler vectorises.
+
+It splits a plain reduction of more than 32 values into scalar windows, and never vectorises
+`argmin` or a float `min`. It leaves a reduction with two results whole, and integer ones become
+vector code: five to twenty times faster for a few hundred values.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jmoead.xla.batching import anywhere
+from jmoead.xla.fusion import fused_while, stored_on_cpu
+from jmoead.xla.indexing import NO_SLOT, put, take
+from jmoead.xla.platform import on_cpu
+
+NO_KEY = np.int32(np.iinfo(np.int32).max)
+"""A key that is never selected."""
+ROUGH_LIMIT = 2**11
+"""The most values among which an index may take the place of low bits."""
+_LANES = 16
+_LONGEST_FOLD = 1024
+_MOST_MERGED = 12
+
+
+def _reduce_integers(values: Array, start: int, combine: Callable[[Any, Any], Any]) -> Array:
+    first = np.asarray(start, values.dtype)
+    return lax.reduce(
+        (values, values),
+        (first, first),
+        lambda left, right: (combine(left[0], right[0]), left[1] | right[1]),
+        (values.ndim - 1,),
+    )[0]
+
+
+def count(mask: Array) -> Array:
+    """How many entries of the last axis are true, as int32."""
+    return _reduce_integers(mask.astype(jnp.int32), 0, lax.add)
+
+
+def least(keys: Array) -> Array:
+    """The minimum of integers over the last axis."""
+    size = keys.shape[-1]
+    if on_cpu() and 2 * _LANES < size <= _LONGEST_FOLD:
+        # Folding leaves one step across lanes, where XLA's windows would take one for each 32.
+        keys = lax.optimization_barrier(keys)
+        starts = [*range(0, size - _LANES, _LANES), size - _LANES]
+        keys = lax.optimization_barrier(
+            _tree_fold(lax.min, [keys[..., i : i + _LANES] for i in starts])
+        )
+    return _reduce_integers(keys, jnp.iinfo(keys.dtype).max, lax.min)
+
+
+def least_and_index(keys: Array) -> tuple[Array, Array]:
+    """The minimum of integers over the last axis and its first index, in an accelerator's pass."""
+
+    def earlier(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+        wins = (a[0] < b[0]) | ((a[0] == b[0]) & (a[1] < b[1]))
+        return lax.min(a[0], b[0]), lax.select(wins, a[1], b[1])
+
+    axis, none = keys.ndim - 1, np.asarray(jnp.iinfo(keys.dtype).max, keys.dtype)
+    index = lax.broadcasted_iota(jnp.int32, keys.shape, axis)
+    return lax.reduce((keys, index), (none, NO_KEY), earlier, (axis,))
+
+
+def least_few(keys: Array, k: int) -> Array:
+    """The `k` least of a vector of integers, rising, in an accelerator's pass.
+
+    The largest integer stands in for any that are missing.
+    """
+    none = np.asarray(jnp.iinfo(keys.dtype).max, keys.dtype)
+    if k > _MOST_MERGED:
+        padded = jnp.pad(keys, (0, max(0, k - len(keys))), constant_values=none)
+        return jnp.sort(padded, stable=False)[:k]
+
+    def merged(a: tuple[Array, ...], b: tuple[Array, ...]) -> tuple[Array, ...]:
+        return tuple(
+            _tree_fold(lax.min, [a[i], b[i], *(lax.max(a[j], b[i - 1 - j]) for j in range(i))])
+            for i in range(k)
+        )
+
+    lists = keys, *[jnp.full_like(keys, none)] * (k - 1)
+    return jnp.stack(lax.reduce(lists, (none,) * k, merged, (0,)))
+
+
+def _tree_fold(combine: Callable[[Any, Any], Any], terms: list[Array]) -> Array:
+    half = len(terms) // 2
+    if not half:
+        return terms[0]
+    return combine(_tree_fold(combine, terms[:half]), _tree_fold(combine, terms[half:]))
+
+
+def bits_of(values: Array) -> Array:
+    """Floats read as integers: `ordered_keys` at no cost, where none is negative."""
+    return lax.bitcast_convert_type(values, jnp.dtype(f"int{8 * values.dtype.itemsize}"))
+
+
+def ordered_keys(values: Array) -> Array:
+    """Integers in the same order as these floats, none of which is NaN, or these integers."""
+    if not jnp.issubdtype(values.dtype, jnp.floating):
+        return values
+    bits = bits_of(values)
+    return bits ^ ((bits >> (8 * bits.dtype.itemsize - 1)) & jnp.iinfo(bits.dtype).max)
+
+
+def least_float(values: Array) -> Array:
+    """The minimum of non-negative floats over the last axis."""
+    return lax.bitcast_convert_type(least(ordered_keys(values)), values.dtype)
+
+
+def first_true(mask: Array) -> Array:
+    """The index of the first true entry of the last axis, or its length if there is none."""
+    size = mask.shape[-1]
+    return least(jnp.where(mask, lax.broadcasted_iota(jnp.int32, mask.shape, mask.ndim - 1), size))
+
+
+def argmin(values: Array) -> Array:
+    """The index of the first minimum of the last axis, as int32. No value may be NaN."""
+    if not on_cpu():
+        return least_and_index(ordered_keys(values))[1]
+    # Without the barrier, both passes would compute the values.
+    keys = lax.optimization_barrier(ordered_keys(values))
+    return first_true(keys == least(keys)[..., None])
+
+
+def least_below(values: Array, limit: float) -> Array:
+    """The index of a vector's first minimum if that is below `limit`, else `NO_SLOT`.
+
+    The values are non-negative or NaN, which never counts. Finding nothing takes one pass.
+    """
+    # Read as unsigned integers, such floats keep their order and every NaN comes last.
+    unsigned = jnp.dtype(f"uint{8 * values.dtype.itemsize}")
+    keys = stored_on_cpu(lax.bitcast_convert_type(values, unsigned))
+    bound = np.asarray(limit, values.dtype).view(unsigned)
+    if not on_cpu():
+        best, index = least_and_index(keys)
+        return jnp.where(best < bound, index, NO_SLOT)
+    best = least(keys)
+    return lax.cond(best < bound, lambda: first_true(keys == best), lambda: jnp.int32(NO_SLOT))
+
+
+def rough_argmin(values: Array) -> Array:
+    """`argmin` in one pass, for which float32 values within 1 part in 4096 may count as equal."""
+    size = values.shape[-1]
+    if size > ROUGH_LIMIT:
+        return argmin(values)
+    index = lax.broadcasted_iota(jnp.int32, values.shape, values.ndim - 1)
+    return tag_of(least(tagged(values, index, size)), size)
+
+
+def tagged(values: Array, index: Array | int, size: int) -> Array:
+    """Integers in the order of `values`, whose lowest bits are replaced by `index` < `size`.
+
+    One integer minimum then finds both the smallest value and its place. Values that differ only
+    in those bits go by index: in float32, those within about `size` parts in 8 million.
+    """
+    keys = ordered_keys(values)
+    return (keys & -(2 ** (size - 1).bit_length())) | jnp.asarray(index, keys.dtype)
+
+
+def tag_of(keys: Array, size: int) -> Array:
+    """The index that `tagged` put in."""
+    return (keys & (2 ** (size - 1).bit_length() - 1)).astype(jnp.int32)
+
+
+def larger(a: Array, b: Array) -> Array:
+    """`jnp.maximum` without its test for NaN, which doubles the cost."""
+    return jnp.where(a > b, a, b)
+
+
+def lesser(a: Array, b: Array) -> Array:
+    """`jnp.minimum`, likewise."""
+    return jnp.where(a < b, a, b)
+
+
+def over_objectives(combine: Callable[[Any, Any], Any], terms: Array) -> Array:
+    """Reduces the last axis, unrolled, so that the axis before it is the one vectorised."""
+    return functools.reduce(combine, (terms[..., k] for k in range(terms.shape[-1])))
+
+
+def random_true(mask: Array, bits: Array, limit: int) -> Array:
+    """Up to `limit` indices at which the vector `mask` holds, in the order of their random `bits`.
+
+    Returns:
+        int32 (limit,), padded at the end with `NO_SLOT`.
+    """
+    size = mask.shape[0]
+    index_bits = size.bit_length()
+    # The low bits carry the index, so that one minimum both draws and locates an entry.
+    random_part = ((bits >> (index_bits + 1)) << index_bits).astype(jnp.int32)
+    keys = jnp.where(mask, random_part | lax.iota(jnp.int32, size), NO_KEY)
+    if not on_cpu():
+        drawn = least_few(keys, limit)
+        return jnp.where(drawn == NO_KEY, NO_SLOT, drawn & (2**index_bits - 1))
+
+    def record(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        found, key, indices = carry
+        indices = put(indices, found, key & (2**index_bits - 1))
+        return found + 1, least(jnp.where(keys > key, keys, NO_KEY)), indices
+
+    start = jnp.int32(0), least(keys), jnp.full(limit, NO_SLOT, jnp.int32)
+    return lax.while_loop(lambda c: (c[0] < limit) & (c[1] != NO_KEY), record, start)[2]
+
+
+def compact(mask: Array) -> tuple[Array, Array]:
+    """The indices at which the flattened `mask` holds, in order and padded with 0, and how many."""
+    size = mask.size
+    if not on_cpu():
+        so_far = jnp.cumsum(mask.ravel(), dtype=jnp.int32)
+        places = jnp.where(mask.ravel(), so_far - 1, size)
+        listed = jnp.zeros(size, jnp.int32).at[places].set(lax.iota(jnp.int32, size), mode="drop")
+        return listed, so_far[-1]
+    # Packed into words, a sparse mask is walked in a time that follows its true entries.
+    flags = lax.optimization_barrier(mask.astype(jnp.uint32)).ravel()
+    lanes = lax.optimization_barrier(jnp.append(flags, np.zeros(-size % 32, np.uint32)))
+    lanes = lanes.reshape(-1, 32)
+    words = _reduce_integers(lanes << lax.iota(jnp.uint32, 32), 0, lax.bitwise_or)
+
+    def walk_word(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        position, found, indices = carry
+
+        def emit(inner: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            word, found, indices = inner
+            lane = lax.population_count(~word & (word - 1)).astype(jnp.int32)
+            return word & (word - 1), found + 1, put(indices, found, 32 * position + lane)
+
+        start = take(words, position), found, indices
+        return position + 1, *lax.while_loop(lambda inner: inner[0] != 0, emit, start)[1:]
+
+    start = jnp.int32(0), jnp.int32(0), jnp.zeros(size, jnp.int32)
+    _, found, indices = fused_while(lambda c: anywhere(c[0] < len(words)), walk_word, start)
+    return indices, found
