@@ -16,20 +16,22 @@ from jmoead.engines.bidding import place
 from jmoead.errors import InputError
 from jmoead.ops.neighbors import nearest_neighbors, nearest_neighbors_traced
 from jmoead.ops.weights import default_size
-from jmoead.parts.adaptation import WeightAdaptation
-from jmoead.parts.allocation import Allocation, EverySubproblem
-from jmoead.parts.archive import Archive
+from jmoead.parts.allocation.base import Allocation, EverySubproblem
+from jmoead.parts.archives.base import Archive
 from jmoead.parts.base import Part, Sizes
-from jmoead.parts.constraints import ConstraintHandling, FeasibilityFirst
-from jmoead.parts.ideal import BestSeen, IdealPoint
+from jmoead.parts.constraints.base import ConstraintHandling, FeasibilityFirst
 from jmoead.parts.mating import Mating, Pool, UniformMating
-from jmoead.parts.mutation import PolynomialMutation
-from jmoead.parts.normalization import Normalization, PopulationRange
-from jmoead.parts.replacement import PoolReplacement, Replacement
+from jmoead.parts.replacement.base import Replacement
+from jmoead.parts.replacement.pool import PoolReplacement
 from jmoead.parts.scalarizing import ModifiedTchebycheff, Scalarizing
-from jmoead.parts.variation import DE, Parents, Variation
+from jmoead.parts.scaling.ideal import BestSeen, IdealPoint
+from jmoead.parts.scaling.normalization import Normalization, PopulationRange
+from jmoead.parts.variation.base import Parents, Variation
+from jmoead.parts.variation.de import DE
+from jmoead.parts.variation.mutation import PolynomialMutation
 from jmoead.parts.view import Brood, Subproblems, View
-from jmoead.parts.weights import EvenWeights, Weights
+from jmoead.parts.weights.adaptation import WeightAdaptation
+from jmoead.parts.weights.generators import EvenWeights, Weights
 from jmoead.xla.batching import each, when
 from jmoead.xla.indexing import NO_SLOT, put, take
 from jmoead.xla.platform import on_cpu

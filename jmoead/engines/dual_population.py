@@ -12,7 +12,7 @@ from jmoead.engines.algorithm import State
 from jmoead.engines.decomposition import Decomposition, DecompositionState, for_role
 from jmoead.parts.exploration import Exploration
 from jmoead.parts.mating import Pool
-from jmoead.parts.variation import Parents
+from jmoead.parts.variation.base import Parents
 from jmoead.parts.view import View
 from jmoead.xla.batching import select, when
 from jmoead.xla.indexing import NO_SLOT, take

@@ -12,12 +12,14 @@ from jmoead.core.pytree import slot, strongly_typed
 from jmoead.engines.algorithm import Algorithm, State
 from jmoead.ops.weights import default_size
 from jmoead.parts.base import Sizes
-from jmoead.parts.constraints import ConstraintHandling, FeasibilityFirst
-from jmoead.parts.ideal import BestSeen
-from jmoead.parts.mutation import PolynomialMutation
+from jmoead.parts.constraints.base import ConstraintHandling, FeasibilityFirst
+from jmoead.parts.scaling.ideal import BestSeen
 from jmoead.parts.selection import BinaryTournament, Selection
-from jmoead.parts.survival import CrowdedFronts, Survival
-from jmoead.parts.variation import SBX, Variation
+from jmoead.parts.survival.base import Survival
+from jmoead.parts.survival.crowding import CrowdedFronts
+from jmoead.parts.variation.base import Variation
+from jmoead.parts.variation.mutation import PolynomialMutation
+from jmoead.parts.variation.sbx import SBX
 from jmoead.parts.view import Brood, View
 from jmoead.xla.batching import each
 from jmoead.xla.indexing import put, take

@@ -14,7 +14,7 @@ from jmoead.engines.decomposition import Decomposition, DecompositionState
 from jmoead.errors import InputError
 from jmoead.evaluation.problem import Evaluation, Problem
 from jmoead.ops.geometry import squared_distance
-from jmoead.parts.allocation import EverySubproblem, snapshot
+from jmoead.parts.allocation.base import EverySubproblem, snapshot
 from jmoead.parts.descent import Descent, Walker
 from jmoead.xla.batching import when
 from jmoead.xla.indexing import take

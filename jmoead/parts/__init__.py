@@ -3,40 +3,35 @@
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
 from jmoead.core.pytree import flag, number, size
-from jmoead.parts.adaptation import Adapted, WeightAdaptation
-from jmoead.parts.allocation import Allocation, EverySubproblem, Plan
-from jmoead.parts.archive import Archive
-from jmoead.parts.archive_guidance import ArchiveGuidedAllocation, SurvivalArchive
+from jmoead.parts.allocation.archive_guided import ArchiveGuidedAllocation
+from jmoead.parts.allocation.base import Allocation, EverySubproblem, Plan
+from jmoead.parts.allocation.improvement import DiversityAllocation, ImprovementAllocation
+from jmoead.parts.allocation.rank import RandomAllocation, RankAllocation
+from jmoead.parts.allocation.utility import UtilityTournament
+from jmoead.parts.archives.base import Archive
+from jmoead.parts.archives.crowding import CrowdingDistanceArchive
+from jmoead.parts.archives.front import FrontArchive
+from jmoead.parts.archives.hypervolume import HypervolumeArchive
+from jmoead.parts.archives.indicator import IndicatorArchive
+from jmoead.parts.archives.niche import CrowdingOrNicheArchive, NicheArchive
+from jmoead.parts.archives.sparsity import SparsityArchive
+from jmoead.parts.archives.survival import SurvivalArchive
 from jmoead.parts.base import Part, Sizes
-from jmoead.parts.constraints import ConstraintHandling, EpsilonLevel, FeasibilityFirst
+from jmoead.parts.constraints.base import ConstraintHandling, FeasibilityFirst
+from jmoead.parts.constraints.detect_escape import DetectAndEscape
+from jmoead.parts.constraints.epsilon_level import EpsilonLevel
 from jmoead.parts.descent import Descent, Walker
-from jmoead.parts.detect_escape import CrowdingOrNicheArchive, DetectAndEscape
 from jmoead.parts.exploration import Exploration
-from jmoead.parts.front_archives import (
-    CrowdingDistanceArchive,
-    FrontArchive,
-    IndicatorArchive,
-    NicheArchive,
-    SparsityArchive,
-)
-from jmoead.parts.front_geometry import FittedGeometry
-from jmoead.parts.front_tracking import ArchiveWeights, FrontIdeal, FrontRange
-from jmoead.parts.generation_replacement import BestInCone, GenerationReplacement, NeighborhoodSweep
-from jmoead.parts.global_replacement import AngleReplacement, GlobalReplacement
-from jmoead.parts.hypervolume_archive import HypervolumeArchive
-from jmoead.parts.ideal import BestSeen, IdealPoint
-from jmoead.parts.intercepts import Intercepts
-from jmoead.parts.matching import Interrelationship, StableMatching
 from jmoead.parts.mating import Mates, Mating, Pool, RankedMating, UniformMating
-from jmoead.parts.mirrored_ideal import MirroredIdeal
-from jmoead.parts.mutation import MultiscaleMutation, PolynomialMutation
-from jmoead.parts.nearby_replacement import NearbyReplacement
-from jmoead.parts.niching import ReferenceNiching
-from jmoead.parts.normalization import Normalization, PopulationRange
-from jmoead.parts.portfolio import Portfolio
-from jmoead.parts.probability_allocation import DiversityAllocation, ImprovementAllocation
-from jmoead.parts.rank_allocation import RandomAllocation, RankAllocation
-from jmoead.parts.replacement import LargestGain, PoolReplacement, Replacement
+from jmoead.parts.replacement.angle import AngleReplacement
+from jmoead.parts.replacement.base import Replacement
+from jmoead.parts.replacement.cone import BestInCone
+from jmoead.parts.replacement.generation import GenerationReplacement
+from jmoead.parts.replacement.largest_gain import LargestGain
+from jmoead.parts.replacement.matching import Interrelationship, StableMatching
+from jmoead.parts.replacement.nearby import NearbyReplacement
+from jmoead.parts.replacement.pool import GlobalReplacement, PoolReplacement
+from jmoead.parts.replacement.sweep import NeighborhoodSweep
 from jmoead.parts.scalarizing import (
     PBI,
     AugmentedTchebycheff,
@@ -46,6 +41,11 @@ from jmoead.parts.scalarizing import (
     Tchebycheff,
     WeightedSum,
 )
+from jmoead.parts.scaling.front_tracking import FrontIdeal, FrontRange
+from jmoead.parts.scaling.ideal import BestSeen, IdealPoint
+from jmoead.parts.scaling.intercepts import Intercepts
+from jmoead.parts.scaling.mirrored_ideal import MirroredIdeal
+from jmoead.parts.scaling.normalization import Normalization, PopulationRange
 from jmoead.parts.selection import (
     BinaryTournament,
     CompetitiveSwarm,
@@ -53,14 +53,28 @@ from jmoead.parts.selection import (
     RandomPairs,
     Selection,
 )
-from jmoead.parts.sparsity_adaptation import SparsityAdaptation
-from jmoead.parts.strengthened import StrengthenedFronts
-from jmoead.parts.survival import CrowdedFronts, Standing, Survival
-from jmoead.parts.truncation import TruncatedFronts
-from jmoead.parts.utility_allocation import UtilityTournament
-from jmoead.parts.variation import DE, SBX, Averaging, Chain, Parents, Variation
+from jmoead.parts.survival.base import Standing, Survival
+from jmoead.parts.survival.crowding import CrowdedFronts
+from jmoead.parts.survival.fitted_geometry import FittedGeometry
+from jmoead.parts.survival.niching import ReferenceNiching
+from jmoead.parts.survival.strengthened_dominance import StrengthenedFronts
+from jmoead.parts.survival.truncation import TruncatedFronts
+from jmoead.parts.variation.averaging import Averaging
+from jmoead.parts.variation.base import Chain, Parents, Variation
+from jmoead.parts.variation.de import DE
+from jmoead.parts.variation.mutation import MultiscaleMutation, PolynomialMutation
+from jmoead.parts.variation.portfolio import Portfolio
+from jmoead.parts.variation.sbx import SBX
 from jmoead.parts.view import Brood, Contest, Subproblems, View
-from jmoead.parts.weights import EvenWeights, FarthestPointWeights, InvertedWeights, Weights
+from jmoead.parts.weights.adaptation import Adapted, WeightAdaptation
+from jmoead.parts.weights.from_archive import ArchiveWeights
+from jmoead.parts.weights.generators import (
+    EvenWeights,
+    FarthestPointWeights,
+    InvertedWeights,
+    Weights,
+)
+from jmoead.parts.weights.sparsity import SparsityAdaptation
 from jmoead.xla.indexing import NO_SLOT
 
 __all__ = [

@@ -10,8 +10,8 @@ from jmoead.core.population import Population
 from jmoead.core.pytree import number, size
 from jmoead.ops.pairs import Pair, PointSet, over_pairs, squared_gap
 from jmoead.ops.thinning import niche_radius
+from jmoead.parts.archives.niche import NicheArchive
 from jmoead.parts.base import Part
-from jmoead.parts.front_archives import NicheArchive
 from jmoead.parts.view import View
 from jmoead.xla.indexing import take
 from jmoead.xla.reductions import count

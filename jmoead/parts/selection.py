@@ -12,8 +12,8 @@ from jmoead.ops.crowding import crowding
 from jmoead.ops.geometry import dot, unit_vectors
 from jmoead.parts.base import Part
 from jmoead.parts.mating import distinct_pair
-from jmoead.parts.survival import Standing
-from jmoead.parts.variation import Parents
+from jmoead.parts.survival.base import Standing
+from jmoead.parts.variation.base import Parents
 from jmoead.parts.view import View
 from jmoead.xla.indexing import take
 

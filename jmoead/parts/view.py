@@ -14,7 +14,7 @@ from jmoead.ops.geometry import squared_distance, unit_vectors
 from jmoead.xla.indexing import take
 
 if TYPE_CHECKING:
-    from jmoead.parts.constraints import ConstraintHandling
+    from jmoead.parts.constraints.base import ConstraintHandling
     from jmoead.parts.scalarizing import Scalarizing
 
 

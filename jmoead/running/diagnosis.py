@@ -12,7 +12,7 @@ import numpy as np
 from jmoead.engines.algorithm import Algorithm
 from jmoead.errors import InputError
 from jmoead.evaluation.problem import Problem
-from jmoead.parts.matching import Interrelationship, StableMatching
+from jmoead.parts.replacement.matching import Interrelationship, StableMatching
 from jmoead.results.result import Result
 from jmoead.running.job import Job
 from jmoead.running.runs import Runs

@@ -1,0 +1,1 @@
+"""Which subproblems make children."""

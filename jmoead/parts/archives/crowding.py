@@ -1,0 +1,16 @@
+"""An archive cut by crowding distance."""
+
+from jax import Array
+
+from jmoead.core.draws import Draws
+from jmoead.ops.pairs import PointSet
+from jmoead.ops.thinning import thinned_by_crowding
+from jmoead.parts.archives.front import FrontArchive
+from jmoead.parts.view import View
+
+
+class CrowdingDistanceArchive(FrontArchive):
+    """Removes the point with the least crowding distance, measured again after each removal."""
+
+    def survivors(self, front: PointSet, capacity: int, view: View, draws: Draws) -> Array:
+        return thinned_by_crowding(front, capacity)

@@ -1,0 +1,92 @@
+"""An archive of the feasible front, from which the points with the most hypervolume are chosen."""
+
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jmoead.core.population import Population
+from jmoead.core.pytree import number, size
+from jmoead.ops.epsilon_archive import Members, admit
+from jmoead.ops.subsets import largest_hypervolume
+from jmoead.parts.archives.base import Archive
+from jmoead.parts.base import Sizes
+from jmoead.parts.scaling.normalization import usable_scale
+from jmoead.parts.view import Brood, View
+from jmoead.xla.reductions import argmin, count
+
+# The usual reference point, with the front scaled to the unit box.
+_REFERENCE = 1.1
+_TIE_BREAK = 1e-4
+
+
+class _Kept(NamedTuple):
+    points: Population
+    members: Members
+    scale: Array
+
+
+class HypervolumeArchive(Archive):
+    """Keeps distinct, feasible, non-dominated points, and answers with at most `pop_size` of them.
+
+    When it is full, the point that is closest to being dominated leaves. The answer holds the best
+    point in each objective, and others chosen for hypervolume. Until a feasible point is found,
+    the answer is the population.
+
+    Attributes:
+        archive_size: Its capacity, at least `pop_size`; by default four times that.
+        least_trade: A point that gains less than this on another for each unit that it loses, both
+            as shares of the archive's range, counts as dominated. That removes far outliers.
+    """
+
+    archive_size: int = size(default=None)
+    least_trade: float = number(default=1e-3, high=0.5)
+
+    def resolve(self, sizes: Sizes) -> Self:
+        capacity = self.archive_size or 4 * sizes.pop_size - 1
+        return self.replace(archive_size=max(capacity, sizes.pop_size))
+
+    def init(self, view: View) -> _Kept:
+        population = view.population
+        points = population.join(population.empty(self.archive_size + 1 - population.size))
+        members = Members.of(points.f, points.feasible)
+        scale = _range_of(population, jnp.ones_like(view.ideal))
+        return _Kept(points.keep(members.present), members, scale)
+
+    def update(self, state: _Kept, view: View, brood: Brood) -> _Kept:
+        new = brood.children
+        members, rows = admit(state.members, new.f, new.feasible, state.scale, self.least_trade)
+        points = jax.tree.map(
+            lambda old, own: old.at[rows].set(own, mode="drop"), state.points, new
+        )
+        points = points.keep(members.present)
+        scale = _range_of(points, state.scale)
+        return _Kept(points, members.rescaled(state.scale, scale), scale)
+
+    def points(self, state: _Kept) -> Population:
+        return state.points
+
+    def answer(self, state: _Kept, view: View) -> Population:
+        chosen = best_subset(state.points, view.population.size, sweeps=2)
+        return chosen.where(chosen.valid.any(), view.population)
+
+
+def best_subset(points: Population, size: int, sweeps: int) -> Population:
+    """`size` valid points, or all there are: the best in each objective, then for hypervolume."""
+    low, high = points.extent()
+    unit = (points.f - low) / jnp.where(high > low, high - low, 1)
+    best = argmin(jnp.where(points.valid, unit.T + _TIE_BREAK * unit.sum(1), jnp.inf))
+    rows = lax.iota(jnp.int32, points.size)
+    extreme = (rows[:, None] == best).any(1) & points.valid
+    order = lax.sort(rows + points.size * (~extreme + 2 * ~points.valid).astype(jnp.int32))
+    boxes = jnp.clip(1 - unit / _REFERENCE, 0, 1)
+    available, pinned = count(points.valid), count(extreme)
+    return points.take(
+        largest_hypervolume(boxes, order % points.size, available, size, pinned, sweeps)
+    )
+
+
+def _range_of(points: Population, fallback: Array) -> Array:
+    low, high = points.extent()
+    return usable_scale(high - low, low, fallback)

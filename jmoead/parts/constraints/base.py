@@ -1,0 +1,40 @@
+"""How constraint violations enter the comparison of two points."""
+
+import abc
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jmoead.core.population import Population
+from jmoead.parts.base import Part
+from jmoead.parts.view import Contest
+
+
+class ConstraintHandling(Part, abc.ABC):
+    """Violations up to a level count as none; above it, the smaller violation wins."""
+
+    @abc.abstractmethod
+    def level(self, state: Any) -> Array | float:
+        """The violation that is tolerated now. It must be finite."""
+
+    def excess(self, state: Any, violation: Array) -> Array:
+        return jnp.where(violation > self.level(state), violation, 0)
+
+    def contest(self, state: Any, costs: Contest, challenger: Array, holder: Array) -> Contest:
+        """The contest between two points with these costs and these violations."""
+        new, old = self.excess(state, challenger), self.excess(state, holder)
+        return Contest(
+            jnp.where(new == old, costs.challenger, new), jnp.where(new == old, costs.holder, old)
+        )
+
+    def restart(self, state: Any) -> tuple[Array, Population] | None:
+        """Whether a decomposition goes on from another population after this `update`, and that."""
+        return None
+
+
+class FeasibilityFirst(ConstraintHandling):
+    """A feasible point beats an infeasible one, and a smaller violation a larger (Deb, 2000)."""
+
+    def level(self, state: Any) -> float:
+        return 0.0

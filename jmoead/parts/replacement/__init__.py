@@ -1,0 +1,1 @@
+"""Where children go in a decomposition."""

@@ -1,0 +1,27 @@
+"""Which slots a child bids for."""
+
+import abc
+from typing import Any
+
+from jax import Array
+
+from jmoead.core.draws import Draws
+from jmoead.core.population import Population
+from jmoead.parts.base import Part
+from jmoead.parts.mating import Pool
+from jmoead.parts.view import Brood, View
+
+
+class Replacement(Part, abc.ABC):
+    """Decides where children go: one at a time in `bids`, or a generation at once in `select`."""
+
+    @abc.abstractmethod
+    def bids(self, state: Any, view: View, child: Population, pool: Pool, draws: Draws) -> Array:
+        """The few slots that one child should take: int32 (K,), padded at the end with `NO_SLOT`.
+
+        When several children of a batch bid for a slot, the best of them gets it.
+        """
+
+    def select(self, state: Any, view: View, brood: Brood) -> Population:
+        """The population after a generation."""
+        return view.population

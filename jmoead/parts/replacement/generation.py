@@ -1,0 +1,38 @@
+"""Replacement that waits for the end of a generation."""
+
+import abc
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jmoead.core.draws import Draws
+from jmoead.core.population import Population
+from jmoead.parts.mating import Pool
+from jmoead.parts.replacement.base import Replacement
+from jmoead.parts.view import Brood, View
+from jmoead.xla.indexing import NO_SLOT
+from jmoead.xla.order_statistics import tiered
+
+
+class GenerationReplacement(Replacement, abc.ABC):
+    """Gives every slot one of the parents and children, once a generation's children are made.
+
+    They are all bred from the same population, so `batch_size` does not change the search.
+    """
+
+    @abc.abstractmethod
+    def assign(self, state: Any, view: View, points: Population, brood: Brood) -> Array:
+        """The row of `points`, the population and then the children, for each slot, (N,)."""
+
+    def bids(self, state: Any, view: View, child: Population, pool: Pool, draws: Draws) -> Array:
+        return jnp.full(1, NO_SLOT, jnp.int32)
+
+    def select(self, state: Any, view: View, brood: Brood) -> Population:
+        points = lax.optimization_barrier(view.population.join(brood.children))
+        return points.take(self.assign(state, view, points, brood))
+
+
+def merit(excess: Array, cost: Array) -> Array:
+    """Integer keys that order feasible points by `cost`, ahead of the others by `excess`."""
+    return tiered(excess > 0, jnp.where(excess > 0, excess, cost))

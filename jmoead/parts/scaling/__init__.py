@@ -1,0 +1,1 @@
+"""The ideal point and the objectives' scales."""

@@ -1,0 +1,1 @@
+"""Which points survive a generation."""

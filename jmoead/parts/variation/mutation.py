@@ -1,0 +1,131 @@
+"""Mutation: small random changes to a few variables."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jmoead.core.draws import Draws
+from jmoead.core.pytree import number
+from jmoead.core.space import Space
+from jmoead.parts.variation.base import Parents, Variation
+from jmoead.parts.view import View
+from jmoead.xla.indexing import put, take
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.powers import log2, power
+from jmoead.xla.reductions import compact
+
+_ANOTHER_VARIABLE = 0.35
+# The chance of more is below the resolution of a draw.
+_MOST_TURNS = 16
+
+
+class PolynomialMutation(Variation):
+    """Bounded polynomial mutation (Deb and Goyal, 1996).
+
+    An integer variable that mutates moves by at least 1, so a binary one flips.
+
+    Attributes:
+        mutation_eta: The distribution index: the larger, the smaller the steps.
+        mutation_rate: Each variable's chance to mutate; by default 1 / n_var, and at most 1/2.
+    """
+
+    mutation_eta: float = number(default=20.0)
+    mutation_rate: float | None = number(default=None, high=1)
+
+    def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
+        n_var = space.n_var
+        rate = min(0.5, 1 / n_var) if self.mutation_rate is None else self.mutation_rate
+        if not on_cpu():
+            steps = draws.uniform("step", child.shape)
+            mutated = _mutated(child, None, space, self.mutation_eta, steps)
+            return jnp.where(draws.chance("mutates", rate, child.shape), mutated, child)
+        per_variable = math.log(2) / jnp.abs(jnp.log1p(-jnp.asarray(rate, child.dtype)))
+
+        # Geometric gaps between the mutated variables give the same distribution as a coin for
+        # each variable, at a cost that follows the number mutated.
+        def next_from(start: Array) -> Array:
+            gap = -log2(draws.uniform_at("gap", start)) * per_variable
+            return start + jnp.where(gap < n_var, gap, n_var).astype(jnp.int32)
+
+        def mutate(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            index, x = carry
+            value = _mutated(
+                take(x, index), index, space, self.mutation_eta, draws.uniform_at("step", index)
+            )
+            return next_from(index + 1), put(x, index, value)
+
+        start = next_from(jnp.int32(0)), child
+        return lax.while_loop(lambda carry: carry[0] < n_var, mutate, start)[1]
+
+
+class MultiscaleMutation(Variation):
+    """Polynomial mutation of a few variables, with a step size drawn anew for each.
+
+    A child that equals a parent always mutates, so that no evaluation is spent on a copy.
+
+    Attributes:
+        mutation_chance: The chance that any other child mutates.
+        coarsest_eta: The least distribution index, whose steps can cross the box.
+        finest_eta: The largest. Coarse indices are the likelier.
+    """
+
+    mutation_chance: float = number(default=0.35, high=1)
+    coarsest_eta: float = number(default=1.0, low=1e-3)
+    finest_eta: float = number(default=100.0, low=1e-3)
+
+    def init(self, view: View) -> tuple[Array, Array]:
+        """The variables that are not pinned, and how many they are."""
+        return compact(view.space.upper > view.space.lower)
+
+    def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
+        free, n_free = state
+
+        def variable(turn: Array) -> Array:
+            return take(free, (draws.uniform_at("variable", turn) * n_free).astype(jnp.int32))
+
+        def stepped(x: Array, index: Array | None, turn: Array) -> Array:
+            span = jnp.asarray(self.finest_eta / self.coarsest_eta, x.dtype)
+            eta = self.coarsest_eta * power(span, draws.uniform_at("eta", turn) ** 2)
+            step = draws.uniform_at("step", turn)
+            return _mutated(take(x, index), index, space, eta, step)
+
+        def mutate(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            _, done, x = carry
+            index = variable(done)
+            value = stepped(x, index, done)
+            return (
+                draws.uniform_at("again", done) < _ANOTHER_VARIABLE,
+                done + 1,
+                put(x, index, value),
+            )
+
+        copied = (child == parents.current).all() | (child == parents.first).all()
+        mutates = copied | draws.chance("mutates", self.mutation_chance)
+        if on_cpu():
+            return lax.while_loop(lambda carry: carry[0], mutate, (mutates, jnp.int32(0), child))[2]
+        # All turns at once, so a variable that is drawn twice takes one step.
+        turns, variables = lax.iota(jnp.int32, _MOST_TURNS), lax.iota(jnp.int32, space.n_var)
+        taken = mutates & (draws.uniform("turns") < _ANOTHER_VARIABLE ** turns.astype(child.dtype))
+        drawn = (taken & (variable(turns) == variables[:, None])).any(axis=1)
+        return jnp.where(drawn, stepped(child, None, variables), child)
+
+
+def _mutated(value: Array, index: Array | None, space: Space, eta: Any, draw: Array) -> Array:
+    """Variable `index`, or all, after a polynomial step with distribution index `eta`."""
+    lower, upper = take(space.lower, index), take(space.upper, index)
+    upward = draw > 0.5
+    width = upper - lower
+    behind = jnp.where(upward, value - lower, upper - value) / jnp.where(width > 0, width, 1)
+    tail = 2 * jnp.where(upward, 1 - draw, draw)
+    exponent = eta + 1
+    step = width * (1 - power(tail + (1 - tail) * power(behind, exponent), 1 / exponent))
+    # Next to a bound that formula rounds to 0 in float32, and its limit is the more exact.
+    room = jnp.where(upward, upper - value, value - lower)
+    step = jnp.where(exponent * room < 2e-3 * width, (1 - tail) * room, step)
+    if space.layout.has_integers:
+        whole = take(space.layout.integer_mask, index)
+        step = jnp.where(whole, jnp.maximum(jnp.round(step), 1), step)
+        upward = jnp.where(whole, (upward | (value <= lower)) & (value < upper), upward)
+    return jnp.clip(value + jnp.where(upward, step, -step), lower, upper)
