@@ -1,9 +1,10 @@
 """Multi-objective optimisation by decomposition (the MOEA/D family) in JAX."""
 
 from jmoead import algorithms, indicators, parts, plot, problems, sorting
+from jmoead.core.values import Evaluation
 from jmoead.core.version import __version__
 from jmoead.errors import InputError
-from jmoead.evaluation.problem import Evaluation, Problem
+from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result, load
 from jmoead.results.scoring import Scorer
 from jmoead.running.devices.cores import use_all_cores

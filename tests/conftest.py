@@ -10,6 +10,7 @@ import jmoead
 CACHE = os.environ.setdefault(
     "JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parent.parent / ".cache" / "jax")
 )
+os.environ["JMOEAD_CACHE"] = CACHE
 jax.config.update("jax_compilation_cache_dir", CACHE)
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 # A shell starts background jobs with Ctrl-C ignored, and some tests press it.

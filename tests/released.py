@@ -1,4 +1,4 @@
-"""The calls that wrote tests/data/released with commit 64880ab, and that later code must go on from."""
+"""The calls that wrote tests/data/released with commit 64880ab. Later code goes on from them."""
 
 import sys
 from pathlib import Path
@@ -41,17 +41,18 @@ def resumed(name, folder, **options):
     )
 
 
+PLAN = {
+    "problems": [{"id": "zdt1", "n_var": 3}],
+    "algorithms": ["auto", "nsga2"],
+    "pop_size": SIZE,
+    "evaluations": BUDGET,
+    "indicators": ["igd"],
+    "figures": [],
+}
+
+
 def study(folder, seeds):
-    return jmoead.study(
-        problems=[{"id": "zdt1", "n_var": 3}],
-        algorithms=["auto", "nsga2"],
-        pop_size=SIZE,
-        evaluations=BUDGET,
-        seeds=seeds,
-        indicators=["igd"],
-        figures=[],
-        out=folder / "study",
-    )
+    return jmoead.study(PLAN, seeds=seeds, out=folder / "study")
 
 
 def write(folder):

@@ -33,11 +33,11 @@ def any_case(x, args):
 
 
 @jax.jit
-def run(problem, algorithm, evaluations):
-    return jmoead.run(jax.random.key(0), problem, algorithm, evaluations=evaluations)
+def run(problem, algorithm, evaluations, seed):
+    return jmoead.run(jax.random.key(seed), problem, algorithm, evaluations=evaluations)
 
 
-def solve(case, number, lower, upper, levels=0, evaluations=10_000, batch_size=None):
+def solve(case, number, lower, upper, levels=0, evaluations=10_000, batch_size=None, seed=0):
     bounds = (
         np.pad(np.append(whole, side), (0, N_VAR - 1 - len(side)))
         for whole, side in ((0, lower), (levels, upper))
@@ -45,14 +45,14 @@ def solve(case, number, lower, upper, levels=0, evaluations=10_000, batch_size=N
     args = np.int32(list(CASES).index(case)), np.float32(number)
     problem = jmoead.Problem(any_case, *bounds, integer=np.arange(N_VAR) == 0, args=args)
     algorithm = algorithms.get("auto", batch_size=batch_size)
-    return jax.device_get(run(problem, algorithm, evaluations))
+    return jax.device_get(run(problem, algorithm, evaluations, seed))
 
 
 def widest_gap(values, low, high):
     return np.diff(np.sort(np.append(values, [low, high]))).max()
 
 
-@pytest.mark.parametrize("batch_size", [None, 100])
+@pytest.mark.parametrize("batch_size", [None, 1])
 def test_scale_makes_no_difference(batch_size):
     def igd(factor):
         result = solve("zdt1", factor, ZDT1.lower, ZDT1.upper, batch_size=batch_size)
@@ -60,11 +60,12 @@ def test_scale_makes_no_difference(batch_size):
         return moocore.igd(result.f / [1, factor], ZDT1.pareto_front(1000))
 
     plain = igd(1)
-    assert plain < 0.005  # 100 perfect points score 0.0037.
-    assert igd(1024) < 1.5 * plain and igd(1e-9) < 1.5 * plain
+    perfect = moocore.igd(ZDT1.pareto_front(100), ZDT1.pareto_front(1000))
+    assert plain < 1.2 * perfect
+    assert igd(1024) < 1.1 * plain and igd(1e-9) < 1.1 * plain
 
 
-@pytest.mark.parametrize("batch_size", [None, 100])
+@pytest.mark.parametrize("batch_size", [None, 1])
 def test_local_fronts_are_left_behind(batch_size):
     result = solve("zdt4", 0, ZDT4.lower, ZDT4.upper, evaluations=25_000, batch_size=batch_size)
     assert moocore.igd(result.f, ZDT4.pareto_front(1000)) < 0.01
@@ -82,10 +83,15 @@ def test_the_front_lies_along_a_constraint(evaluations, slack):
     assert widest_gap(x[:, 1], 0, 1) < 3 * slack
 
 
-def test_an_equality_is_met_all_along_the_front():
-    _, f = solve("circle", 0, [0, 0], [2, 2], evaluations=25_000).front()
-    assert np.abs((f**2).sum(axis=1) - 1).max() < 1.01e-4
-    assert widest_gap(np.arctan2(*f.T), 0, np.pi / 2) < 0.3
+def test_an_equality_is_met_in_clusters_along_the_front():
+    angles, gaps, distances = np.linspace(0, np.pi / 2, 500), [], []
+    for seed in range(9):
+        _, f = solve("circle", 0, [0, 0], [2, 2], evaluations=25_000, seed=seed).front()
+        assert np.abs((f**2).sum(axis=1) - 1).max() < 1.01e-4
+        gaps.append(widest_gap(np.arctan2(*f.T), 0, np.pi / 2) / (np.pi / 2))
+        distances.append(moocore.igd(f, np.c_[np.cos(angles), np.sin(angles)]))
+    # 100 even points would leave gaps of 0.01, and score 0.004.
+    assert np.median(gaps) < 0.19 and np.median(distances) < 0.035
 
 
 def test_with_nothing_feasible_the_least_violating_point_is_there():

@@ -59,7 +59,12 @@ def pytest_generate_tests(metafunc):
     else:
         parts, engines = covering_ids()
         cases = [(name, None, "cpu") for name in parts] + [(name, 4, "gpu") for name in engines]
-        cases += [("moead-ira", 4, "cpu"), ("moead-de", 1, "gpu")]
+        cases += [
+            ("auto", 4, "cpu"),
+            ("ibmoead:ep", 4, "cpu"),
+            ("moead-ira", 4, "cpu"),
+            ("moead-de", 1, "gpu"),
+        ]
     if metafunc.config.getoption("--device") == "gpu":
         cases = list(dict.fromkeys((name, batch_size, "gpu") for name, batch_size, _ in cases))
     metafunc.parametrize("case", cases, ids=lambda case: "-".join(map(str, case)))
@@ -162,7 +167,8 @@ def check_ask_and_tell(algorithm, problem, state, expected, jit):
         asked = asked + np.asarray(count)
     assert (asked == BUDGET).all() and np.all(algorithm.done(state))
     chex.assert_trees_all_equal(step(state)[0], state)
-    chex.assert_trees_all_close(state.population, expected.population, atol=1e-4)
+    kept = [(one.population, getattr(one, "parts", {}).get("archive")) for one in (state, expected)]
+    chex.assert_trees_all_close(*kept, atol=1e-4)
 
 
 def test_traced_form(name):
@@ -181,8 +187,26 @@ def test_traced_form(name):
     assert "f64" not in exported.mlir_module()
     assert not any("callback" in primitive for primitive in primitives(traced))
     assert not has_coarse_matmul(traced)
-    # One guard for accepting the batch, and one for the end of a generation.
-    assert sum(equation.primitive.name == "cond" for equation in traced.eqns) >= 2
+
+
+def test_periodic_work_is_skipped_under_vmap_until_it_is_due():
+    class Counted(jmoead.parts.BestSeen):
+        def observe(self, ideal, points):
+            jax.debug.callback(lambda: calls.append("batch"))
+            return super().observe(ideal, points)
+
+        def update(self, state, view, brood):
+            jax.debug.callback(lambda: calls.append("generation"))
+            return state
+
+    algorithm, calls = algorithms.moead_de(pop_size=12, batch_size=4, ideal=Counted()), []
+    with jmoead.target("gpu"):
+        step = jax.jit(jax.vmap(lambda state: algorithm.step(state, awkward())))
+        state = jax.block_until_ready(jax.jit(start)(algorithm, awkward(), 24))
+        calls.clear()
+        for _ in range(5):
+            state = jax.block_until_ready(step(state))
+    assert sorted(calls) == ["batch"] * 3 + ["generation"]
 
 
 def types_of(state):

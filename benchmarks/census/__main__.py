@@ -13,24 +13,20 @@ import collections
 import sys
 
 import jax
+import kernels
+import numpy as np
+
+import jmoead
+from jmoead.running import history, stages
+from jmoead.running.devices import footprint
+from jmoead.running.devices.programs import needed_bytes
+from jmoead.running.job import job_for
 
 jax.config.update("jax_platforms", "cpu")  # The CUDA plugin is then loaded only as a compiler.
 
-import kernels  # noqa: E402
-import numpy as np  # noqa: E402
-
-import jmoead  # noqa: E402
-from jmoead.running import (
-    history,  # noqa: E402
-    stages,  # noqa: E402
-)
-from jmoead.running.devices import memory  # noqa: E402
-from jmoead.running.devices.executables import needed_bytes  # noqa: E402
-from jmoead.running.job import job_for  # noqa: E402
-
 PROBLEMS = "zdt1", "dtlz2"
 # The counted stretch is late, so archives are full, and holds a turn of every periodic step.
-GENERATIONS, COUNTED = 200, range(160, 180)
+GENERATIONS, COUNTED = 200, range(160, 170)
 # An algorithm, a problem, and the most launches and waits for a generation.
 LIMITS = (
     ("moead-ira", "uf1", 100, 6),
@@ -40,6 +36,8 @@ LIMITS = (
     ("moead-dpaw", "dtlz2", 1000, 60),
 )
 ANSWER_LIMIT = 3000
+# XLA asks a real card how much room a very long radix sort needs.
+NO_CUB = {"xla_gpu_enable_cub_radix_sort": False}
 
 
 def start(seeds, algorithm, problem, budget):
@@ -142,14 +140,16 @@ def estimate_over_compiled(name, problem_id, points, options):
         job = job_for(
             problem, algorithm, evaluations=budget, seeds=seeds, initial=None, outside=False
         )
-        estimate = options.seeds * memory.bytes_for_one_run(job)
+        estimate = options.seeds * footprint.bytes_for_one_run(job)
         runs = jax.eval_shape(start, seeds, job.algorithm, problem, budget)
         programs = (
             (start, seeds, job.algorithm, problem, budget),
             (advance, runs, seeds.astype(np.int32), job.algorithm, problem),
             (answer, runs, job.algorithm),
         )
-        needs = [needed_bytes(kernels.traced_for_h100(*one).lower().compile()) for one in programs]
+        needs = [
+            needed_bytes(kernels.traced_for_h100(*one).lower().compile(NO_CUB)) for one in programs
+        ]
     jax.clear_caches()
     print(
         f"{name} on {problem_id} with {points} points: estimated {estimate / 1e9:.2f} GB, "

@@ -37,12 +37,15 @@ from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.decomposition import Decomposition
 from jmoead.engines.dual_population import DualPopulation
 from jmoead.engines.generational import Generational
+from jmoead.engines.state import Batch, State
 
 __all__ = [
     "Algorithm",
+    "Batch",
     "Decomposition",
     "DualPopulation",
     "Generational",
+    "State",
     "age_moea",
     "auto",
     "cmopso",

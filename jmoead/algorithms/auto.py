@@ -20,6 +20,7 @@ def auto() -> Decomposition:
     )
     return Decomposition(
         n_neighbors=15,
+        whole_generations=True,
         scalarizing=parts.AugmentedTchebycheff(least_weight=0.005, augmentation=0.02),
         allocation=parts.ImprovementAllocation(allocation_sweeps=10),
         mating=parts.UniformMating(neighbor_rate=0.6),

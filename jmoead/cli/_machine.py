@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import jax
 
@@ -12,6 +11,7 @@ from jmoead.cli._parser import count
 from jmoead.errors import InputError, whole_number
 from jmoead.io.files import check_writable
 from jmoead.running.devices.cores import use_all_cores
+from jmoead.running.devices.program_files import cache_home
 from jmoead.xla.platform import target
 
 
@@ -54,9 +54,8 @@ def cpu_only(args: argparse.Namespace) -> Iterator[None]:
 
 def use_cache() -> None:
     """Keeps compiled code in JAX's cache folder if one is set, or else in the user's cache."""
-    if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-        folder = Path(home, "jmoead", "jax")
+    if not jax.config.jax_compilation_cache_dir and (home := cache_home()):  # type: ignore[attr-defined]
+        folder = home / "jax"
         try:
             check_writable(folder / "entry")
         except InputError:

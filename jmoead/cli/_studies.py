@@ -1,6 +1,7 @@
 """What `jmoead study` and `jmoead reproduce` share."""
 
 import argparse
+import dataclasses
 import sys
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from jmoead.errors import whole_number
 from jmoead.running.devices.cluster import is_writer
 from jmoead.studies.execution.runner import describe
 from jmoead.studies.execution.store import Store
-from jmoead.studies.plan.model import Plan
+from jmoead.studies.plan.model import StudyPlan
 from jmoead.studies.plan.subset import Selection
 from jmoead.studies.report import formats
 from jmoead.studies.report.writer import Report
@@ -52,12 +53,13 @@ def seed_count(flag: str, value: int | None) -> int | None:
     return None if value is None else whole_number(flag, value, 1, 10**6)
 
 
-def conduct(plan: Plan, part: Selection, folder: Path, args: argparse.Namespace) -> int:
+def conduct(plan: StudyPlan, part: Selection, folder: Path, args: argparse.Namespace) -> int:
     """Runs the part, writes the report and prints its gist. The status is 1 if a cell failed."""
     work, store = part.work(plan), Store(folder)
     if plan.departure and is_writer():
         print(plan.departure, flush=True)
     if args.check:
+        store.keep_to_earlier_batches(plan.cells)
         print(f"{plan.title}. {describe(work, store)}")
         return 0
 
@@ -65,8 +67,11 @@ def conduct(plan: Plan, part: Selection, folder: Path, args: argparse.Namespace)
         if not args.quiet:
             print(line, file=sys.stderr, flush=True)
 
-    for cell in work if args.redo and is_writer() else ():
-        store.discard(cell)
+    if args.redo and is_writer():
+        stored = {cell: dataclasses.replace(cell) for cell in plan.cells}
+        store.keep_to_earlier_batches(list(stored.values()))
+        for cell in work:
+            store.discard(stored[cell])
     scores, failures = carry_out(plan, {} if args.report_only else work, folder, say)
     if is_writer():
         report = Report(plan, scores, failures)

@@ -8,7 +8,7 @@ from jax import Array
 
 from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module
-from jmoead.evaluation.problem import Evaluation
+from jmoead.core.values import Evaluation
 from jmoead.xla.indexing import take
 
 

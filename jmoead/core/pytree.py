@@ -85,6 +85,8 @@ def slot(role: type, *, default: Any = dataclasses.MISSING) -> Any:
     """A field that holds a part of this role, or None if that is its default."""
 
     def check(name: str, value: Any) -> Any:
+        if hasattr(role, "from_value"):
+            value = role.from_value(value)
         if isinstance(value, role) or (value is None and default is None):
             return value
         is_class = isinstance(value, type) and issubclass(value, role)

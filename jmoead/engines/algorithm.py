@@ -1,9 +1,9 @@
-"""What every algorithm is: pure transitions over a state, built from ask and tell."""
+"""What every algorithm is: pure transitions over a state, built from propose and accept."""
 
 import abc
 import functools
 from collections.abc import Callable
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -14,74 +14,25 @@ from jmoead.core.draws import Draws
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population
 from jmoead.core.pytree import Module, size, static
+from jmoead.core.shapes import PerPoint, Points, Tags
 from jmoead.core.space import Space
+from jmoead.core.values import Evaluation
+from jmoead.engines.breeding import PartsState
 from jmoead.engines.configuration import configured, settings_of
+from jmoead.engines.state import Batch, State
 from jmoead.errors import InputError, is_key, is_traced, whole_number
-from jmoead.evaluation.problem import Evaluation, Problem
+from jmoead.evaluation.problem import Problem
+from jmoead.ops.weights import default_size
 from jmoead.results.result import Result
 from jmoead.xla.batching import run_by_run, when
 from jmoead.xla.fusion import fused_while
+from jmoead.xla.indexing import take
 from jmoead.xla.platform import on_cpu
-from jmoead.xla.reductions import count, first_true
+from jmoead.xla.reductions import compact, count, first_true
 from jmoead.xla.sharding import within_device
 
 LARGEST_BUDGET = 2**31 - 2**24
 """Counts are int32, with room for the padding of a last batch."""
-
-
-class State(Module):
-    """Everything a run needs to go on. Engines add their own fields.
-
-    Attributes:
-        key: The two words that all random draws derive from.
-        evaluations: The count spent.
-        budget: The count planned.
-        failures: How many evaluations gave NaN or an infinite value.
-        generation: How many generations have ended.
-        remaining: How many children the current generation has yet to make.
-    """
-
-    population: Population
-    space: Space
-    key: Array
-    evaluations: Array
-    budget: Array
-    failures: Array
-    generation: Array
-    remaining: Array
-    outline: Outline = static()
-    batch_size: int = static()
-
-    @property
-    def progress(self) -> Array:
-        """The share of the budget that is spent."""
-        return self.evaluations.astype(float) / self.budget.astype(float)
-
-    def all_child_draws(self) -> Draws:
-        """What every child's draws are forked from."""
-        return Draws.from_words(self.key).fork("child")
-
-    def child_draws(self, born: Array) -> Draws:
-        """The draws that belong to the child with this evaluation index."""
-        return self.all_child_draws().fork(born)
-
-    def generation_draws(self) -> Draws:
-        return Draws.from_words(self.key).fork("generation").fork(self.generation)
-
-
-class Batch(Module):
-    """The points that `ask` wants evaluated.
-
-    Attributes:
-        x: Flat points, (batch_size, n_var); `problem.evaluate` takes them as they are.
-        real: The rows that count, (batch_size,). They come first; the rest is padding at the end
-            of a generation or of the budget, and its values are ignored.
-        context: What the engine needs back in `tell`.
-    """
-
-    x: Array
-    real: Array
-    context: Any = None
 
 
 S = TypeVar("S", bound=State)
@@ -91,7 +42,8 @@ T = TypeVar("T")
 class Algorithm(Module, abc.ABC, Generic[S]):
     """An immutable pytree of settings, with pure methods that take and return a state.
 
-    An engine implements the abstract methods for one run, with its sizes already resolved.
+    An engine is a subclass that writes `breed` and `take_in`, and if need be `resolve`, `begin`,
+    `end_generation` and `answer`. All but `resolve` see one run, with its sizes resolved.
 
     Attributes:
         name: The id shown in results and tables.
@@ -118,8 +70,14 @@ class Algorithm(Module, abc.ABC, Generic[S]):
         return settings_of(self)
 
     def resolve(self, outline: Outline) -> Self:
-        """A copy in which every size is a number that fits the problem."""
-        return self._resolved(outline)
+        """A copy with sizes that fit the problem. Resolving twice must change nothing."""
+        sized = self.replace(pop_size=self.pop_size or default_size(outline.n_obj))
+        return sized._with_batch_size(as_published=sized.generation_size)
+
+    @property
+    def generation_size(self) -> int:
+        """The most children that a generation has, once the sizes are resolved."""
+        return self.pop_size
 
     def init(self, key: Array, problem: Problem, *, evaluations: Any) -> S:
         """Draws and evaluates the first population, which counts towards `evaluations`."""
@@ -149,7 +107,7 @@ class Algorithm(Module, abc.ABC, Generic[S]):
         algorithm = self.resolve(problem.outline)
         # Failed rows hold the worst values seen, so that they widen no range.
         f = jnp.where(population.valid[:, None], population.f, population.extent()[1])
-        return algorithm._start(
+        state = algorithm.begin(
             State(
                 population=population.replace(f=f),
                 space=_on_device(problem.space),
@@ -158,42 +116,91 @@ class Algorithm(Module, abc.ABC, Generic[S]):
                 budget=jnp.asarray(evaluations, jnp.int32),
                 failures=jnp.asarray(failures, jnp.int32),
                 generation=jnp.int32(0),
-                remaining=jnp.int32(0),
+                outstanding=jnp.int32(0),
+                first_born=jnp.asarray(spent, jnp.int32),
+                remaining=jnp.int32(algorithm.generation_size),
                 outline=problem.outline,
                 batch_size=algorithm.batch_size,
             )
         )
+        return state.with_room_for_tags(algorithm) if isinstance(state, PartsState) else state
+
+    def propose(self, state: S, count: Any = None) -> tuple[S, Batch]:
+        """New points, up to `batch_size` or `count`, and the state that knows them to be out.
+
+        Any number of batches may be out at once, up to the budget. `ask`, `tell`, `step` and
+        `advance` have one batch out at a time, and give up any others.
+        """
+        return transition(Algorithm._propose, self, state, count)
+
+    def _propose(self, state: S, limit: Any = None) -> tuple[S, Batch]:
+        issued, rows = state.evaluations + state.outstanding, lax.iota(jnp.int32, state.batch_size)
+        # A batch stops at a generation's end, unless all of that is out already.
+        unissued = state.remaining - state.outstanding
+        wanted = jnp.minimum(jnp.where(unissued > 0, unissued, len(rows)), state.budget - issued)
+        real = rows < (wanted if limit is None else jnp.minimum(wanted, limit))
+        x, subproblem, tags = self._for(state).breed(state, issued + rows)
+        batch = Batch(x=x, real=real, ids=issued + rows, subproblem=subproblem, tags=tags)
+        return state.replace(outstanding=state.outstanding + count(real)), batch
+
+    def accept(self, state: S, batch: Batch, values: Any, aux: Tags = None) -> S:
+        """The state after the `real` rows of `batch` got these values, in the user's sign.
+
+        Batches may come back in any order and in parts, but each row only once.
+        """
+        return transition(Algorithm._accept, self, state, batch, _checked(values, state), aux)
+
+    def _accept(self, state: S, batch: Batch, values: Evaluation, aux: Tags) -> S:
+        rows = lax.iota(jnp.int32, state.batch_size)
+        order, total = compact(batch.real)
+        total = jnp.minimum(total, state.outstanding)
+
+        # Once, unless the rows reach into the next generation.
+        def up_to_the_generations_end(carry: tuple[S, Array]) -> tuple[S, Array]:
+            state, done = carry
+            real = rows < jnp.minimum(total - done, state.remaining)
+            index = jnp.where(real, take(order, jnp.minimum(done + rows, len(rows) - 1)), rows)
+            part, *results = jax.tree.map(lambda leaf: take(leaf, index), (batch, values, aux))
+            return self._accept_in_order(state, part.replace(real=real), *results), done + count(
+                real
+            )
+
+        start = state, jnp.int32(0)
+        return lax.while_loop(lambda carry: carry[1] < total, up_to_the_generations_end, start)[0]
+
+    def _accept_in_order(self, state: S, batch: Batch, values: Evaluation, aux: Tags) -> S:
+        """`accept` for real rows that come first and lie within this generation."""
+        algorithm = self._for(state)
+        state = when(batch.real[0], lambda s: algorithm._count_in(s, batch, values, aux), state)
+        return when(batch.real[0] & state.generation_over, algorithm._turn_over, state)
 
     def ask(self, state: S) -> Batch:
-        """The next batch of points. Asking twice gives the same batch."""
-        return transition(Algorithm._ask, self, state)
+        """`propose` that changes no state, so asking twice gives the same batch."""
+        return transition(Algorithm._propose_alone, self, state)[1]
 
-    def _ask(self, state: S) -> Batch:
-        algorithm = self._for(state)
-        wanted = jnp.minimum(state.remaining, state.budget - state.evaluations)
-        x, context = algorithm._breed(state)
-        return Batch(x=x, real=lax.iota(jnp.int32, state.batch_size) < wanted, context=context)
+    def _propose_alone(self, state: S) -> tuple[S, Batch]:
+        # A constant, which spares a compiled loop its part in every count.
+        return self._propose(state.replace(outstanding=jnp.int32(0)))
 
     def tell(self, state: S, batch: Batch, evaluation: Evaluation) -> S:
-        """The state after `batch` got these values, which are in the user's sign."""
-        values = evaluation if isinstance(evaluation, tuple) else (evaluation,)
-        evaluation = Evaluation(*(None if v is None else jnp.asarray(v) for v in values))
-        _check_shapes(evaluation, state)
-        return transition(Algorithm._tell, self, state, batch, evaluation)
+        """`accept` for a batch from `ask`."""
+        return transition(Algorithm._tell, self, state, batch, _checked(evaluation, state))
 
-    def _tell(self, state: S, batch: Batch, evaluation: Evaluation) -> S:
-        algorithm = self._for(state)
-        told = when(batch.real[0], lambda s: algorithm._count_in(s, batch, evaluation), state)
-        return when(batch.real[0] & generation_over(told), algorithm._turn_over, told)
+    def _tell(self, state: S, batch: Batch, values: Evaluation) -> S:
+        return self._accept_in_order(
+            state.replace(outstanding=count(batch.real)), batch, values, None
+        )
 
     def step(self, state: S, problem: Problem) -> S:
-        """Asks, evaluates and tells one batch. It changes nothing once the budget is spent."""
+        """Proposes, evaluates and accepts one batch. Once the budget is spent, it does nothing."""
         check_traceable(problem)
-        return transition(type(self)._step, self, state, problem)
+        return transition(Algorithm._step, self, state, problem)
 
     def _step(self, state: S, problem: Problem) -> S:
-        batch = self.ask(state)
-        return self._tell(state, batch, self._for(state)._evaluate(state, batch, problem))
+        state, batch = self._propose_alone(state)
+        return self._accept_in_order(
+            state, batch, *self._for(state).evaluate(state, batch, problem)
+        )
 
     def advance(self, state: S, problem: Problem, until: Any = None) -> S:
         """Steps until `until` evaluations, or the budget, are spent: much faster than `step`."""
@@ -212,7 +219,7 @@ class Algorithm(Module, abc.ABC, Generic[S]):
     def _result(self, state: S) -> Result:
         if state.evaluations.ndim:
             return jax.vmap(self._result)(state)
-        answer, outline = self._for(state)._answer(state), state.outline
+        answer, outline = self._for(state).answer(state), state.outline
         valid = answer.valid
         rows = answer.where(valid, answer.take(first_true(valid) % answer.size))
         # Only when every evaluation failed is there no real row to repeat.
@@ -231,8 +238,18 @@ class Algorithm(Module, abc.ABC, Generic[S]):
             batch_size=state.batch_size,
         )
 
+    @property
+    def needs_function(self) -> bool:
+        """Whether the engine evaluates in a way of its own, such as with gradients."""
+        return type(self).evaluate is not Algorithm.evaluate
+
     def check_outside(self) -> None:
         """Raises an `InputError` if the algorithm cannot work from values given to `tell` alone."""
+        if self.needs_function:
+            raise InputError(
+                f"{self.name} calls the problem's function itself; "
+                "write fn with jax.numpy and use jmoead.minimize"
+            )
 
     def checked_budget(self, evaluations: Any) -> Array:
         """`evaluations` as an int32, checked against the resolved population size."""
@@ -246,43 +263,39 @@ class Algorithm(Module, abc.ABC, Generic[S]):
             )
         return np.int32(budget)  # type: ignore[return-value]
 
-    @abc.abstractmethod
-    def _resolved(self, outline: Outline) -> Self:
-        """Fills in the sizes. Resolving twice changes nothing."""
+    def begin(self, state: State) -> S:
+        """The engine's own state, made from the common fields with the first population."""
+        return cast(S, state)
 
     @abc.abstractmethod
-    def _start(self, common: State) -> S:
-        """Adds the engine's own fields and plans the first generation."""
+    def breed(self, state: S, ids: PerPoint) -> tuple[Points, PerPoint, Tags]:
+        """A valid point for each id, the slot that it is bred for, and its tags."""
 
     @abc.abstractmethod
-    def _breed(self, state: S) -> tuple[Array, Any]:
-        """The next `batch_size` points, and the batch's context."""
+    def take_in(self, state: S, children: Population, batch: Batch, aux: Tags) -> S:
+        """Takes in evaluated children of one generation, which the counts do not include yet.
 
-    @abc.abstractmethod
-    def _accept(self, state: S, children: Population, context: Any) -> S:
-        """Takes in evaluated children. The counts in `state` do not include them yet."""
+        Padding, which comes last, and failed children are not `valid`.
+        """
 
-    @abc.abstractmethod
-    def _end_generation(self, state: S) -> S:
-        """Does the periodic work and plans the next generation, with `remaining` ≥ 1."""
+    def end_generation(self, state: S) -> S:
+        """Does the periodic work. It may lower `remaining` for the next generation, down to 1."""
+        return state
 
-    @property
-    def _breeds_whole_generations(self) -> bool:
-        """Whether every batch ends a generation, once the sizes are resolved."""
-        return self.batch_size >= self.pop_size
-
-    def _answer(self, state: S) -> Population:
+    def answer(self, state: S) -> Population:
+        """The points of the result."""
         return state.population
 
-    def _evaluate(self, state: S, batch: Batch, problem: Problem) -> Evaluation:
-        key = state.child_draws(state.evaluations).key("noise") if problem.noisy else None
-        return problem.evaluate(batch.x, key)
+    def evaluate(self, state: S, batch: Batch, problem: Problem) -> tuple[Evaluation, Tags]:
+        """A batch's values and `aux`. An engine that overrides it compiles with the problem."""
+        return problem.evaluate(batch.x, state.noise_key() if problem.noisy else None), None
 
-    def _batch_size_within(self, generation_size: int, as_published: int) -> int:
-        """The resolved batch size, for an engine whose generations have at most this many."""
-        if self.batch_size in (None, "auto"):
-            return min(as_published, generation_size) if on_cpu() else generation_size
-        return min(self.batch_size, generation_size)
+    def _with_batch_size(self, as_published: int) -> Self:
+        if self.batch_size not in (None, "auto"):
+            wanted = self.batch_size
+        else:
+            wanted = as_published if on_cpu() else self.generation_size
+        return self.replace(batch_size=min(wanted, self.generation_size))
 
     def _for(self, state: S) -> Self:
         if self.pop_size not in (None, state.population.size):
@@ -296,18 +309,27 @@ class Algorithm(Module, abc.ABC, Generic[S]):
         """A copy that goes on with a run of these resolved sizes, whichever device chose them."""
         return self.replace(batch_size=batch_size)
 
-    def _count_in(self, state: S, batch: Batch, evaluation: Evaluation) -> S:
+    def _count_in(self, state: S, batch: Batch, values: Evaluation, aux: Tags) -> S:
         born = state.evaluations + lax.iota(jnp.int32, state.batch_size)
-        children = Population.evaluated(batch.x, evaluation, state.outline, born, batch.real)
+        children = Population.evaluated(batch.x, values, state.outline, born, batch.real)
         spent = count(batch.real)
-        return self._accept(state, children, batch.context).replace(
+        return self.take_in(state, children, batch, aux).replace(
             evaluations=state.evaluations + spent,
+            outstanding=state.outstanding - spent,
             remaining=state.remaining - spent,
             failures=state.failures + spent - count(children.valid),
         )
 
     def _turn_over(self, state: S) -> S:
-        return self._end_generation(state.replace(generation=state.generation + 1))
+        remaining = jnp.int32(self.generation_size)
+        state = self.end_generation(
+            state.replace(generation=state.generation + 1, remaining=remaining)
+        )
+        return state.replace(first_born=state.evaluations)
+
+    def _recalled(self, state: S) -> S:
+        """The state with this generation's tags, which checkpoints once left to be drawn again."""
+        return state
 
 
 def first_noise(key: Array, problem: Problem) -> Array | None:
@@ -329,15 +351,15 @@ def _advance(algorithm: Algorithm[S], state: S, problem: Problem, until: Array) 
     stop = jnp.minimum(until, state.budget)
 
     def one_batch(state: S) -> S:
-        batch = algorithm.ask(state)
-        return algorithm._count_in(state, batch, algorithm._evaluate(state, batch, problem))
+        state, batch = algorithm._propose_alone(state)
+        return algorithm._count_in(state, batch, *algorithm.evaluate(state, batch, problem))
 
     # Two loops, so that the hot one holds none of the periodic work and can be a single kernel.
     def one_generation(state: S) -> S:
-        if not on_cpu() and algorithm._breeds_whole_generations:
+        if not on_cpu() and algorithm.batch_size >= algorithm.generation_size:
             return algorithm._turn_over(one_batch(state))
         state = fused_while(lambda s: (s.remaining > 0) & (s.evaluations < stop), one_batch, state)
-        return when(generation_over(state), algorithm._turn_over, state)
+        return when(state.generation_over, algorithm._turn_over, state)
 
     return lax.while_loop(lambda s: s.evaluations < stop, one_generation, state)
 
@@ -357,10 +379,6 @@ def check_key(key: Any) -> None:
         raise InputError("key must be one JAX key, such as jax.random.key(0); vmap over several")
 
 
-def generation_over(state: State) -> Array:
-    return (state.remaining <= 0) | (state.evaluations >= state.budget)
-
-
 def _on_device(space: Space) -> Space:
     return jax.tree.map(lambda bound: jnp.asarray(bound, float), space)
 
@@ -373,10 +391,13 @@ def check_traceable(problem: Problem) -> None:
         )
 
 
-def _check_shapes(evaluation: Evaluation, state: State) -> None:
+def _checked(given: Any, state: State) -> Evaluation:
+    given = given if isinstance(given, tuple) else (given,)
+    evaluation = Evaluation(*(None if values is None else jnp.asarray(values) for values in given))
     widths = {"f": state.outline.n_obj, "g": state.outline.n_constraints}
     for (name, width), values in zip(widths.items(), evaluation, strict=True):
         expected = (state.batch_size, width)
         found = (state.batch_size, 0) if values is None else jnp.shape(values)
         if found != expected:
             raise InputError(f"{name} has shape {found}; give {expected}, a row for each point")
+    return evaluation

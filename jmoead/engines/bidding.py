@@ -22,6 +22,16 @@ def place(view: View, children: Population, bids: Array) -> Population:
     return jax.tree.map(write, view.population, children)
 
 
+def gains(view: View, children: Population, bids: Array, placed: Population) -> Array:
+    """Each child's relative gains over the former holders of the slots that it has in `placed`."""
+
+    def of_child(child: Population, slots: Array) -> Array:
+        held = (slots != NO_SLOT) & (take(placed.born, slots.clip(0)) == child.born)
+        return jnp.where(held, view.contest(child, slots.clip(0)).gain, 0).sum()
+
+    return jax.vmap(of_child)(children, bids)
+
+
 def _place_only_child(population: Population, child: Population, slots: Array) -> Population:
     """Most children take no slot, so a loop over the bids beats a scatter of all K."""
     padded = jnp.append(slots, jnp.int32(NO_SLOT))

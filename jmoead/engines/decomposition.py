@@ -1,6 +1,5 @@
 """The one MOEA/D loop. Every variant is this engine with other parts."""
 
-import dataclasses
 from typing import Any, Self
 
 import jax
@@ -10,9 +9,18 @@ from jax import Array, lax
 from jmoead.core.draws import Draws
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population
-from jmoead.core.pytree import fields, flag, share, size, slot, strongly_typed
-from jmoead.engines.algorithm import Algorithm, State
-from jmoead.engines.bidding import place
+from jmoead.core.pytree import fields, flag, share, size, slot
+from jmoead.engines.algorithm import Algorithm
+from jmoead.engines.bidding import gains, place
+from jmoead.engines.breeding import (
+    PartsState,
+    credited,
+    for_role,
+    n_mates,
+    stage_tags,
+    varied,
+)
+from jmoead.engines.state import Batch, State
 from jmoead.errors import InputError
 from jmoead.ops.neighbors import nearest_neighbors, nearest_neighbors_traced
 from jmoead.ops.weights import default_size
@@ -20,20 +28,20 @@ from jmoead.parts.allocation.base import Allocation, EverySubproblem
 from jmoead.parts.archives.base import Archive
 from jmoead.parts.base import Part, Sizes
 from jmoead.parts.constraints.base import ConstraintHandling, FeasibilityFirst
-from jmoead.parts.mating import Mating, Pool, UniformMating
+from jmoead.parts.mating import Mates, Mating, Pool, UniformMating
 from jmoead.parts.replacement.base import Replacement
 from jmoead.parts.replacement.pool import PoolReplacement
 from jmoead.parts.scalarizing import ModifiedTchebycheff, Scalarizing
 from jmoead.parts.scaling.ideal import BestSeen, IdealPoint
 from jmoead.parts.scaling.normalization import Normalization, PopulationRange
-from jmoead.parts.variation.base import Parents, Variation
+from jmoead.parts.variation.base import Family, Variation
 from jmoead.parts.variation.de import DE
 from jmoead.parts.variation.mutation import PolynomialMutation
-from jmoead.parts.view import Brood, Subproblems, View
+from jmoead.parts.view import Brood, Outcome, Subproblems, View
 from jmoead.parts.weights.adaptation import WeightAdaptation
 from jmoead.parts.weights.generators import EvenWeights, Weights
 from jmoead.xla.batching import each, when
-from jmoead.xla.indexing import NO_SLOT, put, take
+from jmoead.xla.indexing import NO_SLOT, put_rows, take
 from jmoead.xla.platform import on_cpu
 
 # Offering each child of a batch to everybody costs batch_size × pop_size. Past this product,
@@ -54,28 +62,26 @@ _STATEFUL = (
 )
 
 
-class DecompositionState(State):
+def pool_sample_size(batch_size: int, pop_size: int) -> int | None:
+    """How many random slots stand for the whole population; None if it is small enough itself."""
+    return _POOL_SAMPLE if batch_size * pop_size > _LARGEST_EXACT_POOL_WORK else None
+
+
+class DecompositionState(PartsState):
     """The state of a decomposition run.
 
     Attributes:
-        parts: Each part's own state, by the name of its role.
         queue: The allocation's plan: the slot of each child to come.
         cursor: How much of the plan earlier generations used.
         planned: The length of the plan.
-        children: This generation's children so far.
-        first_born: The evaluation index of this generation's first child.
+        bred_for: The slot of each of `children`.
     """
 
     subproblems: Subproblems
-    parts: dict[str, Any]
     queue: Array
     cursor: Array
     planned: Array
-    children: Population
-    first_born: Array
-
-    def with_part(self, role: str, state: Any) -> Self:
-        return self.replace(parts=self.parts | {role: state})
+    bred_for: Array
 
 
 class Decomposition(Algorithm[DecompositionState]):
@@ -90,11 +96,13 @@ class Decomposition(Algorithm[DecompositionState]):
         neighbor_share: T as a share of the population, at least 2.
         normalize: Whether objectives are scaled during the run. None means "if `normalization`
             is given"; True without one uses the population's range.
+        whole_generations: Whether an unset `batch_size` is a whole generation on a CPU too.
     """
 
     n_neighbors: int = size(default=None, low=2)
     neighbor_share: float | None = share(default=None)
     normalize: bool | None = flag(default=None)
+    whole_generations: bool | None = flag(default=None)
     weights: Weights = slot(Weights, default=EvenWeights())
     scalarizing: Scalarizing = slot(Scalarizing, default=ModifiedTchebycheff())
     allocation: Allocation = slot(Allocation, default=EverySubproblem())
@@ -108,8 +116,8 @@ class Decomposition(Algorithm[DecompositionState]):
     archive: Archive | None = slot(Archive, default=None)
     adaptation: WeightAdaptation | None = slot(WeightAdaptation, default=None)
 
-    def _resolved(self, outline: Outline) -> Self:
-        pop_size = self.pop_size or default_size(outline.n_obj)
+    def resolve(self, outline: Outline) -> Self:
+        pop_size = self.pop_size or self.weights.fixed_count or default_size(outline.n_obj)
         if pop_size < outline.n_obj:
             raise InputError(
                 f"pop_size is {pop_size}, too few for {outline.n_obj} objectives; "
@@ -122,6 +130,7 @@ class Decomposition(Algorithm[DecompositionState]):
             pop_size=pop_size,
             n_neighbors=sizes.n_neighbors,
             normalize=normalize,
+            whole_generations=None,
             normalization=(self.normalization or PopulationRange()) if normalize else None,
         )
         values = {field.name: getattr(engine, field.name) for field in fields(engine)}
@@ -130,26 +139,22 @@ class Decomposition(Algorithm[DecompositionState]):
         )
         if self.batch_size in (None, "auto") and not on_cpu():
             engine = engine._as_begun(pop_size, pop_size)
-        return engine.replace(batch_size=self._batch_size_within(engine._generation_size, 1))
+        return engine._with_batch_size(engine.generation_size if self.whole_generations else 1)
 
     def _as_begun(self, pop_size: int, batch_size: int) -> Self:
         allocation = self.allocation.widened(pop_size, batch_size)
         return self.replace(batch_size=batch_size, allocation=allocation)
 
     @property
-    def _generation_size(self) -> int:
+    def generation_size(self) -> int:
         return min(self.allocation.capacity(self.pop_size), self.pop_size)
 
-    @property
-    def _breeds_whole_generations(self) -> bool:
-        return self.batch_size >= self._generation_size
-
-    def _start(self, common: State) -> DecompositionState:
+    def begin(self, common: State) -> DecompositionState:
         population, n_obj = common.population, common.outline.n_obj
         weights = self.weights.generate(self.pop_size, n_obj)
         neighbors = nearest_neighbors(weights, self.n_neighbors)
         ideal = self.ideal.observe(jnp.full(n_obj, jnp.inf, float), population)
-        padding = -self._generation_size % self.batch_size
+        capacity = self.generation_size + -self.generation_size % self.batch_size
         state = DecompositionState(
             **vars(common),
             subproblems=Subproblems.of(weights, neighbors, self.scalarizing),
@@ -157,12 +162,13 @@ class Decomposition(Algorithm[DecompositionState]):
             queue=jnp.zeros(0, jnp.int32),
             cursor=jnp.int32(0),
             planned=jnp.int32(0),
-            children=population.empty(self._generation_size + padding),
-            first_born=common.evaluations,
+            children=population.empty(capacity),
+            bred_for=jnp.zeros(capacity, jnp.int32),
+            tags={},
         )
         for role in (*_STATEFUL, "allocation"):
             if (part := getattr(self, role)) is not None:
-                state = state.with_part(role, strongly_typed(part.init(self._view(state))))
+                state = state.with_part(role, part.init(self._view(state)))
         return self._begin_generation(self._plan(state))
 
     def _view(self, state: DecompositionState) -> View:
@@ -186,36 +192,38 @@ class Decomposition(Algorithm[DecompositionState]):
             constraint_state=parts["constraint_handling"],
         )
 
-    def _breed(self, state: DecompositionState) -> tuple[Array, Any]:
+    def breed(self, state: DecompositionState, ids: Array) -> tuple[Array, Array, Any]:
         view = self._view(state)
 
-        def breed(born: Array) -> tuple[Array, tuple[Array, Array]]:
-            subproblem = take(state.queue, state.cursor + born - state.first_born)
-            draws = state.child_draws(born)
-            parents, local = self._parents(state, view, subproblem, draws.fork("mating"))
-            child = parents.current
-            for role in ("crossover", "mutation"):
-                stage = getattr(self, role)
-                child = stage.vary(state.parts[role], child, parents, state.space, draws.fork(role))
-            return child, (subproblem, local)
+        def one_child(own_id: Array) -> tuple[Array, Array, Any]:
+            subproblem = take(state.queue, state.cursor + state.turn_of(own_id))
+            draws = state.child_draws(own_id)
+            family, local = self._family(state, view, subproblem, draws.fork("mating"))
+            child, tags = varied(self, state, view, family, draws, draws)
+            return child, subproblem, tags | {"local": local}
 
         # Without the barrier, XLA breeds the child again for each of its uses.
-        born = state.evaluations + lax.iota(jnp.int32, self.batch_size)
-        return lax.optimization_barrier(each(breed, born))
+        return lax.optimization_barrier(each(one_child, ids))
 
-    def _parents(
+    def _family(
         self, state: DecompositionState, view: View, subproblem: Array, draws: Draws
-    ) -> tuple[Parents, Array]:
-        first, second, local = self.mating.choose(state.parts["mating"], view, subproblem, draws)
-        return Parents(*(take(view.population.x, i) for i in (subproblem, first, second))), local
+    ) -> tuple[Family, Array]:
+        own = state.parts["mating"]
+        mates = Mates(*self.mating.choose(own, view, subproblem, draws))
+        slots = [subproblem, mates.first, mates.second]
+        if more := n_mates(self) - 2:
+            pool = Pool(subproblem, mates.local, take(view.subproblems.neighbors, subproblem))
+            slots += list(self.mating.more_mates(own, pool, mates, more, view, draws))
+        current, *others = (take(view.population.x, slot) for slot in slots)
+        return Family(subproblem, current, tuple(others)), mates.local
 
-    def _accept(
-        self, state: DecompositionState, children: Population, context: Any
+    def take_in(
+        self, state: DecompositionState, children: Population, batch: Batch, aux: Any
     ) -> DecompositionState:
         children = lax.optimization_barrier(children)
         state = state.with_part("ideal", self.ideal.observe(state.parts["ideal"], children))
         view = self._view(state)
-        sampled = self.batch_size * self.pop_size > _LARGEST_EXACT_POOL_WORK
+        sampled = pool_sample_size(self.batch_size, self.pop_size) is not None
 
         def bid(entry: tuple[Population, tuple[Array, Array]]) -> Array:
             child, (subproblem, local) = entry
@@ -228,18 +236,25 @@ class Decomposition(Algorithm[DecompositionState]):
             pool = Pool(subproblem, local, neighbors, sample if sampled else None)
             return jnp.where(child.valid, self._bids(state, view, child, pool, draws), NO_SLOT)
 
-        made = state.evaluations - state.first_born
-        return state.replace(
-            population=place(view, children, each(bid, (children, context))),
-            children=jax.tree.map(lambda rows, new: put(rows, made, new), state.children, children),
+        bids = each(bid, (children, (batch.subproblem, batch.tags["local"])))
+        population = place(view, children, bids)
+        brood, bred_for, tags = jax.tree.map(
+            lambda rows, new: put_rows(rows, state.arrived, new),
+            (state.children, state.bred_for, state.tags),
+            (children, batch.subproblem, stage_tags(batch.tags)),
         )
+        state = state.replace(population=population, children=brood, bred_for=bred_for, tags=tags)
+        outcome = Outcome(
+            children, batch.subproblem, batch.tags, lambda: gains(view, children, bids, population)
+        )
+        return credited(self, state, (*_STATEFUL, "allocation"), view, outcome)
 
     def _bids(
         self, state: DecompositionState, view: View, child: Population, pool: Pool, draws: Draws
     ) -> Array:
         return self.replacement.bids(state.parts["replacement"], view, child, pool, draws)
 
-    def _end_generation(self, state: DecompositionState) -> DecompositionState:
+    def end_generation(self, state: DecompositionState) -> DecompositionState:
         brood = self._brood(state)
         state = self._update_parts(state, brood).replace(cursor=state.cursor + brood.count)
 
@@ -249,17 +264,11 @@ class Decomposition(Algorithm[DecompositionState]):
         return self._begin_generation(when(state.cursor >= state.planned, plan_again, state))
 
     def _brood(self, state: DecompositionState) -> Brood:
-        rows = lax.iota(jnp.int32, self._generation_size)
-        made = state.evaluations - state.first_born
-        children = jax.tree.map(lambda leaf: leaf[: len(rows)], state.children)
-        return Brood(
-            children=children.keep(rows < made),
-            subproblems=take(state.queue, jnp.minimum(state.cursor + rows, len(state.queue) - 1)),
-            first_born=state.first_born,
-            count=made,
-            draws=state.generation_draws(),
-            child_draws=state.all_child_draws(),
-        )
+        return state.brood(self.generation_size, state.bred_for)
+
+    def _recalled(self, state: DecompositionState) -> DecompositionState:
+        _, bred_for, tags = self.breed(state, state.first_born + jnp.arange(state.children.size))
+        return state.replace(bred_for=bred_for, tags=stage_tags(tags))
 
     def _update_parts(self, state: DecompositionState, brood: Brood) -> DecompositionState:
         own = for_role(brood, "selection")
@@ -278,7 +287,7 @@ class Decomposition(Algorithm[DecompositionState]):
             )
             neighbors = nearest_neighbors_traced(weights, self.n_neighbors)
             subproblems = Subproblems.of(weights, neighbors, self.scalarizing)
-            state = state.with_part("adaptation", strongly_typed(own))
+            state = state.with_part("adaptation", own)
             return state.replace(subproblems=subproblems, population=population)
 
         return when(adaptation.due(state.parts["adaptation"], self._view(state)), adapt, state)
@@ -293,7 +302,7 @@ class Decomposition(Algorithm[DecompositionState]):
         if (part := getattr(self, role)) is None:
             return state
         updated = part.update(state.parts[role], self._view(state), for_role(brood, role))
-        return state.with_part(role, strongly_typed(updated))
+        return state.with_part(role, updated)
 
     def _plan(self, state: DecompositionState) -> DecompositionState:
         draws = state.generation_draws().fork("plan")
@@ -305,15 +314,10 @@ class Decomposition(Algorithm[DecompositionState]):
         )
 
     def _begin_generation(self, state: DecompositionState) -> DecompositionState:
-        remaining = jnp.minimum(state.planned - state.cursor, self._generation_size)
-        return state.replace(remaining=remaining, first_born=state.evaluations)
+        remaining = jnp.minimum(state.planned - state.cursor, self.generation_size)
+        return state.replace(remaining=remaining)
 
-    def _answer(self, state: DecompositionState) -> Population:
+    def answer(self, state: DecompositionState) -> Population:
         if self.archive is None:
             return state.population
         return self.archive.answer(state.parts["archive"], self._view(state))
-
-
-def for_role(brood: Brood, role: str) -> Brood:
-    """The brood with draws of this role's own."""
-    return dataclasses.replace(brood, draws=brood.draws.fork(role))

@@ -8,11 +8,12 @@ from jax import Array, lax
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
 from jmoead.core.pytree import slot
-from jmoead.engines.algorithm import State
-from jmoead.engines.decomposition import Decomposition, DecompositionState, for_role
+from jmoead.engines.breeding import for_role, n_mates
+from jmoead.engines.decomposition import Decomposition, DecompositionState
+from jmoead.engines.state import State
 from jmoead.parts.exploration import Exploration
 from jmoead.parts.mating import Pool
-from jmoead.parts.variation.base import Parents
+from jmoead.parts.variation.base import Family
 from jmoead.parts.view import View
 from jmoead.xla.batching import select, when
 from jmoead.xla.indexing import NO_SLOT, take
@@ -40,24 +41,24 @@ class DualPopulation(Decomposition):
 
     exploration: Exploration = slot(Exploration, default=Exploration())
 
-    def _start(self, common: State) -> DecompositionState:
-        state = super()._start(common)
+    def begin(self, common: State) -> DecompositionState:
+        state = super().begin(common)
         members = self.exploration.init(self._view(state))
         return state.with_part(_ROLE, _Second(members, jnp.bool_(False), state.queue, state.cursor))
 
-    def _parents(
+    def _family(
         self, state: DecompositionState, view: View, subproblem: Array, draws: Draws
-    ) -> tuple[Parents, Array]:
+    ) -> tuple[Family, Array]:
         members, exploring, *_ = state.parts[_ROLE]
 
         # In a round of exploration, the queue lists members of the second population.
-        def explore() -> tuple[Parents, Array]:
+        def explore() -> tuple[Family, Array]:
             mate = draws.integer("explorer's mate", jnp.maximum(count(members.valid), 1))
             own, other = take(members.x, subproblem), take(members.x, mate)
-            return Parents(own, own, other), jnp.bool_(False)
+            return Family(subproblem, own, (own, *[other] * (n_mates(self) - 1))), jnp.bool_(False)
 
-        def as_usual() -> tuple[Parents, Array]:
-            return Decomposition._parents(self, state, view, subproblem, draws)
+        def as_usual() -> tuple[Family, Array]:
+            return Decomposition._family(self, state, view, subproblem, draws)
 
         return lax.cond(exploring, explore, as_usual)
 
@@ -68,21 +69,21 @@ class DualPopulation(Decomposition):
         surplus = state.parts[_ROLE].exploring & (lax.iota(jnp.int32, len(bids)) > 0)
         return jnp.where(surplus, NO_SLOT, bids)
 
-    def _end_generation(self, state: DecompositionState) -> DecompositionState:
+    def end_generation(self, state: DecompositionState) -> DecompositionState:
         explored = state.parts[_ROLE].exploring
         state = when(explored, self._end_exploration, state)
         state = when(~explored, self._begin_exploration, state)
         return when(~state.parts[_ROLE].exploring, self._renew, state)
 
     def _begin_exploration(self, state: DecompositionState) -> DecompositionState:
-        state = super()._end_generation(state)
+        state = super().end_generation(state)
         members = state.parts[_ROLE].members
         explorers, found = compact(self.exploration.explorers(members, self._view(state)))
         room = len(state.queue)
         queue = jnp.pad(explorers, (0, max(0, room - len(explorers))))[:room]
         queue, cursor, remaining = select(
             found > 0,
-            (queue, jnp.int32(0), jnp.minimum(found, self._generation_size)),
+            (queue, jnp.int32(0), jnp.minimum(found, self.generation_size)),
             (state.queue, state.cursor, state.remaining),
         )
         second = _Second(members, found > 0, state.queue, state.cursor)

@@ -8,86 +8,100 @@ from jax import Array, lax
 
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population
-from jmoead.core.pytree import slot, strongly_typed
-from jmoead.engines.algorithm import Algorithm, State
-from jmoead.ops.weights import default_size
+from jmoead.core.pytree import size, slot, strongly_typed
+from jmoead.engines.algorithm import Algorithm
+from jmoead.engines.breeding import (
+    PartsState,
+    credited,
+    for_role,
+    n_mates,
+    stage_tags,
+    varied,
+)
+from jmoead.engines.state import Batch, State
+from jmoead.parts.archives.base import Archive
 from jmoead.parts.base import Sizes
 from jmoead.parts.constraints.base import ConstraintHandling, FeasibilityFirst
 from jmoead.parts.scaling.ideal import BestSeen
 from jmoead.parts.selection import BinaryTournament, Selection
 from jmoead.parts.survival.base import Survival
 from jmoead.parts.survival.crowding import CrowdedFronts
-from jmoead.parts.variation.base import Variation
+from jmoead.parts.variation.base import Family, Variation
 from jmoead.parts.variation.mutation import PolynomialMutation
 from jmoead.parts.variation.sbx import SBX
-from jmoead.parts.view import Brood, View
+from jmoead.parts.view import Brood, Outcome, View
 from jmoead.xla.batching import each
-from jmoead.xla.indexing import put, take
+from jmoead.xla.indexing import put_rows, take
 
 # The parts whose `update` is called after each generation, in this order.
 _UPDATED = ("constraint_handling", "crossover", "mutation")
+_ROLES = ("selection", "survival", "archive", *_UPDATED)
 
 
-class GenerationalState(State):
+class GenerationalState(PartsState):
     """The state of a generational run.
 
     Attributes:
         ideal: The best value of each objective among the feasible points seen; infinite at first.
-        parts: Each part's own state, by the name of its role.
         traits: What the selection keeps with each point of the population.
-        children: This generation's children so far.
-        child_traits: Their traits.
-        first_born: The evaluation index of this generation's first child.
+        child_traits: The same for `children`.
     """
 
     ideal: Array
-    parts: dict[str, Any]
     traits: Any
-    children: Population
     child_traits: Any
-    first_born: Array
 
 
 class Generational(Algorithm[GenerationalState]):
-    """A (μ + μ) algorithm, made of parts. Left alone, they give an NSGA-II.
+    """A (μ + λ) algorithm, made of parts. Left alone, they give an NSGA-II.
 
     All of a generation's children come from the same parents, so `batch_size`, by default the
     whole generation, only sets how many are evaluated at once. There are no subproblems: the
     `View` that parts get has no `subproblems` and no `scalarizing`, and so no `cost` or `contest`.
+
+    Attributes:
+        n_children: λ. None is `pop_size`, and 1 gives a steady-state algorithm.
+        archive: If given, it is updated after each survival, and gives the answer.
     """
 
+    n_children: int | None = size(default=None)
     selection: Selection = slot(Selection, default=BinaryTournament())
     crossover: Variation = slot(Variation, default=SBX())
     mutation: Variation = slot(Variation, default=PolynomialMutation())
     survival: Survival = slot(Survival, default=CrowdedFronts())
     constraint_handling: ConstraintHandling = slot(ConstraintHandling, default=FeasibilityFirst())
+    archive: Archive | None = slot(Archive, default=None)
 
-    def _resolved(self, outline: Outline) -> Self:
-        pop_size = self.pop_size or default_size(outline.n_obj)
-        sizes = Sizes(outline, pop_size, n_neighbors=pop_size)
-        roles = ("selection", "survival", *_UPDATED)
-        return self.replace(
-            pop_size=pop_size,
-            batch_size=self._batch_size_within(pop_size, pop_size),
-            **{role: getattr(self, role).resolve(sizes) for role in roles},
+    @property
+    def generation_size(self) -> int:
+        return self.n_children or self.pop_size
+
+    def resolve(self, outline: Outline) -> Self:
+        engine = super().resolve(outline)
+        sizes = Sizes(outline, engine.pop_size, n_neighbors=engine.pop_size)
+        parts = {role: getattr(self, role) for role in _ROLES}
+        return engine.replace(
+            **{role: part and part.resolve(sizes) for role, part in parts.items()}
         )
 
-    def _start(self, common: State) -> GenerationalState:
+    def begin(self, common: State) -> GenerationalState:
         population = common.population
-        capacity = self.pop_size + -self.pop_size % self.batch_size
+        capacity = self.generation_size + -self.generation_size % self.batch_size
         state = GenerationalState(
             **vars(common),
             ideal=jnp.full(common.outline.n_obj, jnp.inf, float),
-            parts=dict.fromkeys(("selection", "survival", *_UPDATED)),
+            parts=dict.fromkeys(_ROLES),
             traits=None,
             children=population.empty(capacity),
             child_traits=None,
-            first_born=common.evaluations,
+            tags={},
         )
         for role in _UPDATED:
-            state = _with_parts(state, **{role: getattr(self, role).init(self._view(state))})
+            state = state.with_part(role, getattr(self, role).init(self._view(state)))
         state = self._observe(state, population)
-        state = _with_parts(state, survival=self.survival.init(self._view(state)))
+        state = state.with_part("survival", self.survival.init(self._view(state)))
+        if self.archive is not None:
+            state = state.with_part("archive", self.archive.init(self._view(state)))
         traits = strongly_typed(self.selection.first_traits(self._view(state)))
         blank = jax.tree.map(
             lambda leaf: jnp.zeros((capacity, *leaf.shape[1:]), leaf.dtype), traits
@@ -96,6 +110,7 @@ class Generational(Algorithm[GenerationalState]):
 
     def _view(self, state: GenerationalState) -> View:
         ideal = jnp.where(state.ideal < jnp.inf, state.ideal, 0)
+        kept = state.parts["archive"]
         return View(
             population=state.population,
             subproblems=cast(Any, None),
@@ -103,7 +118,7 @@ class Generational(Algorithm[GenerationalState]):
             ideal=ideal,
             reference=ideal,
             scale=None,
-            archive=None,
+            archive=None if self.archive is None or kept is None else self.archive.points(kept),
             progress=state.progress,
             generation=state.generation,
             batch_size=self.batch_size,
@@ -112,57 +127,66 @@ class Generational(Algorithm[GenerationalState]):
             constraint_state=state.parts["constraint_handling"],
         )
 
-    def _breed(self, state: GenerationalState) -> tuple[Array, Any]:
-        view, own = self._view(state), state.parts
+    def breed(self, state: GenerationalState, ids: Array) -> tuple[Array, Array, Any]:
+        view, own = self._view(state), state.parts["selection"]
 
-        def breed(born: Array) -> tuple[Array, Any]:
-            row = jnp.minimum(born - state.first_born, self.pop_size - 1)
-            shared = state.generation_draws().fork("family").fork(self.selection.family(row))
-            parents, traits = self.selection.parents(
-                own["selection"], view, state.traits, row, shared.fork("selection")
+        def one_child(own_id: Array) -> tuple[Array, Array, Any]:
+            turn, siblings = state.turn_of(own_id), self.selection.family(own_id - state.first_born)
+            shared = state.generation_draws().fork("family").fork(siblings)
+            (current, *mates), traits = self.selection.parents(
+                own, view, state.traits, turn, shared.fork("selection")
             )
-            child = self.crossover.vary(
-                own["crossover"], parents.current, parents, state.space, shared.fork("crossover")
-            )
-            draws = state.child_draws(born).fork("mutation")
-            return self.mutation.vary(own["mutation"], child, parents, state.space, draws), traits
+            if more := n_mates(self) - 2:
+                rows = self.selection.more_mates(own, view, more, shared.fork("more mates"))
+                mates += list(take(view.population.x, rows))
+            family = Family(turn, current, tuple(mates))
+            child, tags = varied(self, state, view, family, shared, state.child_draws(own_id))
+            return child, turn, tags | {"traits": traits}
 
-        born = state.evaluations + lax.iota(jnp.int32, self.batch_size)
-        return lax.optimization_barrier(each(breed, born))
+        return lax.optimization_barrier(each(one_child, ids))
 
-    def _accept(
-        self, state: GenerationalState, children: Population, context: Any
+    def take_in(
+        self, state: GenerationalState, children: Population, batch: Batch, aux: Any
     ) -> GenerationalState:
-        made = state.evaluations - state.first_born
-        children, traits = jax.tree.map(
-            lambda rows, new: put(rows, made, new),
-            (state.children, state.child_traits),
-            (children, context),
+        children, traits, tags = jax.tree.map(
+            lambda rows, new: put_rows(rows, state.arrived, new),
+            (state.children, state.child_traits, state.tags),
+            (children, batch.tags["traits"], stage_tags(batch.tags)),
         )
-        return state.replace(children=children, child_traits=traits)
+        return state.replace(children=children, child_traits=traits, tags=tags)
 
-    def _end_generation(self, state: GenerationalState) -> GenerationalState:
-        rows, made = lax.iota(jnp.int32, self.pop_size), state.evaluations - state.first_born
-        children, traits = jax.tree.map(
-            lambda leaf: leaf[: self.pop_size], (state.children, state.child_traits)
-        )
-        children = children.keep(rows < made)
+    def end_generation(self, state: GenerationalState) -> GenerationalState:
+        brood = state.brood(self.generation_size, lax.iota(jnp.int32, self.generation_size))
+        children = brood.children
         for role in _UPDATED:
-            brood = Brood(
-                children=children,
-                subproblems=rows,
-                first_born=state.first_born,
-                count=made,
-                draws=state.generation_draws().fork(role),
-                child_draws=state.all_child_draws(),
-            )
-            updated = getattr(self, role).update(state.parts[role], self._view(state), brood)
-            state = _with_parts(state, **{role: updated})
+            state = self._updated(state, role, brood)
         # Children come first and so win ties, which lets the population drift across a plateau.
-        traits = jax.tree.map(lambda *leaves: jnp.concatenate(leaves), traits, state.traits)
-        return self._survive(
+        traits = jax.tree.map(
+            lambda new, old: jnp.concatenate([new[: children.size], old]),
+            state.child_traits,
+            state.traits,
+        )
+        state = self._survive(
             self._observe(state, children), children.join(state.population), traits
         )
+        survivors = state.population
+
+        def survived() -> Array:
+            stayed = (survivors.valid & (survivors.born == children.born[:, None])).any(axis=1)
+            return (stayed & children.valid).astype(float)
+
+        outcome = Outcome(children, brood.subproblems, brood.tags, survived)
+        state = credited(self, state, _UPDATED, self._view(state), outcome)
+        return state if self.archive is None else self._updated(state, "archive", brood)
+
+    def answer(self, state: GenerationalState) -> Population:
+        if self.archive is None:
+            return state.population
+        return self.archive.answer(state.parts["archive"], self._view(state))
+
+    def _updated(self, state: GenerationalState, role: str, brood: Brood) -> GenerationalState:
+        part, view = getattr(self, role), self._view(state)
+        return state.with_part(role, part.update(state.parts[role], view, for_role(brood, role)))
 
     def _observe(self, state: GenerationalState, points: Population) -> GenerationalState:
         feasible = points.keep(self._view(state).excess(points) == 0)
@@ -171,20 +195,11 @@ class Generational(Algorithm[GenerationalState]):
     def _survive(
         self, state: GenerationalState, points: Population, traits: Any
     ) -> GenerationalState:
-        """Makes the best of `points` the population, and begins a generation."""
+        """Makes the best of `points` the population, and prepares the selection."""
         draws = state.generation_draws().fork("survival")
-        own, rows, standing = self.survival.survivors(
+        own, population, rows, standing = self.survival.surviving_points(
             state.parts["survival"], self._view(state), points, self.pop_size, draws
         )
-        state = state.replace(
-            population=points.take(rows),
-            traits=jax.tree.map(lambda leaf: take(leaf, rows), traits),
-            remaining=jnp.int32(self.pop_size),
-            first_born=state.evaluations,
-        )
-        prepared = self.selection.prepare(self._view(state), standing)
-        return _with_parts(state, survival=own, selection=prepared)
-
-
-def _with_parts(state: GenerationalState, **states: Any) -> GenerationalState:
-    return state.replace(parts=state.parts | strongly_typed(states))
+        traits = jax.tree.map(lambda leaf: take(leaf, rows), traits)
+        state = state.replace(population=population, traits=traits).with_part("survival", own)
+        return state.with_part("selection", self.selection.prepare(self._view(state), standing))

@@ -1,6 +1,6 @@
 """The decomposition engine with generations of gradient steps between the evolutionary ones."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +9,11 @@ from jax import Array, lax
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, size, slot
-from jmoead.engines.algorithm import Batch, State, generation_over
+from jmoead.core.values import Evaluation
 from jmoead.engines.decomposition import Decomposition, DecompositionState
+from jmoead.engines.state import Batch, State
 from jmoead.errors import InputError
-from jmoead.evaluation.problem import Evaluation, Problem
+from jmoead.evaluation.problem import Problem
 from jmoead.ops.geometry import squared_distance
 from jmoead.parts.allocation.base import EverySubproblem, snapshot
 from jmoead.parts.descent import Descent, Walker
@@ -46,10 +47,9 @@ class _Team(NamedTuple):
     charged: Array
 
 
-class _Sloped(NamedTuple):
-    """A batch's values, and each point's loss, gradient and misses; zeros when not descending."""
+class _Slopes(NamedTuple):
+    """A batch's `aux`: each point's loss, gradient and misses; zeros when not descending."""
 
-    values: Evaluation
     loss: Array
     gradient: Array
     misses: Array
@@ -79,29 +79,16 @@ class GradientDecomposition(Decomposition):
             "write fn with jax.numpy and use jmoead.minimize, or choose the algorithm 'auto'"
         )
 
-    def tell(self, state: DecompositionState, batch: Batch, evaluation: Any) -> DecompositionState:
-        self.check_outside()
-        return state
-
-    def _step(self, state: DecompositionState, problem: Problem) -> DecompositionState:
-        engine, batch = self._for(state), self.ask(state)
-
-        def count_in(state: DecompositionState) -> DecompositionState:
-            return engine._count_in(state, batch, engine._evaluate(state, batch, problem))
-
-        state = when(batch.real[0], count_in, state)
-        return when(batch.real[0] & generation_over(state), engine._turn_over, state)
-
-    def _resolved(self, outline: Outline) -> Self:
+    def resolve(self, outline: Outline) -> Self:
         if type(self.allocation) is not EverySubproblem:
             raise InputError(f"{self.name} moves every walker in turn; leave allocation unset")
-        return super()._resolved(outline)
+        return super().resolve(outline)
 
-    def _batch_size_within(self, generation_size: int, as_published: int) -> int:
-        return super()._batch_size_within(generation_size, generation_size)
+    def _with_batch_size(self, as_published: int) -> Self:
+        return super()._with_batch_size(self.generation_size)
 
-    def _start(self, common: State) -> DecompositionState:
-        state = super()._start(common)
+    def begin(self, common: State) -> DecompositionState:
+        state = super().begin(common)
         population = state.population
         n_terms = common.outline.n_obj + common.outline.n_constraints
         typical = jnp.abs(population.g).mean(0)
@@ -118,20 +105,19 @@ class GradientDecomposition(Decomposition):
         )
         return self._scheduled(state, team)
 
-    def _breed(self, state: DecompositionState) -> tuple[Array, Any]:
-        bred, context = super()._breed(state)
-        team, slots = state.parts[_ROLE], self._slots(state)
+    def breed(self, state: DecompositionState, ids: Array) -> tuple[Array, Array, Any]:
+        (bred, slots, tags), team = super().breed(state, ids), state.parts[_ROLE]
         walking = team.descending & ~take(team.lost, slots)
-        return jnp.where(walking[:, None], take(team.walkers.x, slots), bred), context
+        return jnp.where(walking[:, None], take(team.walkers.x, slots), bred), slots, tags
 
-    def _evaluate(self, state: DecompositionState, batch: Batch, problem: Problem) -> Any:
-        team, view, slots = state.parts[_ROLE], self._view(state), self._slots(state)
+    def evaluate(self, state: DecompositionState, batch: Batch, problem: Problem) -> Any:
+        team, view, slots = state.parts[_ROLE], self._view(state), batch.subproblem
         outline, walkers = state.outline, _rows(team.walkers, slots)
 
         def values_at(x: Array) -> Evaluation:
-            return Decomposition._evaluate(self, state, batch.replace(x=x), problem)
+            return Decomposition.evaluate(self, state, batch.replace(x=x), problem)[0]
 
-        def with_gradients() -> _Sloped:
+        def with_gradients() -> tuple[Evaluation, _Slopes]:
             values, pull_back = jax.vjp(values_at, batch.x)
             offsets, scaled = view.offset(outline.flip(values.f)), values.g / team.constraint_scale
             directions = take(view.subproblems.directions, slots)
@@ -142,11 +128,11 @@ class GradientDecomposition(Decomposition):
             )
             by_user_f = outline.flip(by_f if view.scale is None else by_f / view.scale)
             (gradient,) = pull_back(Evaluation(by_user_f, by_g / team.constraint_scale))
-            return _Sloped(values, (by_f * offsets).sum(1), gradient, misses)
+            return values, _Slopes((by_f * offsets).sum(1), gradient, misses)
 
-        def without() -> _Sloped:
+        def without() -> tuple[Evaluation, _Slopes]:
             zeros = map(jnp.zeros_like, (batch.x[:, 0], batch.x, walkers.logits))
-            return _Sloped(values_at(batch.x), *zeros)
+            return values_at(batch.x), _Slopes(*zeros)
 
         try:
             return lax.cond(team.descending, with_gradients, without)
@@ -158,43 +144,42 @@ class GradientDecomposition(Decomposition):
                 "a callback; use lax.scan, give it a custom_vjp, or choose the algorithm 'auto'"
             ) from error
 
-    def _count_in(
-        self, state: DecompositionState, batch: Batch, evaluation: Any
+    def take_in(
+        self, state: DecompositionState, children: Population, batch: Batch, aux: _Slopes | None
     ) -> DecompositionState:
-        slots = self._slots(state)
-        born = state.evaluations + lax.iota(jnp.int32, self.batch_size)
-        points = Population.evaluated(batch.x, evaluation.values, state.outline, born, batch.real)
+        if aux is None:
+            self.check_outside()
+        slots, slopes = batch.subproblem, cast(_Slopes, aux)
 
         def walk(team: _Team) -> _Team:
-            usable = jnp.isfinite(evaluation.gradient) & ~state.space.layout.integer_mask
-            gradient = jnp.where(usable & points.valid[:, None], evaluation.gradient, 0)
+            usable = jnp.isfinite(slopes.gradient) & ~state.space.layout.integer_mask
+            gradient = jnp.where(usable & children.valid[:, None], slopes.gradient, 0)
             walkers = jax.vmap(self.descent.stepped, (0, 0, 0, 0, None))(
                 _rows(team.walkers, slots)._replace(x=batch.x),
-                jnp.where(points.valid, evaluation.loss, 0),
+                jnp.where(children.valid, slopes.loss, 0),
                 gradient,
-                evaluation.misses,
+                slopes.misses,
                 state.space,
             )
-            lost = (gradient == 0).all(1) | (jnp.isfinite(evaluation.gradient).mean(1) < 0.5)
+            lost = (gradient == 0).all(1) | (jnp.isfinite(slopes.gradient).mean(1) < 0.5)
             rows = jnp.where(batch.real, slots, self.pop_size)
             walkers, latest, lost = jax.tree.map(
                 lambda old, new: old.at[rows].set(new, mode="drop"),
                 (team.walkers, team.latest, team.lost),
-                (walkers, snapshot(points), lost),
+                (walkers, snapshot(children), lost),
             )
             return team._replace(walkers=walkers, latest=latest, lost=lost)
 
         team = state.parts[_ROLE]
         state = state.with_part(_ROLE, when(team.descending, walk, team))
-        return super()._count_in(state, batch, evaluation.values)
+        return super().take_in(state, children, batch, aux)
 
-    def _end_generation(self, state: DecompositionState) -> DecompositionState:
+    def end_generation(self, state: DecompositionState) -> DecompositionState:
         team, weights = state.parts[_ROLE], state.subproblems.weights
         steps = jnp.where(team.descending, self.pop_size, 0)
         team = team._replace(charged=team.charged + steps * (1 + self.gradient_cost))
-        state = super()._end_generation(state)
-        spent = state.evaluations + steps * self.gradient_cost
-        state = state.replace(evaluations=spent, first_born=spent)
+        state = super().end_generation(state)
+        state = state.replace(evaluations=state.evaluations + steps * self.gradient_cost)
 
         def follow_weights(team: _Team) -> _Team:
             nearest = argmin(squared_distance(state.subproblems.weights[:, None], weights))
@@ -219,10 +204,6 @@ class GradientDecomposition(Decomposition):
         owed = team.charged < self.gradient_share * state.evaluations
         hopeful = ~team.lost.all() | (state.generation % _RETRY_PERIOD == 0)
         return state.with_part(_ROLE, team._replace(descending=affordable & owed & hopeful))
-
-    def _slots(self, state: DecompositionState) -> Array:
-        made = state.evaluations - state.first_born
-        return jnp.minimum(made + lax.iota(jnp.int32, self.batch_size), self.pop_size - 1)
 
 
 def _rows(walkers: Walker, slots: Array) -> Walker:

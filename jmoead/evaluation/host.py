@@ -13,7 +13,7 @@ from jmoead.errors import InputError
 from jmoead.evaluation.functions import Functions
 
 
-class Call(NamedTuple):
+class FunctionCall(NamedTuple):
     """One call of the user's functions.
 
     Attributes:
@@ -33,7 +33,7 @@ def users_points(space: Space, rows: np.ndarray, index: Any) -> Any:
 
 def calls_for(
     points: Callable[[Any], Any], rows: np.ndarray, noise: list[int] | None, batches: int | None
-) -> Iterator[Call]:
+) -> Iterator[FunctionCall]:
     """The calls that evaluate these rows: one each, or about `batches` for a batched function.
 
     Args:
@@ -45,7 +45,7 @@ def calls_for(
     for part in np.array_split(rows, min(batches or len(rows), len(rows))) if len(rows) else ():
         generator = None if noise is None else np.random.default_rng([*noise, part[0]])
         x, count = (points(part), len(part)) if batches else (points(part[0]), None)
-        yield Call(part, (x, generator, count))
+        yield FunctionCall(part, (x, generator, count))
 
 
 def checked_executor(executor: Any) -> concurrent.futures.Executor | None:
@@ -67,7 +67,7 @@ def worker_count(executor: Any) -> int:
 
 def make_calls(
     functions: Functions,
-    calls: Iterable[tuple[Call, Callable[[np.ndarray, Evaluation], None]]],
+    calls: Iterable[tuple[FunctionCall, Callable[[np.ndarray, Evaluation], None]]],
     executor: concurrent.futures.Executor | None,
 ) -> None:
     """Makes each call, and hands its rows and values to the receiver beside it as it ends.

@@ -1,5 +1,6 @@
 """A problem: the user's function, its bounds and its data."""
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, Self
@@ -17,7 +18,7 @@ from jmoead.errors import InputError, is_traced, real_number, whole_number
 from jmoead.evaluation.functions import Functions
 from jmoead.evaluation.host import calls_for, has_failed
 from jmoead.evaluation.pymoo_problems import pymoo_arguments
-from jmoead.evaluation.tracing import digest_of, freshly_traced
+from jmoead.evaluation.tracing import Revision, digest_of, freshly_traced, says_everything
 
 
 class Problem(Module):
@@ -69,8 +70,6 @@ class Problem(Module):
     front: Callable[[int], Any] | None = static()
     # How a function of one point is mapped over a batch; `minimize` may spread it over devices.
     map_points: Callable[..., Any] = static()
-    # See `as_it_is_now`.
-    revision: str | None = static()
 
     def __init__(
         self,
@@ -121,7 +120,6 @@ class Problem(Module):
             variable_names=_names("variable_names", variable_names),
             name=name,
             map_points=jax.vmap,
-            revision=None,
         )
         if self.variable_names is not None and len(self.variable_names) != self.n_var:
             raise InputError(f"variable_names needs {self.n_var} names, one for each variable")
@@ -210,11 +208,23 @@ class Problem(Module):
         """A copy that knows the counts its functions showed, checked against those declared."""
         return self.replace(**self._checked_counts(n_obj, n_constraints))
 
-    def as_it_is_now(self) -> Self:
-        """A copy that `jit` compiles again if a global or attribute that it reads has changed."""
+    def as_it_is_now(self, differentiated: bool = False) -> Self:
+        """A copy whose functions are equal to others just if they trace to the same program now."""
         if self.host or is_built_in(self):
             return self
-        return self.replace(revision=digest_of(self._traced()))
+        programs = [self._traced()]
+        if differentiated:
+            # An engine that needs the derivative reports its absence better.
+            with contextlib.suppress(Exception):
+                programs.append(self._traced(Problem._pulled_back))
+        digest, is_whole = "".join(map(digest_of, programs)), all(map(says_everything, programs))
+        functions = {role: getattr(self, role) for role in ("fn", "constraints", "equalities")}
+        return self.replace(
+            **{
+                role: fn and Revision(digest, None if is_whole else fn, fn)
+                for role, fn in functions.items()
+            }
+        )
 
     def __repr__(self) -> str:
         counts = f"n_var={self.n_var}, n_obj={self.n_obj}, n_constraints={self.n_constraints}"
@@ -251,10 +261,14 @@ class Problem(Module):
             f[index], g[index] = evaluation
         return Evaluation(f.reshape(*leading, widths[0]), g.reshape(*leading, widths[1]))
 
-    def _traced(self) -> Any:
+    def _pulled_back(self, row: Array, key: Array | None) -> Array:
+        values, pull_back = jax.vjp(lambda x: self._evaluate_point(x, key), row)
+        return pull_back(values)[0]
+
+    def _traced(self, method: Callable[..., Any] | None = None) -> Any:
         row = jax.ShapeDtypeStruct((self.n_var,), jnp.result_type(float))
         key = jax.eval_shape(jax.random.key, 0) if self.noisy else None
-        return freshly_traced(Problem._evaluate_point, self, row, key)
+        return freshly_traced(method or Problem._evaluate_point, self, row, key)
 
     def _traced_counts(self) -> tuple[int, int]:
         for leaf in jax.tree.leaves(self.args):
@@ -295,6 +309,8 @@ def is_built_in(problem: Problem) -> bool:
 
 
 def _is_ours(function: Any) -> bool:
+    if isinstance(function, Revision):
+        return False
     if isinstance(owner := getattr(function, "__self__", None), Problem):
         return is_built_in(owner)
     is_here = str(getattr(function, "__module__", None)).startswith("jmoead.")

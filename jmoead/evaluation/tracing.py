@@ -1,5 +1,6 @@
 """Reads the traced program of a user's function, for what JAX would let pass in silence."""
 
+import dataclasses
 import hashlib
 import re
 from collections.abc import Callable
@@ -14,6 +15,25 @@ from jmoead.xla.fusion import equations
 
 # What NumPy and plain Python say of a traced value, in errors of their own types.
 _SYMPTOMS = re.compile(r"unhashable type: .\w*Tracer|JAX arrays are immutable")
+_HIDES_CODE = re.compile("callback|custom_vmap|custom_partitioning|ffi|pallas")
+
+
+@dataclasses.dataclass(frozen=True)
+class Revision:
+    """A user's function that compares by the digest of its program, and if need be by identity."""
+
+    digest: str
+    identity: Any
+    fn: Callable[..., Any] = dataclasses.field(compare=False)
+
+    def __call__(self, *args: Any) -> Any:
+        return self.fn(*args)
+
+
+def says_everything(traced: Any) -> bool:
+    """Whether the program is all there is to the function, with no call back into Python."""
+    names = (equation.primitive.name for equation in equations(traced.jaxpr))
+    return not traced.effects and not any(map(_HIDES_CODE.search, names))
 
 
 def freshly_traced(fn: Callable[..., Any], *args: Any) -> Any:

@@ -36,7 +36,7 @@ def in_order(points: PointSet, values: Array) -> tuple[PointSet, Array]:
     return PointSet(lax.optimization_barrier(columns), order, points.size), places
 
 
-class Chain(NamedTuple):
+class OrderedFront(NamedTuple):
     """A non-dominated set of two objectives, in order from one end to the other.
 
     Attributes:
@@ -48,7 +48,7 @@ class Chain(NamedTuple):
     places: Array
 
     @classmethod
-    def of(cls, front: PointSet) -> "Chain":
+    def of(cls, front: PointSet) -> "OrderedFront":
         """The chain of a front in the unit box."""
         return cls(*in_order(front, front.columns[0] - front.columns[1]))
 

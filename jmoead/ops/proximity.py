@@ -20,35 +20,36 @@ from jmoead.xla.reductions import NO_KEY, count, first_true, least, least_float
 _Podium = list[tuple[Array, Array]]
 
 
-def nearest_with_tolls(points: Array, columns: Array, tolls: Array, k: int) -> Array:
-    """For each of `points` (p, n_obj), the `k` rows with the least toll plus distance, (p, k).
+def nearest_with_penalties(points: Array, columns: Array, penalties: Array, k: int) -> Array:
+    """For each of `points` (p, n_obj), the `k` rows with the least penalty plus distance, (p, k).
 
-    Rows are met in the order of their whole-number `tolls`, until a toll alone is too much for
-    every point. Among short distances that leaves most rows unseen.
+    Rows are met in the order of their whole-number `penalties`, until a penalty alone is too much
+    for every point. Among short distances that leaves most rows unseen.
     """
     if not on_cpu():
         return each(
-            lambda point: least_indices(tolls + jnp.sqrt(squared_gap(point, columns)), k), points
+            lambda point: least_indices(penalties + jnp.sqrt(squared_gap(point, columns)), k),
+            points,
         )
     rows, targets = PointSet.of(columns.T), PointSet.of(points)
 
     def meet_tier(carry: tuple[Array, _Podium]) -> tuple[Array, _Podium]:
-        toll, podium = carry
-        tier = rows.keep(tolls == toll)
+        penalty, podium = carry
+        tier = rows.keep(penalties == penalty)
 
         def meet(podium: _Podium, pair: Pair) -> _Podium:
-            price = toll.astype(points.dtype) + jnp.sqrt(squared_gap(pair.a, pair.b))
+            price = penalty.astype(points.dtype) + jnp.sqrt(squared_gap(pair.a, pair.b))
             return _entered(podium, price, take(tier.rows, pair.i))
 
-        next_toll = least(jnp.where(tolls > toll, tolls, NO_KEY))
-        return next_toll, fold_over_pairs(meet, podium, tier, targets)
+        next_penalty = least(jnp.where(penalties > penalty, penalties, NO_KEY))
+        return next_penalty, fold_over_pairs(meet, podium, tier, targets)
 
     def worth_meeting(carry: tuple[Array, _Podium]) -> Array:
-        toll, podium = carry
-        return (toll != NO_KEY) & (count(targets.used & (toll < podium[-1][0])) > 0)
+        penalty, podium = carry
+        return (penalty != NO_KEY) & (count(targets.used & (penalty < podium[-1][0])) > 0)
 
     empty = jnp.full(targets.width, jnp.inf, points.dtype), jnp.zeros(targets.width, jnp.int32)
-    podium = fused_while(worth_meeting, meet_tier, (least(tolls), [empty] * k))[1]
+    podium = fused_while(worth_meeting, meet_tier, (least(penalties), [empty] * k))[1]
     return jnp.stack([row for _, row in podium], axis=1)[: len(points)]
 
 

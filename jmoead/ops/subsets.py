@@ -35,8 +35,8 @@ _RAYS_PER_POINT = {2: 10}
 _USUAL_RAYS_PER_POINT = 30
 
 
-class _Seating(NamedTuple):
-    """The row in each seat, its box (n_obj, seats), and each ray's two best claims (rays,)."""
+class _Subset(NamedTuple):
+    """The row in each member, its box (n_obj, members), and each ray's two best reaches (rays,)."""
 
     rows: Array
     sides: Array
@@ -57,90 +57,96 @@ def largest_hypervolume(
         available: How many rows there are to choose from.
         size: How many to choose; fewer than `points`.
         pinned: How many rows at the head of `order` must be chosen.
-        sweeps: How often a CPU offers each other row a seat.
+        sweeps: How often a CPU offers each other row a place.
 
     Returns:
         Distinct rows, (size,), of which the first `available` count.
     """
     n_obj = boxes.shape[1]
     slopes = jnp.asarray(_slopes(size, n_obj), boxes.dtype)
-    n_seats = size if on_cpu() else len(order)
-    seats, seat_bits = lax.iota(jnp.int32, n_seats + 1), n_seats.bit_length()
-    seat_mask, unit = 2**seat_bits - 1, 2.0 ** (30 - seat_bits)
+    n_members = size if on_cpu() else len(order)
+    members, member_bits = lax.iota(jnp.int32, n_members + 1), n_members.bit_length()
+    member_mask, unit = 2**member_bits - 1, 2.0 ** (30 - member_bits)
 
-    def claims(sides: Array, along: Array, seat: Array) -> Array:
-        """Integers that hold a reach and its seat. The longest is the least."""
+    def reaches(sides: Array, along: Array, member: Array) -> Array:
+        """Integers that hold a reach and its member. The longest is the least."""
         reach = over_objectives(lambda a, b: jnp.where(a < b, a, b), sides * along)
-        return ((reach * -unit).astype(jnp.int32) << seat_bits) | seat
+        return ((reach * -unit).astype(jnp.int32) << member_bits) | member
 
-    def volume(claim: Array) -> Array:
-        return ((claim >> seat_bits).astype(boxes.dtype) * (-1 / unit)) ** n_obj
+    def volume(reach_key: Array) -> Array:
+        return ((reach_key >> member_bits).astype(boxes.dtype) * (-1 / unit)) ** n_obj
 
     if not on_cpu():
         sides = take(boxes, order)
 
         def leaders(left: Array) -> tuple[Array, Array]:
             def of_ray(along: Array) -> Array:
-                return least_few(jnp.where(left, claims(sides, along, seats[:-1]), seat_mask), 2)
+                return least_few(
+                    jnp.where(left, reaches(sides, along, members[:-1]), member_mask), 2
+                )
 
             two = jax.vmap(of_ray, 1, 1)(slopes)
-            return two & seat_mask, volume(two[0]) - volume(two[1])
+            return two & member_mask, volume(two[0]) - volume(two[1])
 
-        left = _least_useful_dropped(seats[:-1] < available, size, pinned, leaders)
-        return take(order, compact(left | (seats[:-1] >= available))[0][:size])
+        left = _least_useful_dropped(
+            members[:-1] < available, size, jnp.minimum(pinned, size), leaders
+        )
+        return take(order, compact(left | (members[:-1] >= available))[0][:size])
 
     def best_two(sides: Array, along: Array) -> tuple[Array, Array]:
-        offers = claims(sides.T, along, seats[:size])
+        offers = reaches(sides.T, along, members[:size])
         first = least(offers)
-        return first, least(jnp.where(offers > first, offers, seat_mask))
+        return first, least(jnp.where(offers > first, offers, member_mask))
 
-    def recount(seating: _Seating, stale: Array) -> _Seating:
+    def recount(subset: _Subset, stale: Array) -> _Subset:
         rays, total = compact(stale)
 
         def one_ray(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             done, firsts, seconds = carry
             ray = take(rays, done)
-            first, second = best_two(seating.sides, take(slopes.T, ray))
+            first, second = best_two(subset.sides, take(slopes.T, ray))
             return done + 1, put(firsts, ray, first), put(seconds, ray, second)
 
-        start = jnp.int32(0), seating.first, seating.second
+        start = jnp.int32(0), subset.first, subset.second
         _, first, second = fused_while(lambda carry: carry[0] < total, one_ray, start)
-        return seating._replace(first=first, second=second)
+        return subset._replace(first=first, second=second)
 
-    def offer(carry: tuple[Array, Array, _Seating]) -> tuple[Array, Array, _Seating]:
-        turn, waiting, seating = carry
+    def offer(carry: tuple[Array, Array, _Subset]) -> tuple[Array, Array, _Subset]:
+        turn, waiting, subset = carry
         place = size + turn % jnp.maximum(available - size, 1)
         row = take(waiting, place)
-        own = claims(take(boxes, row), slopes.T, jnp.int32(size))
-        first = jnp.minimum(seating.first, own)
-        second = jnp.minimum(seating.second, jnp.maximum(seating.first, own))
-        owners = jnp.minimum(first & seat_mask, size + 1)
+        own = reaches(take(boxes, row), slopes.T, jnp.int32(size))
+        first = jnp.minimum(subset.first, own)
+        second = jnp.minimum(subset.second, jnp.maximum(subset.first, own))
+        owners = jnp.minimum(first & member_mask, size + 1)
         loss = scatter(
             jnp.zeros(size + 1, boxes.dtype), owners, volume(first) - volume(second), "add"
         )
-        seat = argmin(jnp.where(seats < pinned, jnp.inf, loss))
-        leaving = take(jnp.append(seating.rows, row), seat)
+        member = argmin(jnp.where(members < pinned, jnp.inf, loss))
+        leaving = take(jnp.append(subset.rows, row), member)
 
-        def swap(old: _Seating) -> _Seating:
-            stale = ((first & seat_mask) == seat) | ((second & seat_mask) == seat)
+        def swap(old: _Subset) -> _Subset:
+            stale = ((first & member_mask) == member) | ((second & member_mask) == member)
             renamed = (
-                jnp.where((c & seat_mask) == size, c - size + seat, c) for c in (first, second)
+                jnp.where((c & member_mask) == size, c - size + member, c) for c in (first, second)
             )
-            sides = lax.dynamic_update_index_in_dim(old.sides, take(boxes, row), seat, 1)
-            return recount(_Seating(put(old.rows, seat, row), sides, *renamed), stale)
+            sides = lax.dynamic_update_index_in_dim(old.sides, take(boxes, row), member, 1)
+            return recount(_Subset(put(old.rows, member, row), sides, *renamed), stale)
 
-        return turn + 1, put(waiting, place, leaving), when(seat < size, swap, seating)
+        return turn + 1, put(waiting, place, leaving), when(member < size, swap, subset)
 
     sides = take(boxes, order[:size]).T
 
-    def seat_next(best: tuple[Array, Array], seat: Array) -> tuple[tuple[Array, Array], None]:
-        own = claims(take(sides.T, seat), slopes.T, seat)
+    def add_member(best: tuple[Array, Array], member: Array) -> tuple[tuple[Array, Array], None]:
+        own = reaches(take(sides.T, member), slopes.T, member)
         return (jnp.minimum(best[0], own), jnp.minimum(best[1], jnp.maximum(best[0], own))), None
 
-    nobody = jnp.full(slopes.shape[1], seat_mask, jnp.int32)
-    seating = _Seating(order[:size], sides, *lax.scan(seat_next, (nobody, nobody), seats[:size])[0])
+    nobody = jnp.full(slopes.shape[1], member_mask, jnp.int32)
+    subset = _Subset(
+        order[:size], sides, *lax.scan(add_member, (nobody, nobody), members[:size])[0]
+    )
     turns = sweeps * (available - size)
-    return lax.while_loop(lambda c: c[0] < turns, offer, (jnp.int32(0), order, seating))[2].rows
+    return lax.while_loop(lambda c: c[0] < turns, offer, (jnp.int32(0), order, subset))[2].rows
 
 
 def _least_useful_dropped(
@@ -178,7 +184,7 @@ def _least_useful_dropped(
         waits = jnp.where(places[0] < places[1], pairs[1], pairs[0])
         return left & ~scatter(weak, waits, False)
 
-    return in_rounds(lambda left: count(left) > jnp.maximum(size, pinned), one_round, present)
+    return in_rounds(lambda left: count(left) > size, one_round, present)
 
 
 def _slopes(size: int, n_obj: int) -> np.ndarray:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.ops.batch_removal import Room, removed_in_rounds
-from jmoead.ops.ordered_front import Chain
+from jmoead.ops.ordered_front import OrderedFront
 from jmoead.ops.pairs import Pair, PointSet, over_pairs, squared_gap
 from jmoead.xla.fusion import fused_while
 from jmoead.xla.indexing import put, take
@@ -111,7 +111,7 @@ def thinned_by_sparsity(points: PointSet, size: Any, real: Array | None = None) 
 
 
 def _chain_thinned_by_sparsity(front: PointSet, size: Any) -> Array:
-    chain = Chain.of(front)
+    chain = OrderedFront.of(front)
 
     def room(index: Array, left: Array) -> Array:
         return _geometric_mean(chain.nearest_squares_among(index, left, 2))
@@ -131,7 +131,7 @@ def niche_radius(front: PointSet, k: int) -> Array:
         return total(nearest_squares(front.point(index), front, others, k))
 
     if on_cpu() and len(front.columns) == 2:
-        totals = total(Chain.of(front).nearest_squares(k))
+        totals = total(OrderedFront.of(front).nearest_squares(k))
     else:
         totals = of_each(searched, front)
     distances = front.size * jnp.minimum(k, front.size - 1).astype(float)

@@ -3,6 +3,7 @@
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
 from jmoead.core.pytree import flag, number, size
+from jmoead.core.space import Space
 from jmoead.parts.allocation.archive_guided import ArchiveGuidedAllocation
 from jmoead.parts.allocation.base import Allocation, EverySubproblem, Plan
 from jmoead.parts.allocation.improvement import DiversityAllocation, ImprovementAllocation
@@ -60,17 +61,18 @@ from jmoead.parts.survival.niching import ReferenceNiching
 from jmoead.parts.survival.strengthened_dominance import StrengthenedFronts
 from jmoead.parts.survival.truncation import TruncatedFronts
 from jmoead.parts.variation.averaging import Averaging
-from jmoead.parts.variation.base import Chain, Parents, Variation
+from jmoead.parts.variation.base import Chain, Family, Parents, Variation
 from jmoead.parts.variation.de import DE
 from jmoead.parts.variation.mutation import MultiscaleMutation, PolynomialMutation
 from jmoead.parts.variation.portfolio import Portfolio
 from jmoead.parts.variation.sbx import SBX
-from jmoead.parts.view import Brood, Contest, Subproblems, View
+from jmoead.parts.view import Brood, Contest, Outcome, Subproblems, View
 from jmoead.parts.weights.adaptation import Adapted, WeightAdaptation
 from jmoead.parts.weights.from_archive import ArchiveWeights
 from jmoead.parts.weights.generators import (
     EvenWeights,
     FarthestPointWeights,
+    GivenWeights,
     InvertedWeights,
     Weights,
 )
@@ -109,6 +111,7 @@ __all__ = [
     "EvenWeights",
     "EverySubproblem",
     "Exploration",
+    "Family",
     "FarthestPointWeights",
     "FeasibilityFirst",
     "FittedGeometry",
@@ -116,6 +119,7 @@ __all__ = [
     "FrontIdeal",
     "FrontRange",
     "GenerationReplacement",
+    "GivenWeights",
     "GlobalReplacement",
     "HypervolumeArchive",
     "IdealPoint",
@@ -135,6 +139,7 @@ __all__ = [
     "NeighborhoodSweep",
     "NicheArchive",
     "Normalization",
+    "Outcome",
     "Pairing",
     "Parents",
     "Part",
@@ -154,6 +159,7 @@ __all__ = [
     "Scalarizing",
     "Selection",
     "Sizes",
+    "Space",
     "SparsityAdaptation",
     "SparsityArchive",
     "StableMatching",

@@ -4,14 +4,13 @@ import dataclasses
 import inspect
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Self, TypeVar
 
 from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module
+from jmoead.core.shapes import PartState
 from jmoead.errors import unknown_name
-
-if TYPE_CHECKING:
-    from jmoead.parts.view import Brood, View
+from jmoead.parts.view import Brood, Outcome, View
 
 P = TypeVar("P", bound="Part")
 
@@ -32,12 +31,16 @@ class Part(Module):
         """A copy with unset sizes filled in. Resolving twice must change nothing."""
         return self
 
-    def init(self, view: "View") -> Any:
+    def init(self, view: View) -> PartState:
         """The part's first state: any pytree of arrays, whose shapes and dtypes never change."""
         return None
 
-    def update(self, state: Any, view: "View", brood: "Brood") -> Any:
+    def update(self, state: PartState, view: View, brood: Brood) -> PartState:
         """The part's state after a generation."""
+        return state
+
+    def after_children(self, state: PartState, view: View, outcome: Outcome) -> PartState:
+        """The part's state once some children have competed; with `batch_size` 1, after each."""
         return state
 
 

@@ -11,10 +11,11 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.pytree import number
+from jmoead.core.shapes import PartState, Scalar, Slot, Slots
 from jmoead.parts.base import Part
 from jmoead.parts.view import View
-from jmoead.xla.indexing import take
-from jmoead.xla.reductions import count
+from jmoead.xla.indexing import NO_SLOT, take
+from jmoead.xla.reductions import count, random_true
 
 T = TypeVar("T")
 
@@ -22,9 +23,9 @@ T = TypeVar("T")
 class Mates(NamedTuple):
     """Two distinct slots to breed from, and whether their pool was the neighbourhood."""
 
-    first: Array
-    second: Array
-    local: Array
+    first: Slot
+    second: Slot
+    local: Scalar
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,9 +39,9 @@ class Pool:
         sample: None, or makes the slots that stand for everybody in a very large run.
     """
 
-    subproblem: Array
-    local: Array
-    neighbors: Array
+    subproblem: Slot
+    local: Scalar
+    neighbors: Slots
     sample: Callable[[], Array] | None = None
 
     def apply(self, fn: Callable[[Array | None], T]) -> T:
@@ -62,10 +63,10 @@ class Mating(Part, abc.ABC):
     neighbor_rate: float = number(default=0.9, high=1)
 
     @abc.abstractmethod
-    def ranks(self, state: Any, n_neighbors: int, draws: Draws) -> tuple[Array, Array]:
+    def ranks(self, state: PartState, n_neighbors: int, draws: Draws) -> tuple[Scalar, Scalar]:
         """Two distinct positions in a neighbourhood, where 0 is the subproblem itself."""
 
-    def choose(self, state: Any, view: View, subproblem: Array, draws: Draws) -> Mates:
+    def choose(self, state: PartState, view: View, subproblem: Slot, draws: Draws) -> Mates:
         neighbors = view.subproblems.neighbors
         local = draws.chance("local", self.neighbor_rate)
         ranks = self.ranks(state, neighbors.shape[1], draws.fork("neighbors"))
@@ -75,6 +76,22 @@ class Mating(Part, abc.ABC):
             for rank, other in zip(ranks, anybody, strict=True)
         )
         return Mates(first, second, local)
+
+    def more_mates(
+        self, state: PartState, pool: Pool, mates: Mates, count: int, view: View, draws: Draws
+    ) -> Slots:
+        """`count` further slots of the pool, for a crossover that needs more than two mates.
+
+        They are drawn uniformly. A pool with too few repeats the first mate.
+        """
+
+        def among(slots: Array | None) -> Array:
+            slots = lax.iota(jnp.int32, view.population.size) if slots is None else slots
+            unused = (slots != mates.first) & (slots != mates.second)
+            drawn = random_true(unused, draws.bits("more", slots.shape), count)
+            return jnp.where(drawn == NO_SLOT, mates.first, take(slots, jnp.maximum(drawn, 0)))
+
+        return pool.apply(among)
 
 
 class UniformMating(Mating):

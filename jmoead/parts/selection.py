@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.pytree import size
+from jmoead.core.shapes import PartState, Slot, Slots
 from jmoead.ops.crowding import crowding
 from jmoead.ops.geometry import dot, unit_vectors
 from jmoead.parts.base import Part
@@ -42,6 +43,10 @@ class Selection(Part, abc.ABC):
     ) -> tuple[Parents, Any]:
         """The parents of the generation's `child`-th child, and the child's traits."""
 
+    def more_mates(self, state: PartState, view: View, count: int, draws: Draws) -> Slots:
+        """`count` further rows, for a crossover that needs more than two mates."""
+        return draws.integer("more", view.population.size, (count,))
+
 
 class Pairing(Selection, abc.ABC):
     """Two parents have two children: the second swaps them, and is crossed with the same draws.
@@ -50,11 +55,14 @@ class Pairing(Selection, abc.ABC):
     """
 
     @abc.abstractmethod
-    def pick(self, standing: Standing, draws: Draws) -> Array:
+    def pick(self, standing: Standing, draws: Draws) -> Slot:
         """The row of one parent."""
 
     def family(self, child: Array) -> Array:
         return child >> 1
+
+    def more_mates(self, state: PartState, view: View, count: int, draws: Draws) -> Slots:
+        return jnp.stack([self.pick(state, draws.fork(k)) for k in range(count)])
 
     def parents(
         self, state: Any, view: View, traits: Any, child: Array, draws: Draws
@@ -106,7 +114,7 @@ class CompetitiveSwarm(Selection):
     def parents(
         self, state: Any, view: View, traits: Any, child: Array, draws: Draws
     ) -> tuple[Parents, Any]:
-        elites, directions = state
+        (elites, directions), child = state, lax.rem(child, jnp.int32(view.population.size))
         rivals = [take(elites, k) for k in distinct_pair(len(elites), draws)]
         one, other = (take(directions, row) - take(directions, child) for row in rivals)
         winner = jnp.where(dot(one, one) <= dot(other, other), *rivals)

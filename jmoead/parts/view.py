@@ -1,7 +1,8 @@
 """What a part may see of a run."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,13 +10,29 @@ from jax import Array
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
 from jmoead.core.pytree import Module
+from jmoead.core.shapes import ObjectiveVector, ObjectiveVectors, PartState, PerPoint, Scalar, Tags
 from jmoead.core.space import Space
+from jmoead.errors import InputError
 from jmoead.ops.geometry import squared_distance, unit_vectors
 from jmoead.xla.indexing import take
 
-if TYPE_CHECKING:
-    from jmoead.parts.constraints.base import ConstraintHandling
-    from jmoead.parts.scalarizing import Scalarizing
+
+class Costs(Protocol):
+    """What a view uses of a `Scalarizing`."""
+
+    def cost(self, offset: ObjectiveVectors, coefficients: ObjectiveVectors) -> Array: ...
+    def coefficients(self, weights: ObjectiveVectors) -> ObjectiveVectors: ...
+    def direction(self, weights: ObjectiveVectors) -> ObjectiveVectors: ...
+    def weights_along(self, direction: ObjectiveVectors) -> ObjectiveVectors: ...
+
+
+class Violations(Protocol):
+    """What a view uses of a `ConstraintHandling`."""
+
+    def excess(self, state: PartState, violation: Array) -> Array: ...
+    def contest(
+        self, state: PartState, costs: "Contest", challenger: Array, holder: Array
+    ) -> "Contest": ...
 
 
 class Subproblems(Module):
@@ -33,7 +50,7 @@ class Subproblems(Module):
     direction_columns: Array
 
     @classmethod
-    def of(cls, weights: Any, neighbors: Any, scalarizing: "Scalarizing") -> "Subproblems":
+    def of(cls, weights: Any, neighbors: Any, scalarizing: Costs) -> "Subproblems":
         weights = jnp.asarray(weights, float)
         return cls(
             weights=weights,
@@ -99,23 +116,31 @@ class View:
     population: Population
     subproblems: Subproblems
     space: Space
-    ideal: Array
-    reference: Array
-    scale: Array | None
+    ideal: ObjectiveVector
+    reference: ObjectiveVector
+    scale: ObjectiveVector | None
     archive: Population | None
-    progress: Array
-    generation: Array
+    progress: Scalar
+    generation: Scalar
     batch_size: int
-    scalarizing: "Scalarizing"
-    constraint_handling: "ConstraintHandling"
+    scalarizing: Costs
+    constraint_handling: Violations
     constraint_state: Any
 
-    def offset(self, f: Array) -> Array:
+    def require_subproblems(self, user: str) -> None:
+        if self.subproblems is None:
+            raise InputError(
+                f"{user} needs subproblems, which a generational engine lacks; "
+                "use this part in a Decomposition"
+            )
+
+    def offset(self, f: ObjectiveVectors) -> Array:
         """Objectives as the subproblems see them: from the reference point, and scaled."""
         return f - self.reference if self.scale is None else (f - self.reference) * (1 / self.scale)
 
-    def cost(self, f: Array, slots: Array | None = None) -> Array:
+    def cost(self, f: ObjectiveVectors, slots: Array | None = None) -> Array:
         """g(f | w) for some slots, or all. `f` (..., n_obj) broadcasts against the slots."""
+        self.require_subproblems("a cost")
         return self.scalarizing.cost(self.offset(f), self.subproblems.coefficients(slots))
 
     def excess(self, points: Population) -> Array:
@@ -149,12 +174,38 @@ class Brood:
             is the child in row `born - first_born`.
         count: How many children were made.
         draws: Random draws for this generation's periodic work.
-        child_draws: `child_draws.fork(born)` gives the draws that a child was bred with.
+        child_draws: What the children's own draws were forked from, by their ids.
+        tags: What this part's `breed` noted about each child.
     """
 
     children: Population
-    subproblems: Array
-    first_born: Array
-    count: Array
+    subproblems: PerPoint
+    first_born: Scalar
+    count: Scalar
     draws: Draws
     child_draws: Draws
+    tags: Tags = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """How some children fared: a batch in a decomposition, or else a generation.
+
+    Attributes:
+        children: Padding and failed children are not `valid`.
+        subproblems: The slot that each child was bred for.
+        tags: What this part's `breed` noted about each child.
+    """
+
+    children: Population
+    subproblems: PerPoint
+    tags: Tags
+    _gain: Callable[[], PerPoint]
+
+    @property
+    def gain(self) -> PerPoint:
+        """Each child's relative gains, summed over the slots that it took.
+
+        In a generational engine it is 1 for a survivor and otherwise 0.
+        """
+        return self._gain()

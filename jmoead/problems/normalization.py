@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jmoead.core.pytree import bind
+from jmoead.core.values import Evaluation
 from jmoead.errors import InputError
-from jmoead.evaluation.problem import Evaluation, Problem
+from jmoead.evaluation.problem import Problem
 from jmoead.problems import fronts
 
 PREFIX = "normalized-"

@@ -1,20 +1,30 @@
 """One indicator with everything it needs, so that every table and history scores alike."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import jax.numpy as jnp
 import numpy as np
 
 from jmoead import indicators
+from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module, static
 from jmoead.errors import InputError, is_traced, unknown_name
 from jmoead.evaluation.problem import Problem
 from jmoead.indicators._distances import spread_method
 from jmoead.ops.inputs import numbers, objective_vector, on_host
 
-if TYPE_CHECKING:
-    from jmoead.results.result import Result
+
+class Answer(Protocol):
+    """What a scorer reads of a `Result`."""
+
+    @property
+    def f(self) -> Any: ...
+    @property
+    def feasible(self) -> Any: ...
+    @property
+    def outline(self) -> Outline: ...
+
 
 LABELS = {
     "igd": "IGD",
@@ -145,7 +155,7 @@ class Scorer(Module):
     def higher_is_better(self) -> bool:
         return self.name == "hv"
 
-    def __call__(self, result: "Result") -> Any:
+    def __call__(self, result: Answer) -> Any:
         """The value for each run, over its feasible points: inf, or 0 for "hv", if it has none."""
         return self.of_points(result.f, result.feasible, result.outline.maximize)
 

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from jmoead.errors import InputError
-from jmoead.evaluation import sharded as costly
+from jmoead.evaluation import sharded
 from jmoead.io.files import remove_drafts
 from jmoead.results.result import Result
 from jmoead.running.checkpoint.file import Checkpoint
@@ -20,10 +20,10 @@ from jmoead.running.checkpoint.identity import identity_of
 from jmoead.running.devices import cluster, memory
 from jmoead.running.devices.placement import Placement
 from jmoead.running.diagnosis import check_device, diagnose, warn
+from jmoead.running.evaluators import evaluator_for
 from jmoead.running.info import presented
 from jmoead.running.job import Job
 from jmoead.running.loop import Loop
-from jmoead.running.outside import OutsideRuns
 from jmoead.running.progress import Bar
 from jmoead.running.runs import Runs
 from jmoead.running.stopping import Limits
@@ -83,13 +83,13 @@ class Call:
         if len(job.seeds) == 1 and len(devices) > 1 and not job.outside:
             wide = job.replace(whole_batches=job.requested.batch_size == "auto")
             size = wide.algorithm.batch_size
-            if size >= len(devices) and costly.is_costly(job.problem, size):
-                placement = Placement(devices, 1, "evaluations", limit)
+            if size >= len(devices) and sharded.is_costly(job.problem, size):
+                placement = Placement(devices, 1, "evaluations", limit, self.progress)
                 assert placement.mesh is not None
-                self.job = wide.replace(problem=costly.spread_over(job.problem, placement.mesh))
+                self.job = wide.replace(problem=sharded.spread_over(job.problem, placement.mesh))
                 return placement
         used = devices if everywhere else devices[: 1 if job.outside else chunk]
-        return Placement(used, chunk, "seeds" if len(used) > 1 else None, limit)
+        return Placement(used, chunk, "seeds" if len(used) > 1 else None, limit, self.progress)
 
     def _run_chunks(self, placement: Placement, chunk: int, resumable: bool) -> Result:
         results: list[Result] = []
@@ -128,11 +128,11 @@ class Call:
     ) -> Loop:
         job, path = self.job, self.path
         seeds = job.seeds[index * chunk : (index + 1) * chunk]
-        runs = OutsideRuns(job, seeds, placement, self.executor) if job.outside else None
         # Each chunk gets its share of the time.
         share = min((index + 1) * chunk / len(job.seeds), 1)
         return Loop(
-            runs=runs or Runs(job, seeds, placement),
+            runs=Runs(job, seeds, placement),
+            evaluator=evaluator_for(job, self.executor),
             limits=self.limits,
             deadline=self.began + self.limits.max_seconds * share,
             path=path.with_name(f"{path.name}.{index}") if path and index else path,

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import jax
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from jmoead import algorithms
 from jmoead.algorithms.registry import origin
 from jmoead.core.outline import Outline
+from jmoead.core.pytree import Module
 from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm
 from jmoead.engines.configuration import described
 from jmoead.errors import InputError, is_key, is_traced, whole_number
@@ -18,6 +19,8 @@ from jmoead.evaluation.problem import Problem
 from jmoead.running.history import Recorder, recorder_for
 from jmoead.running.initial import Initial, checked_initial
 from jmoead.xla.platform import target
+
+M = TypeVar("M", bound=Module)
 
 _LARGEST_SEED = 2**32 - 1
 
@@ -55,17 +58,39 @@ class Job:
         """The algorithm with every size resolved."""
         requested = self.requested
         if self.whole_batches:
-            requested = requested.replace(batch_size=requested.resolve(self.outline).pop_size)
+            requested = requested.replace(
+                batch_size=requested.resolve(self.outline).generation_size
+            )
         return requested.resolve(self.outline)
 
     @functools.cached_property
     def bare_problem(self) -> Problem:
         """The problem without its functions and data, which compiled code may not be given."""
-        absent = dict.fromkeys(("fn", "constraints", "equalities", "args", "front", "revision"))
+        absent = dict.fromkeys(("fn", "constraints", "equalities", "args", "front"))
         counts = {"n_obj": self.outline.n_obj, "n_constraints": self.outline.n_constraints}
-        return self.problem.replace(
+        return self.unlabelled(self.problem).replace(
             **absent, **counts, noisy=False, host=False, batched=False, map_points=jax.vmap
         )
+
+    def unlabelled(self, module: M) -> M:
+        """The problem or the algorithm without names, so that a program depends on shapes alone."""
+        if self._has_users_code:
+            return module
+        if isinstance(module, Algorithm):
+            return module.replace(name="")
+        return module.replace(name=None, objective_names=None, variable_names=None, front=None)
+
+    @functools.cached_property
+    def _has_users_code(self) -> bool:
+        """Whether a part, engine or indicator is the user's, and so may read the labels."""
+
+        def is_foreign(tree: Any) -> bool:
+            home = (tree.node_data() or [tuple])[0].__module__
+            return not home.startswith(("jmoead.", "builtins")) or any(
+                map(is_foreign, tree.children())
+            )
+
+        return is_foreign(jax.tree.structure((self.requested, self.recorder)))
 
     @property
     def counts_known(self) -> bool:
@@ -112,7 +137,7 @@ def job_for(
         problem = problem.with_counts(*(values.shape[1] for values in points.values))
     made_by, batch_is_open = origin(requested), requested.batch_size in (None, "auto")
     job = Job(
-        problem=problem if outside else problem.as_it_is_now(),
+        problem=problem if outside else problem.as_it_is_now(requested.needs_function),
         requested=requested,
         recipe=made_by and {"id": made_by[0], "settings": described(made_by[1])},
         seeds=seeds,

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from jmoead.results.result import Result
-from jmoead.running.checkpoint import file as checkpoint
-from jmoead.running.checkpoint.file import Autosave, Checkpoint
+from jmoead.running.checkpoint.file import Autosave, Checkpoint, write_checkpoint
 from jmoead.running.checkpoint.identity import identity_of
 from jmoead.running.devices import cluster
 from jmoead.running.diagnosis import population_extent
+from jmoead.running.evaluators import Evaluator
 from jmoead.running.progress import Bar
 from jmoead.running.runs import Runs
 from jmoead.running.stopping import Limits, Stagnation
@@ -34,6 +34,7 @@ class Loop:
     """
 
     runs: Runs
+    evaluator: Evaluator
     limits: Limits
     deadline: float
     path: Path | None
@@ -76,7 +77,7 @@ class Loop:
     def _run(self) -> str:
         runs = self.runs
         if runs.run is None:
-            runs.begin(self._on_progress)
+            self.evaluator.begin(runs, self._on_progress)
         self.first_extent = population_extent(runs)
         self._stagnation.observe(runs)
         self._on_progress()
@@ -84,7 +85,7 @@ class Loop:
         while (reason := self._reason(pace)) is None:
             until = np.minimum(self._stagnation.until, self._last_count())
             before, began = runs.spent, self._busy_seconds()
-            runs.advance(np.minimum(until, before + pace.step), self._on_progress)
+            self.evaluator.advance(runs, np.minimum(until, before + pace.step), self._on_progress)
             if not pace.measured:
                 self.bar.show(self._counted(), as_progress=False)
             pace.update((runs.spent - before).max(), self._busy_seconds() - began, self._slice())
@@ -140,7 +141,7 @@ class Loop:
         if self._identity is None or self._identity[0] is not runs.job:
             self._identity = runs.job, identity_of(runs.job)
         notes = {"chunk": self.chunk, "stagnation": self._stagnation.rule}
-        checkpoint.write(self.path, runs, self._identity[1], notes, self._stagnation.memory)
+        write_checkpoint(self.path, runs, self._identity[1], notes, self._stagnation.memory)
         self._written = position
 
 

@@ -15,8 +15,12 @@ from jmoead.evaluation.problem import Problem
 from jmoead.io.files import PathLike, as_path, remove_drafts
 from jmoead.io.storage import outline_from_json
 from jmoead.results.result import Result
-from jmoead.running.checkpoint import file as checkpoints
-from jmoead.running.checkpoint.file import Autosave, Checkpoint, checkpoint_arguments
+from jmoead.running.checkpoint.file import (
+    Autosave,
+    Checkpoint,
+    checkpoint_arguments,
+    write_checkpoint,
+)
 from jmoead.running.checkpoint.identity import identity_of
 from jmoead.running.devices import cluster, memory
 from jmoead.running.devices.placement import Placement
@@ -24,7 +28,7 @@ from jmoead.running.diagnosis import check_bounds, diagnose, population_extent
 from jmoead.running.info import presented
 from jmoead.running.initial import checked_values
 from jmoead.running.job import Job, check_problem, checked_seeds, job_for
-from jmoead.running.outside import OutsideRuns
+from jmoead.running.runs import Runs
 
 
 class Optimizer:
@@ -43,7 +47,7 @@ class Optimizer:
         checkpoint_seconds: `tell` writes once this long has passed since the last write.
     """
 
-    _runs: OutsideRuns
+    _runs: Runs
     _autosave: Autosave | None = None
     _first_extent: np.ndarray | None = None
 
@@ -173,7 +177,7 @@ class Optimizer:
         if self._runs.run is None:
             self._waiting()
         identity = identity_of(self._runs.job) | self._unseen
-        checkpoints.write(as_path(path), self._runs, identity, {"asked": self._asked})
+        write_checkpoint(as_path(path), self._runs, identity, {"asked": self._asked})
 
     def __repr__(self) -> str:
         job = self._runs.job
@@ -187,7 +191,7 @@ class Optimizer:
                 job = stored.adjusted(job)
         memory.seeds_at_once(job, limit, devices)
         self._unseen, self._asked = unseen, False
-        self._runs = runs = OutsideRuns(job, job.seeds, Placement(devices, 1, None, limit))
+        self._runs = runs = Runs(job, job.seeds, Placement(devices, 1, None, limit))
         if stored is None:
             return
         with stored.trusting():

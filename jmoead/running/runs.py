@@ -1,65 +1,37 @@
-"""The runs of some seeds, moved along from the host."""
+"""The runs of some seeds, as the host drives them."""
 
-import dataclasses
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jmoead.core.values import Evaluation
+from jmoead.engines.algorithm import Algorithm
+from jmoead.engines.state import Batch
+from jmoead.errors import InputError
+from jmoead.evaluation.host import has_failed
 from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result
 from jmoead.running import history, stages
 from jmoead.running.devices import cluster
 from jmoead.running.devices.placement import Placement
-from jmoead.running.history import Run
+from jmoead.running.history import Recorder, Run
 from jmoead.running.initial import first_rows
 from jmoead.running.job import Job
+from jmoead.running.pending import Pending
 
 
-@dataclasses.dataclass
-class Pending:
-    """Points that the algorithm has yet to take in. Every array begins (seeds, rows).
+class Inputs(NamedTuple):
+    """What the programs share, on the devices and without labels."""
 
-    Attributes:
-        f: The objectives in the user's sign; NaN until they are known.
-        wanted: The rows that are paid for from the budget.
-        told: The wanted rows whose values have arrived.
-        given: The rows that are the user's starting points.
-    """
-
-    x: np.ndarray
-    f: np.ndarray
-    g: np.ndarray
-    wanted: np.ndarray
-    told: np.ndarray
-    given: np.ndarray
-
-    @classmethod
-    def of(cls, x: np.ndarray, wanted: Any, job: Job) -> "Pending":
-        rows, outline = x.shape[:2], job.outline
-        widths = outline.n_obj, outline.n_constraints
-        f, g = (np.full((*rows, width), np.nan, x.dtype) for width in widths)
-        wanted = np.broadcast_to(wanted, rows).copy()
-        return cls(x, f, g, wanted, told=np.zeros(rows, bool), given=np.zeros(rows, bool))
-
-    @property
-    def due(self) -> np.ndarray:
-        return self.wanted & ~self.told
-
-    def join(self, other: "Pending") -> "Pending":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Pending(*(np.concatenate(pair, axis=1) for pair in pairs))
-
-    def put(self, where: Any, values: Evaluation) -> None:
-        # A value beyond float32 becomes infinite, and so a failure.
-        with np.errstate(over="ignore"):
-            self.f[where], self.g[where] = values
+    algorithm: Algorithm[Any]
+    problem: Problem
+    recorder: Recorder | None
 
 
 class Runs:
-    """Runs of a problem that JAX traces, and the base of those that it does not.
+    """The states of some seeds. An evaluator moves them along, or the user by `ask` and `tell`.
 
     A new state replaces the old only once it is complete, so an interrupt or an error loses no
     more than one call of `advance`.
@@ -76,40 +48,40 @@ class Runs:
         self.run: Run | None = None
         self.pending: Pending | None = None
         self.spent = np.zeros(len(seeds), np.int64)
-        self._placed: tuple[Job, Any] | None = None
+        self._placed: tuple[Job, Inputs] | None = None
+        self._asked: tuple[Run, Batch] | None = None
+        self._widths_of_failures: tuple[int, int] | None = None
 
-    def compile(self) -> None:
-        """Compiles the stages of a run from random points, side by side, and runs none."""
-        algorithm, problem, recorder = self._on_devices()
-        arguments = self._init_arguments()
-        run = self.placement.shapes(stages.init, *arguments)
-        self.placement.compile(
-            {
-                stages.init: arguments,
-                history.advance: ((run, np.int32(self.spent)), algorithm, problem, recorder),
-                history.answer: ((run,), algorithm),
-            }
-        )
+    def ask(self, until: Any) -> Pending:
+        """The points that are waiting, or else the next batch of each seed short of `until`."""
+        if self.pending is None and self.run is None:
+            self.pending = self.first_points()
+        elif self.pending is None:
+            x, real = self.fetch((self._batch().x, self._batch().real))
+            self.pending = Pending.of(x, real & (self.spent < until)[:, None], self.job)
+        return self.pending
 
-    def begin(self, on_progress: Callable[[], None]) -> None:
-        """Evaluates the first population."""
-        if self.job.initial is None:
-            self.compile()
-            self.adopt(self.placement.call(stages.init, *self._init_arguments()))
+    def receive(self, lane: int, rows: np.ndarray, values: Evaluation) -> None:
+        """Keeps the values of some of one seed's pending rows."""
+        assert self.pending is not None
+        if not has_failed(values):
+            self._check_counts(values.f.shape[1], values.g.shape[1])
+            self.pending.put((lane, rows), values)
+        elif not self.job.counts_known and values.f.shape[1] > 1:
+            self._widths_of_failures = values.f.shape[1], values.g.shape[1]
+        self.pending.told[lane, rows] = True
+
+    def tell(self) -> None:
+        """Hands the complete pending points to the algorithm."""
+        assert self.pending is not None
+        if not self.job.counts_known:
+            self._guess_counts()
+        if self.run is None and self.pending.x.shape[1] < self.job.algorithm.pop_size:
+            self.job.check_budget()
+            self.pending = self._topped_up(self.pending)
             return
-        first, problem = self.first_points(), self._on_devices()[1]
-        if (rows := first.wanted[0]).any():
-            values = self.placement.call(
-                stages.first_values, (self.seeds, first.x[:, rows]), problem
-            )
-            first.put(np.s_[:, rows], self.fetch(values))
-        self.adopt(self.started_from(first))
-
-    def advance(self, until: np.ndarray, on_progress: Callable[[], None]) -> None:
-        """Goes on until each seed has spent its count in `until`."""
-        # The lanes that are only padding stay where they are.
-        until = np.pad(until, (0, self.placement.lanes - len(until))).astype(np.int32)
-        self.adopt(self.placement.call(history.advance, (self.run, until), *self._on_devices()))
+        self.adopt(self._told(self.pending))
+        self.record()
 
     def record(self) -> None:
         """Makes any record that is due, where `advance` has not."""
@@ -117,12 +89,26 @@ class Runs:
             return
         reached = self.job.recorder.marks <= self.spent[:, None]
         if (reached & (self.fetch(self.run.history.evaluations) == 0)).any():
-            algorithm, _, recorder = self._on_devices()
+            algorithm, _, recorder = self.on_devices()
             self.run = self.placement.call(history.record, (self.run,), algorithm, recorder)
 
+    def next_record(self) -> np.ndarray:
+        """For each seed, the next count at which a record falls due, or else the budget."""
+        marks = np.append(
+            [] if self.job.recorder is None else self.job.recorder.marks, self.job.budget
+        )
+        return marks[np.minimum(np.searchsorted(marks, self.spent, "right"), len(marks) - 1)]
+
     def result(self) -> Result | None:
-        """The answer so far in NumPy, with a seed axis; None if nothing has been evaluated."""
-        return None if self.run is None else self._answer(self.run)
+        """The answer so far in NumPy, with a seed axis and whatever pending values have arrived."""
+        pending = self.pending
+        if pending is None or not pending.told.any() or not self.job.counts_known:
+            return None if self.run is None else self._answer(self.run)
+        if self.run is None:
+            pending = self._topped_up(pending)
+        # The rows that are still due go in as failures, and are then taken off the counts.
+        result, due = self._answer(self._told(pending)), pending.due.sum(1, dtype=np.int32)
+        return result.replace(evaluations=result.evaluations - due, failures=result.failures - due)
 
     def adopt(self, run: Run) -> None:
         self.run, self.spent, self.pending = run, self.fetch(run.state.evaluations, np.int64), None
@@ -145,7 +131,21 @@ class Runs:
         return given.join(Pending.of(x[:, len(initial.x) :], True, self.job))
 
     def started_from(self, first: Pending) -> Run:
-        """The runs that begin from these evaluated points."""
+        """The runs that begin from these evaluated points. Their steps compile meanwhile."""
+        arguments, algorithm = self.start_arguments(first), self.on_devices().algorithm
+        with self.placement.compiling() as prepare:
+            run = prepare(stages.start, *arguments)
+            batch = prepare(stages.ask, (run, np.int32(self.spent)), algorithm)
+            rows = len(self.seeds), algorithm.batch_size
+            values = Evaluation(
+                *(np.zeros((*rows, v.shape[2]), v.dtype) for v in (first.f, first.g))
+            )
+            prepare(stages.tell, (run, batch, values), algorithm)
+            prepare(history.answer, (run,), algorithm)
+        return self.placement.call(stages.start, *arguments)
+
+    def start_arguments(self, first: Pending) -> tuple[Any, ...]:
+        """What `stages.start` takes, to begin from the best of these evaluated points."""
         job = self.job
         # Points that came with their values are older than any evaluation.
         born = np.where(first.wanted, first.wanted.cumsum(1) - 1, -2 - np.arange(first.x.shape[1]))
@@ -157,30 +157,70 @@ class Runs:
         index = np.arange(len(chosen))[:, None], np.array(chosen)
         rows = first.x[index], Evaluation(first.f[index], first.g[index]), born[index]
         counts = first.wanted.sum(1), (first.wanted & failed).sum(1)
-        return self.placement.call(stages.start, *self.start_arguments(rows, counts))
+        return self.arguments_to_start(rows, counts)
 
-    def start_arguments(self, rows: Any, counts: Any) -> tuple[Any, ...]:
-        job = self.job
-        shared = job.algorithm, job.bare_problem, np.int32(job.budget), job.recorder
-        return (self.seeds, rows, counts), *self.placement.shared(shared)
+    def arguments_to_start(self, rows: Any, counts: Any) -> tuple[Any, ...]:
+        algorithm, _, recorder = self.on_devices()
+        problem = self.placement.shared(self.job.bare_problem)
+        return (self.seeds, rows, counts), algorithm, problem, np.int32(self.job.budget), recorder
 
-    def _init_arguments(self) -> tuple[Any, ...]:
-        algorithm, problem, recorder = self._on_devices()
-        return (self.seeds,), algorithm, problem, np.int32(self.job.budget), recorder
+    def on_devices(self) -> Inputs:
+        if self._placed is None or self._placed[0] is not self.job:
+            job = self.job
+            problem = job.bare_problem if job.outside else job.unlabelled(job.problem)
+            inputs = Inputs(job.unlabelled(job.algorithm), problem, job.recorder)
+            self._placed = job, self.placement.shared(inputs)
+        return self._placed[1]
 
     def _random_points(self) -> np.ndarray:
-        shared = self.placement.shared((self.job.algorithm, self.job.bare_problem))
+        shared = self.on_devices().algorithm, self.placement.shared(self.job.bare_problem)
         return self.fetch(self.placement.call(stages.first_points, (self.seeds,), *shared))
 
     def _answer(self, run: Run) -> Result:
-        return self.fetch(self.placement.call(history.answer, (run,), self._on_devices()[0]))
+        result = self.fetch(
+            self.placement.call(history.answer, (run,), self.on_devices().algorithm)
+        )
+        return result.replace(outline=self.job.outline, algorithm=self.job.algorithm.name)
 
-    def _compiled_problem(self) -> Problem:
-        return self.job.problem
+    def _batch(self) -> Batch:
+        assert self.run is not None
+        if self._asked is None or self._asked[0] is not self.run:
+            own = self.run, np.full(len(self.seeds), self.job.budget, np.int32)
+            self._asked = (
+                self.run,
+                self.placement.call(stages.ask, own, self.on_devices().algorithm),
+            )
+        return self._asked[1]
 
-    def _on_devices(self) -> Any:
-        """The algorithm, the problem and the recorder."""
-        if self._placed is None or self._placed[0] is not self.job:
-            data = self.job.algorithm, self._compiled_problem(), self.job.recorder
-            self._placed = self.job, self.placement.shared(data)
-        return self._placed[1]
+    def _told(self, pending: Pending) -> Run:
+        if self.run is None:
+            return self.started_from(pending)
+        own = (
+            self.run,
+            self._batch().replace(x=pending.x, real=pending.wanted),
+            Evaluation(pending.f, pending.g),
+        )
+        return self.placement.call(stages.tell, own, self.on_devices().algorithm)
+
+    def _topped_up(self, first: Pending) -> Pending:
+        """The default population grows with the objectives, whose number was not known at first."""
+        return first.join(Pending.of(self._random_points()[:, first.x.shape[1] :], True, self.job))
+
+    def _check_counts(self, n_obj: int, n_constraints: int) -> None:
+        job, old = self.job, self.pending
+        if (n_obj, n_constraints) != (job.problem.n_obj, job.problem.n_constraints):
+            assert old is not None
+            job = job.replace(problem=job.problem.with_counts(n_obj, n_constraints))
+            new = Pending.of(old.x, old.wanted, job)
+            new.told, new.given = old.told, old.given
+            self.job, self.pending = job, new
+
+    def _guess_counts(self) -> None:
+        problem = self.job.problem
+        n_obj, n_constraints = self._widths_of_failures or (problem.n_obj, 0)
+        if n_obj is None:
+            raise InputError(
+                "every evaluation of the first population failed, so the number of objectives is "
+                "not known; mend the function, or give n_obj and n_constraints"
+            )
+        self._check_counts(n_obj, problem.n_constraints or n_constraints)

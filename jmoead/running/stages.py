@@ -3,12 +3,12 @@
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from jmoead.core.population import Population
 from jmoead.core.values import Evaluation
-from jmoead.engines.algorithm import Algorithm, Batch, first_noise
+from jmoead.engines.algorithm import Algorithm, first_noise
+from jmoead.engines.state import Batch, State
 from jmoead.evaluation.problem import Problem
 from jmoead.running.history import Recorder, Run, started
 
@@ -48,16 +48,22 @@ def start(
     return started(state, algorithm, recorder)
 
 
-def ask(run: Run, algorithm: Algorithm[Any]) -> Batch:
-    return algorithm.ask(run.state)
+def recall(run: Run, algorithm: Algorithm[Any]) -> Run:
+    return run.replace(state=algorithm._for(run.state)._recalled(run.state))
 
 
-def tell(
-    run: Run, batch: Batch, x: Array, values: Evaluation, wanted: Array, algorithm: Algorithm[Any]
-) -> Run:
-    batch = batch.replace(x=x, real=jnp.logical_and(batch.real, wanted))
+def ask(run: Run, until: Array, algorithm: Algorithm[Any]) -> Batch:
+    batch = algorithm.ask(run.state)
+    return batch.replace(real=batch.real & (run.state.evaluations < until))
+
+
+def tell(run: Run, batch: Batch, values: Evaluation, algorithm: Algorithm[Any]) -> Run:
     return run.replace(state=algorithm.tell(run.state, batch, values))
 
 
 def evaluate(x: Array, problem: Problem) -> Evaluation:
     return problem.evaluate(x)
+
+
+def noisy_values(x: Array, state: State, problem: Problem) -> Evaluation:
+    return problem.evaluate(x, state.noise_key())

@@ -13,7 +13,7 @@ from jmoead.running.diagnosis import warn
 from jmoead.studies.execution.runner import Say, describe, run_cells
 from jmoead.studies.execution.scores import Scores, score_plan
 from jmoead.studies.execution.store import Store
-from jmoead.studies.plan.model import Cell, Plan, Work
+from jmoead.studies.plan.model import Cell, StudyPlan, Work
 from jmoead.studies.plan.reader import read_plan
 from jmoead.studies.report.writer import Report, run_columns
 
@@ -64,9 +64,13 @@ def study(
     return frame
 
 
-def carry_out(plan: Plan, work: Work, folder: Path, say: Say) -> tuple[Scores, dict[Cell, str]]:
+def carry_out(
+    plan: StudyPlan, work: Work, folder: Path, say: Say
+) -> tuple[Scores, dict[Cell, str]]:
     """Runs what is missing of `work`. Returns the scores of all stored runs, and the failures."""
     store = Store(folder)
+    for cell in store.keep_to_earlier_batches(plan.cells):
+        say(f"{cell} keeps the batch size of 1 that its stored runs have.")
     if not is_writer():
         return Scores(), run_cells(work, store, say)
     check_writable(folder / "runs.csv")

@@ -24,7 +24,8 @@ ROUGH_LIMIT = 2**11
 """The most values among which an index may take the place of low bits."""
 _LANES = 16
 _LONGEST_FOLD = 1024
-_MOST_MERGED = 12
+MOST_MERGED = 12
+"""The most keys that `least_few` finds without a sort."""
 
 
 def _reduce_integers(values: Array, start: int, combine: Callable[[Any, Any], Any]) -> Array:
@@ -73,7 +74,7 @@ def least_few(keys: Array, k: int) -> Array:
     The largest integer stands in for any that are missing.
     """
     none = np.asarray(jnp.iinfo(keys.dtype).max, keys.dtype)
-    if k > _MOST_MERGED:
+    if k > MOST_MERGED:
         padded = jnp.pad(keys, (0, max(0, k - len(keys))), constant_values=none)
         return jnp.sort(padded, stable=False)[:k]
 

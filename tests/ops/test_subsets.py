@@ -40,3 +40,8 @@ def test_pinned_rows_stay_and_unavailable_ones_never_enter(arrangement, availabl
     boxes[order[:2]], boxes[order[available:]] = 0.01, 1
     rows = np.asarray(choose(boxes, order, available, SIZE, 2, 2))[:available]
     assert set(order[:2]) <= set(rows) <= set(order[:available]) and len(set(rows)) == len(rows)
+
+
+def test_more_pinned_rows_than_places_still_give_distinct_rows(arrangement):
+    rows = choose(1 - cloud(0, POINTS, 3, 0) / 1.1, np.arange(POINTS), 12, 4, 6, 2)
+    assert len(set(rows.tolist())) == 4 and rows.max() < 12

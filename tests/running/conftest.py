@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import jax.monitoring
@@ -21,7 +22,7 @@ def compiled():
 
     def listen(event, seconds, fun_name=None, **_):
         if event.endswith("backend_compile_duration"):
-            names.append(fun_name)
+            names.append(re.sub("__[0-9a-f]+", "", fun_name))
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield names

@@ -81,6 +81,7 @@ def test_a_checkpoint_keeps_its_batch_on_another_device(algorithm, tmp_path):
 def test_an_optimizer_keeps_the_batch_of_the_run_that_it_loads(tmp_path):
     saved = jmoead.Optimizer(corner(), own().replace(batch_size=4), evaluations=100)
     saved.tell(corner().evaluate(saved.ask()))
+    saved.ask()
     saved.save(tmp_path / "run")
     with target("cuda"):
         points = jmoead.Optimizer.load(tmp_path / "run", own()).ask()

@@ -11,6 +11,7 @@ from jmoead.evaluation.sharded import is_costly
 from tests.running.cases import assert_same, corner, costly, finish, python, solve
 
 TWO_DEVICES = """
+os.environ["JMOEAD_CACHE"] = "off"
 assert jmoead.use_all_cores(2) == 2
 names = []
 jax.monitoring.register_event_duration_secs_listener(
@@ -25,7 +26,7 @@ jmoead.minimize(problem, de(batch_size="auto"), evaluations=200).save(sys.argv[3
 
 ONE_OF_TWO_PROCESSES = """
 import psutil
-from jmoead.results import storage
+from jmoead.io import storage
 
 address, rank, folder = sys.argv[1], int(sys.argv[2]), Path(sys.argv[3])
 jax.config.update("jax_num_cpu_devices", 1)

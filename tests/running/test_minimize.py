@@ -123,7 +123,7 @@ def test_seeds_that_do_not_fit_run_in_chunks(tmp_path):
 
 
 def test_what_the_compiler_finds_too_large_is_refused(monkeypatch):
-    monkeypatch.setattr("jmoead.running.devices.memory._COPIES", 0)
+    monkeypatch.setattr("jmoead.running.devices.footprint._COPIES", 0)
     with pytest.raises(InputError, match=r"this run needs about [\d.]+ kB .* 2.1 kB is usable"):
         solve(seeds=None, max_memory=2100)
 

@@ -123,7 +123,8 @@ def test_digests_are_the_same_in_another_process(plan, tmp_path):
     (tmp_path / "own.py").write_text(OWN)
     here = digests(plan(SMALLEST.replace("zdt3", "own.py:problem")))
     code = (
-        "from jmoead.studies.plan import *; print([c.digest for c in read_plan('plan.toml').cells])"
+        "from jmoead.studies.plan.reader import read_plan\n"
+        "print([c.digest for c in read_plan('plan.toml').cells])"
     )
     there = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True

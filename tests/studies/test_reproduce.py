@@ -9,7 +9,7 @@ from jmoead import cli
 from jmoead.errors import InputError
 from jmoead.studies.execution import runner
 from jmoead.studies.execution.scores import Scores
-from jmoead.studies.plan.paper import Claim, Published
+from jmoead.studies.plan.model import Claim, Published
 from jmoead.studies.plan.published import PAPERS, plan_file
 from jmoead.studies.plan.reader import read_plan
 from jmoead.studies.plan.subset import Selection

@@ -11,7 +11,6 @@ import pandas
 import pytest
 
 import jmoead
-from jmoead.studies.execution import branches as programs
 from jmoead.studies.execution import runner
 
 GOOD = {"id": "moead-de", "label": "good", "mutation_eta": 10}
@@ -110,14 +109,6 @@ def test_runs_with_no_feasible_point(calls, tmp_path, front):
     frame = jmoead.study(PLAN, algorithms=[hopeless], front=front, figures=figures, out=tmp_path)
     assert (set(frame.igd), set(frame.hv)) == ({np.inf}, {0})
     assert r"inf \[4 infeasible\]" in (tmp_path / "table.md").read_text()
-
-
-def test_caches_are_cleared_every_few_programs_and_never_within_a_grid(calls, monkeypatch):
-    cleared = []
-    monkeypatch.setattr(programs.jax, "clear_caches", lambda: cleared.append(len(calls)))
-    grid = {"id": "moead-de", "de_scale": [0.4, 0.6], "n_neighbors": list(range(2, 16))}
-    jmoead.study(PLAN, algorithms=[grid], indicators="igd")
-    assert cleared == [12, 24]
 
 
 def test_a_bad_plan_runs_and_writes_nothing(calls, tmp_path):

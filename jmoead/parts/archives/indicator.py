@@ -34,6 +34,7 @@ class IndicatorArchive(FrontArchive):
         front = as_scaled(front, view)._replace(rows=front.positions)
         if not self.protect_edges:
             return thinned_by_penalty(front, jnp.int32(capacity), self.fitness_scaling)
+        view.require_subproblems("an IndicatorArchive that protects edges")
         origin = jnp.minimum(view.ideal, 0) if view.scale is None else view.ideal / view.scale
         units = front._replace(columns=unit_vectors(front.columns.T - origin).T)
         order = jnp.argsort(draws.bits("order", (view.population.size,))).astype(jnp.int32)

@@ -25,8 +25,8 @@ class SurvivalArchive(Archive):
     def update(self, state: Any, view: View, brood: Brood) -> tuple[Population, Any]:
         kept, own = state
         points = kept.join(brood.children)
-        own, rows, _ = self.survival.survivors(own, view, points, kept.size, brood.draws)
-        return points.take(rows), own
+        own, kept, *_ = self.survival.surviving_points(own, view, points, kept.size, brood.draws)
+        return kept, own
 
     def points(self, state: Any) -> Population:
         return state[0]

@@ -10,7 +10,7 @@ from jmoead.core.pytree import size
 from jmoead.ops.deferred_acceptance import matched_points
 from jmoead.ops.geometry import nearest_rows, unit_vectors
 from jmoead.ops.pairs import Pair, PointSet, fold_over_pairs, squared_gap
-from jmoead.ops.proximity import nearest_with_tolls
+from jmoead.ops.proximity import nearest_with_penalties
 from jmoead.parts.replacement.generation import GenerationReplacement, merit
 from jmoead.parts.view import Brood, View
 from jmoead.xla.fusion import fused, fused_while
@@ -137,7 +137,9 @@ class Interrelationship(GenerationReplacement):
         crowds = scatter(
             jnp.zeros(pop_size, jnp.int32), nearest_rows(shares, columns.T), feasible, "add"
         )
-        return nearest_with_tolls(shares, columns, crowds, min(self.related_subproblems, pop_size))
+        return nearest_with_penalties(
+            shares, columns, crowds, min(self.related_subproblems, pop_size)
+        )
 
 
 def _on_simplex(vectors: Array) -> Array:

@@ -1,16 +1,18 @@
 """Which of the parents and children survive a generation."""
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
+from jmoead.core.shapes import PartState, PerPoint, Slots
 from jmoead.parts.base import Part
 from jmoead.parts.view import View
-from jmoead.xla.indexing import take
+from jmoead.xla.indexing import NO_SLOT, take
 from jmoead.xla.order_statistics import best
 from jmoead.xla.reductions import compact
 
@@ -18,8 +20,8 @@ from jmoead.xla.reductions import compact
 class Standing(NamedTuple):
     """How good each point is: a lower `front` is better, and within one a higher `score`."""
 
-    front: Array
-    score: Array
+    front: PerPoint
+    score: PerPoint
 
     def leaders(self, count: int) -> Array:
         """The indices of the best `count` points, in the order of their rows."""
@@ -27,7 +29,13 @@ class Standing(NamedTuple):
 
 
 class Survival(Part, abc.ABC):
-    """Ranks the feasible points. The others follow them, in the order of their violation."""
+    """Ranks the feasible points. The others follow them, in the order of their violation.
+
+    A class that sets `may_leave_slots_empty` bars a point from surviving by giving it the front
+    `NO_SLOT`, and the population may then be smaller than `pop_size`.
+    """
+
+    may_leave_slots_empty: ClassVar[bool] = False
 
     @abc.abstractmethod
     def rank(
@@ -41,11 +49,31 @@ class Survival(Part, abc.ABC):
     def survivors(
         self, state: Any, view: View, points: Population, count: int, draws: Draws
     ) -> tuple[Any, Array, Standing]:
-        """The part's new state, and the rows that survive and their standing, each (count,)."""
+        """The part's new state, and the rows that survive and their standing, each (count,).
+
+        A row is `NO_SLOT` for a slot that stays empty.
+        """
         excess = view.excess(points)
         state, (front, score) = self.rank(state, view, points.keep(excess == 0), count, draws)
+        if self.may_leave_slots_empty:
+            excess = jnp.where((front == NO_SLOT) & (excess == 0), jnp.inf, excess)
         standing = Standing(
             jnp.where(excess == 0, front, points.size), jnp.where(excess == 0, score, -excess)
         )
         rows = standing.leaders(count)
-        return state, rows, Standing(*(take(values, rows) for values in standing))
+        standing = Standing(*(take(values, rows) for values in standing))
+        if self.may_leave_slots_empty:
+            rows = jnp.where(take(excess, rows) < jnp.inf, rows, NO_SLOT)
+        return state, rows, standing
+
+    def surviving_points(
+        self, state: PartState, view: View, points: Population, count: int, draws: Draws
+    ) -> tuple[PartState, Population, Slots, Standing]:
+        """`survivors` with their points. Empty slots repeat the others, so any row can breed."""
+        state, rows, standing = self.survivors(state, view, points, count, draws)
+        if not self.may_leave_slots_empty:
+            return state, points.take(rows), rows, standing
+        slots, (filled, found) = lax.iota(jnp.int32, count), compact(rows != NO_SLOT)
+        order = take(filled, slots % jnp.maximum(found, 1))
+        rows, standing = jax.tree.map(lambda leaf: take(leaf, order), (rows.clip(0), standing))
+        return state, points.take(rows).keep(slots < found), rows, standing

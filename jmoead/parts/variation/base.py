@@ -1,34 +1,79 @@
 """Making a child from its parents, in stages."""
 
-import abc
+import dataclasses
 from typing import Any, NamedTuple, Self
 
-from jax import Array
-
 from jmoead.core.draws import Draws
+from jmoead.core.shapes import PartState, Point, Slot
 from jmoead.core.space import Space
 from jmoead.errors import InputError
 from jmoead.parts.base import Part, Sizes
-from jmoead.parts.view import Brood, View
+from jmoead.parts.view import Brood, Outcome, View
 
 
 class Parents(NamedTuple):
-    """Flat points, each (n_var,): the subproblem's own, and two distinct mates."""
+    """The subproblem's own point, and two distinct mates."""
 
-    current: Array
-    first: Array
-    second: Array
+    current: Point
+    first: Point
+    second: Point
 
 
-class Variation(Part, abc.ABC):
-    """One stage in making a child: a crossover or a mutation."""
+class Family(NamedTuple):
+    """What a child is made from.
 
-    @abc.abstractmethod
-    def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
+    Attributes:
+        subproblem: The slot that it is bred for, or in a generational engine its turn.
+        current: That slot's point.
+        mates: At least `n_mates` points, distinct where the pool allows.
+    """
+
+    subproblem: Slot
+    current: Point
+    mates: tuple[Point, ...]
+
+    @property
+    def parents(self) -> Parents:
+        return Parents(self.current, *self.mates[:2])
+
+
+class Variation(Part):
+    """One stage in making a child: a crossover or a mutation. Write `vary` or `breed`."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # A `breed` from further up would pass over a `vary` that overrides its own.
+        nearest = next(vars(base) for base in cls.__mro__ if {"vary", "breed"} & vars(base).keys())
+        if "breed" not in nearest:
+            cls.breed = Variation.breed  # type: ignore[method-assign]
+
+    @property
+    def n_mates(self) -> int:
+        """How many mates `breed` needs."""
+        return 2
+
+    def vary(
+        self, state: PartState, child: Point, parents: Parents, space: Space, draws: Draws
+    ) -> Point:
         """The child after this stage. The first stage gets `parents.current` as `child`.
 
         The result must be a valid point, which `space.repair` makes of any other.
         """
+        raise InputError(f"{type(self).__name__} has no vary method; write vary, or breed")
+
+    def breed(
+        self, state: PartState, view: View, child: Point, family: Family, draws: Draws
+    ) -> tuple[Point, Any]:
+        """`vary` for a stage that needs the view, the subproblem, more mates or a tag.
+
+        Returns:
+            The child, and its tag: None or a pytree of arrays, for `update` and `after_children`.
+        """
+        return self.vary(state, child, family.parents, view.space, draws), None
+
+
+def may_tag(stage: Variation) -> bool:
+    return type(stage).breed is not Variation.breed
 
 
 class Chain(Variation):
@@ -41,6 +86,10 @@ class Chain(Variation):
             raise InputError("Chain takes Variation instances, as in Chain(SBX(), MyMutation())")
         self.__dict__["stages"] = stages
 
+    @property
+    def n_mates(self) -> int:
+        return max([2, *(stage.n_mates for stage in self.stages)])
+
     def resolve(self, sizes: Sizes) -> Self:
         return self.replace(stages=tuple(stage.resolve(sizes) for stage in self.stages))
 
@@ -48,10 +97,32 @@ class Chain(Variation):
         return tuple(stage.init(view) for stage in self.stages)
 
     def update(self, state: Any, view: View, brood: Brood) -> tuple[Any, ...]:
-        return tuple(stage.update(state[i], view, brood) for i, stage in enumerate(self.stages))
+        return tuple(
+            stage.update(state[i], view, _for_stage(brood, i))
+            for i, stage in enumerate(self.stages)
+        )
 
-    def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
+    def after_children(self, state: Any, view: View, outcome: Outcome) -> tuple[Any, ...]:
+        return tuple(
+            stage.after_children(state[i], view, _for_stage(outcome, i))
+            for i, stage in enumerate(self.stages)
+        )
+
+    def vary(self, state: Any, child: Point, parents: Parents, space: Space, draws: Draws) -> Point:
         for i, stage in enumerate(self.stages):
             own = None if state is None else state[i]
             child = stage.vary(own, child, parents, space, draws.fork(f"stage {i}"))
         return child
+
+    def breed(
+        self, state: Any, view: View, child: Point, family: Family, draws: Draws
+    ) -> tuple[Point, Any]:
+        tags = []
+        for i, stage in enumerate(self.stages):
+            child, tag = stage.breed(state[i], view, child, family, draws.fork(f"stage {i}"))
+            tags.append(tag)
+        return child, tuple(tags)
+
+
+def _for_stage(children: Any, stage: int) -> Any:
+    return dataclasses.replace(children, tags=children.tags and children.tags[stage])

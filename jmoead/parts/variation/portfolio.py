@@ -1,5 +1,7 @@
 """Choosing among crossovers by how well each has been doing."""
 
+import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -14,8 +16,8 @@ from jmoead.core.space import Space
 from jmoead.errors import InputError
 from jmoead.parts.allocation.base import improvement_since, snapshot
 from jmoead.parts.base import Sizes
-from jmoead.parts.variation.base import Parents, Variation
-from jmoead.parts.view import Brood, View
+from jmoead.parts.variation.base import Family, Parents, Variation, may_tag
+from jmoead.parts.view import Brood, Outcome, View
 from jmoead.xla.indexing import take
 from jmoead.xla.reductions import over_objectives
 
@@ -31,13 +33,19 @@ class _Record(NamedTuple):
     thresholds: Array
 
 
+class _Tag(NamedTuple):
+    choice: Array
+    own: tuple[Any, ...]
+
+
 class Portfolio(Variation):
     """A crossover that makes each child with one of several, favouring those that lately gained.
 
     An operator's chance follows the square of its credit for each child made. A child that holds a
     slot at the end of its generation earns the square root of the margin by which it dominates the
     earlier holder, so a mere move along the front earns nothing. Where that holder was infeasible,
-    the slot's relative gain counts instead.
+    the slot's relative gain counts instead. In a generational engine, a child earns by the largest
+    margin by which it dominates a parent.
 
     Attributes:
         operators: The crossovers.
@@ -61,32 +69,77 @@ class Portfolio(Variation):
             tuple(each.init(view) for each in self.operators), view, nothing, nothing
         )
 
-    def update(self, state: _Record, view: View, brood: Brood) -> _Record:
-        def operator_of(born: Array) -> Array:
-            return _choice(state, brood.child_draws.fork(born).fork("crossover"))
+    @property
+    def n_mates(self) -> int:
+        return max(each.n_mates for each in self.operators)
 
-        born, kinds = view.population.born, np.arange(len(self.operators))[:, None]
-        earned = jnp.where(born >= brood.first_born, self._earned(state.holders, view), 0)
-        credit = jnp.where(jax.vmap(operator_of)(born) == kinds, earned, 0).sum(1)
+    def update(self, state: _Record, view: View, brood: Brood) -> _Record:
+        if view.subproblems is None:
+            rows, earned = lax.iota(jnp.int32, brood.children.size), _margins(view, brood.children)
+        else:
+            rows = view.population.born - brood.first_born
+            earned = jnp.where(rows >= 0, self._earned(state.holders, view), 0)
+            rows = jnp.maximum(rows, 0)
+        if brood.tags is None:
+            # A caller of `vary` has no tags, but its draws tell.
+            draws = brood.child_draws
+            born = brood.first_born + rows
+            choices = jax.vmap(lambda i: _choice(state, draws.fork(i).fork("crossover")))(born)
+        else:
+            choices = take(brood.tags.choice, rows)
+        kinds = np.arange(len(self.operators))[:, None]
+        credit = jnp.where((choices == kinds) & take(brood.children.valid, rows), earned, 0).sum(1)
         credit /= jnp.maximum(credit.sum(), jnp.finfo(credit.dtype).tiny)
         effort = jnp.diff(state.thresholds, prepend=0, append=1)
-        own = tuple(each.update(state.own[i], view, brood) for i, each in enumerate(self.operators))
+        own = tuple(
+            each.update(state.own[i], view, _for_operator(brood, i))
+            for i, each in enumerate(self.operators)
+        )
         kept = self.credit_memory
         return self._record(own, view, kept * state.credit + credit, kept * state.effort + effort)
 
+    def after_children(self, state: _Record, view: View, outcome: Outcome) -> _Record:
+        own = tuple(
+            each.after_children(state.own[i], view, _for_operator(outcome, i))
+            for i, each in enumerate(self.operators)
+        )
+        return state._replace(own=own)
+
     def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
+        def apply(operator: Variation, own: Any) -> tuple[Array, None]:
+            return operator.vary(own, child, parents, space, draws.fork("operator")), None
+
+        return self._chosen(state, _choice(state, draws), apply)[0]
+
+    def breed(
+        self, state: Any, view: View, child: Array, family: Family, draws: Draws
+    ) -> tuple[Array, Any]:
+        def apply(operator: Variation, own: Any) -> tuple[Array, Any]:
+            return operator.breed(own, view, child, family, draws.fork("operator"))
+
         choice = _choice(state, draws)
+        x, tags = self._chosen(state, choice, apply)
+        return x, _Tag(choice, tags)
+
+    def _chosen(self, state: _Record, choice: Array, apply: Callable[..., Any]) -> Any:
+        """The chosen operator's child, and a tag for each operator, blank where it is another's."""
         # Operators that differ only in their numbers share one piece of compiled code.
         pairs = list(zip(self.operators, state.own, strict=True))
         forms: list[Any] = [jax.tree.structure(pair) for pair in pairs]
         distinct = list(dict.fromkeys(forms))
+        shapes = [jax.eval_shape(apply, *pair)[1] if may_tag(pair[0]) else None for pair in pairs]
 
         def branch(form: Any) -> Any:
             members = [i for i, own in enumerate(forms) if own == form]
             place = sum((choice >= i).astype(jnp.int32) for i in members[1:])
             alike = [pairs[i] for i in members]
             operator, own = jax.tree.map(lambda *values: take(jnp.stack(values), place), *alike)
-            return lambda: operator.vary(own, child, parents, space, draws.fork("operator"))
+
+            def child_and_tags() -> Any:
+                (x, tag), blanks = apply(operator, own), jax.tree.map(jnp.zeros_like, shapes)
+                return x, tuple(tag if i in members else blank for i, blank in enumerate(blanks))
+
+            return child_and_tags
 
         which = take(np.array([distinct.index(form) for form in forms], np.int32), choice)
         return lax.switch(which, [branch(form) for form in distinct])
@@ -101,6 +154,22 @@ class Portfolio(Variation):
         rates = ((credit + _PRIOR) / (effort + _PRIOR)) ** 2
         chances = self.even_share / len(rates) + (1 - self.even_share) * rates / rates.sum()
         return _Record(own, snapshot(view.population), credit, effort, jnp.cumsum(chances)[:-1])
+
+
+def _for_operator(children: Any, operator: int) -> Any:
+    """A `Brood` or an `Outcome`. An operator that tags its children sees only those as valid."""
+    tag = children.tags
+    if tag is None or tag.own[operator] is None:
+        return dataclasses.replace(children, tags=None)
+    own = children.children.keep(tag.choice == operator)
+    return dataclasses.replace(children, children=own, tags=tag.own[operator])
+
+
+def _margins(view: View, children: Population) -> Array:
+    low, high = view.population.extent()
+    ahead = (view.population.f - children.f[:, None]) / jnp.where(high > low, high - low, 1)
+    margins = jnp.where(view.population.valid, over_objectives(jnp.minimum, ahead), 0)
+    return jnp.sqrt(jnp.where(view.excess(children) == 0, jnp.clip(margins.max(1), 0, 1), 0))
 
 
 def _choice(state: _Record, draws: Draws) -> Array:

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jmoead.evaluation.problem import Evaluation, Problem
+from jmoead.core.values import Evaluation
+from jmoead.evaluation.problem import Problem
 from jmoead.problems import fronts
 
 

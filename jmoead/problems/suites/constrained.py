@@ -7,7 +7,8 @@ import numpy as np
 from jax import Array
 
 from jmoead.core.pytree import bind
-from jmoead.evaluation.problem import Evaluation, Problem
+from jmoead.core.values import Evaluation
+from jmoead.evaluation.problem import Problem
 from jmoead.problems import fronts
 from jmoead.problems.formulas import constant, versine
 from jmoead.problems.settings import box, member, variable_count

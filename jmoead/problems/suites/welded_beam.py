@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from jmoead.evaluation.problem import Evaluation, Problem
+from jmoead.core.values import Evaluation
+from jmoead.evaluation.problem import Problem
 from jmoead.problems import fronts
 
 LOWER, UPPER = (0.125, 0.1, 0.1, 0.125), (5.0, 10.0, 10.0, 5.0)

@@ -26,11 +26,13 @@ from jmoead.running.devices import cluster
 from jmoead.running.diagnosis import warn
 from jmoead.running.history import Run
 from jmoead.running.job import Job
-from jmoead.running.runs import Pending, Runs
+from jmoead.running.pending import Pending
+from jmoead.running.runs import Runs
 
 FORMAT = storage.Format("checkpoint", 1)
 _POPULATION = ("x", "f", "g", "violation", "born")
 _PROBES = 8
+_LATER = ("outstanding", "bred_for", "tags.")
 
 
 def checkpoint_arguments(path: PathLike | None, seconds: Any) -> tuple[Path | None, float]:
@@ -42,7 +44,9 @@ def checkpoint_arguments(path: PathLike | None, seconds: Any) -> tuple[Path | No
     return as_path(path), seconds
 
 
-def write(path: Path, runs: Runs, identity: dict[str, Any], notes: Any, extra: Any = None) -> None:
+def write_checkpoint(
+    path: Path, runs: Runs, identity: dict[str, Any], notes: Any, extra: Any = None
+) -> None:
     """Replaces `path` atomically. In a distributed run, every process calls this.
 
     Args:
@@ -202,16 +206,23 @@ class Checkpoint:
             np.where(valid, job.outline.flip(population["f"]), np.nan), population["g"]
         )
         counts = self.arrays["state.evaluations"], self.arrays["state.failures"]
-        arguments = runs.start_arguments((population["x"], values, population["born"]), counts)
+        arguments = runs.arguments_to_start((population["x"], values, population["born"]), counts)
         blank = runs.placement.shapes(stages.start, *arguments).state
         wanted, stored = _named(blank), self.under("state")
         stored["budget"] = np.full(len(runs.seeds), job.budget, np.int32)
         history = runs.placement.per_seed(self._history(job))
+        # The first release drew these again where it needed them.
+        unstored = [name for name in wanted if name.startswith(_LATER) and name not in stored]
+        for name in unstored:
+            stored[name] = np.zeros((len(runs.seeds), *wanted[name].shape[1:]), wanted[name].dtype)
         if _same_layout(wanted, stored) and not difference(
             self.header["settings"], dotted_settings(job)
         ):
             state = jax.tree.unflatten(jax.tree.structure(blank), [stored[name] for name in wanted])
-            return Run(state=runs.placement.per_seed(state), history=history)
+            run = Run(state=runs.placement.per_seed(state), history=history)
+            if not unstored:
+                return run
+            return runs.placement.call(stages.recall, (run,), runs.on_devices().algorithm)
         warn(
             f"{self.path} comes from another version of {job.algorithm.name}; the run goes on from "
             "its population, but any archive or adapted weights begin afresh"
@@ -238,7 +249,7 @@ class Checkpoint:
         x, f, g, violation, born = (self.under("state.population")[name] for name in _POPULATION)
         own = (violation < np.inf) & (born >= 0)
         index = np.arange(len(x))[:, None], np.argsort(~own, axis=1, kind="stable")[:, :_PROBES]
-        now = runs.placement.call(stages.evaluate, (x[index],), runs.placement.shared(problem))
+        now = runs.placement.call(stages.evaluate, (x[index],), runs.on_devices().problem)
         found = np.concatenate(runs.fetch(tuple(now)), axis=-1)
         expected = np.concatenate([problem.outline.flip(f[index]), g[index]], axis=-1)
         # Loosely, and by majority, because another device or version rounds differently.

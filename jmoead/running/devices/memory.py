@@ -6,16 +6,13 @@ import os
 from pathlib import Path
 from typing import Any
 
-import jax.numpy as jnp
-
 from jmoead.errors import InputError
 from jmoead.running.devices import cluster
+from jmoead.running.devices.footprint import bytes_for_one_run, population_bytes
 from jmoead.running.job import Job
 
 # Python, JAX's compiler and the rest of the machine need room too.
 _USABLE_SHARE = 0.75
-# A population and its children, each before and after a step, and two working copies.
-_COPIES = 6
 
 
 class TooLargeError(InputError):
@@ -37,24 +34,10 @@ def usable_bytes(devices: list[Any]) -> float:
     return float(cluster.of_all(_USABLE_SHARE * own).min())
 
 
-def bytes_for_one_run(job: Job) -> int:
-    """What one seed needs while it runs, from the sizes alone."""
-    algorithm = job.algorithm
-    column = algorithm.pop_size * jnp.dtype(jnp.result_type(float)).itemsize
-    return _COPIES * _population_bytes(job) + 3 * column * (
-        getattr(algorithm, "n_neighbors", 0) or 0
-    )
-
-
-def _population_bytes(job: Job) -> int:
-    width = job.outline.n_var + job.outline.n_obj + job.outline.n_constraints + 2
-    return job.algorithm.pop_size * width * jnp.dtype(jnp.result_type(float)).itemsize
-
-
 def seeds_at_once(job: Job, limit: float, devices: list[Any]) -> int:
     """How many seeds to run together. It refuses what cannot fit, from the sizes alone."""
     algorithm, outline, count = job.algorithm, job.outline, len(job.seeds)
-    rows, one_run = _population_bytes(job), bytes_for_one_run(job)
+    rows, one_run = population_bytes(job), bytes_for_one_run(job)
     sizes = f"{algorithm.pop_size:,} points of {outline.n_var:,} variables"
     if one_run > limit:
         raise InputError(

@@ -1,7 +1,6 @@
-"""Where the seeds of a call run, and the one compiled function that maps a stage over them."""
+"""Where the seeds of a call run."""
 
 import contextlib
-import functools
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -10,16 +9,14 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jmoead.errors import is_key
-from jmoead.running.devices import cluster, memory
-from jmoead.running.devices.executables import compiler_for
-from jmoead.xla.platform import on_cpu
+from jmoead.running.devices import cluster, memory, programs
+from jmoead.running.devices.programs import Lanes, Program, Stage
+from jmoead.running.progress import compiling_notice
 
 _AXIS = "devices"
-Stage = Callable[..., Any]
 
 
 class Placement:
@@ -30,6 +27,7 @@ class Placement:
         seeds: How many seeds run at once.
         sharded: What the devices share out: "seeds", "evaluations" or None.
         memory_limit: The bytes that a program may need.
+        progress: Whether to say when something compiles; None is on a terminal or in a notebook.
 
     Attributes:
         lanes: `seeds`, rounded up so that every device has equally many.
@@ -37,7 +35,12 @@ class Placement:
     """
 
     def __init__(
-        self, devices: list[Any], seeds: int, sharded: str | None, memory_limit: float
+        self,
+        devices: list[Any],
+        seeds: int,
+        sharded: str | None,
+        memory_limit: float,
+        progress: bool | None = None,
     ) -> None:
         self.devices, self.sharded, self.memory_limit = devices, sharded, memory_limit
         self.mesh = None if sharded is None else Mesh(np.array(devices), (_AXIS,))
@@ -46,7 +49,7 @@ class Placement:
         self.lanes = self.seeds_per_device * shards
         self.compile_seconds = 0.0
         self._own = PartitionSpec(_AXIS) if sharded == "seeds" else PartitionSpec()
-        self._ready: dict[Stage, Any] = {}
+        self._lanes, self._progress = Lanes(tuple(devices), self.mesh, self._own), progress
 
     def per_seed(self, tree: Any) -> Any:
         """Arrays with a leading seed axis, padded and on their devices."""
@@ -66,54 +69,76 @@ class Placement:
         def place(leaf: Any) -> Any:
             if not isinstance(leaf, np.ndarray | jax.Array):
                 return leaf
-            if self.mesh is None:
-                return jax.device_put(leaf)
             if is_key(leaf):
                 words = place(jax.random.key_data(leaf))
                 return jax.random.wrap_key_data(words, impl=jax.random.key_impl(leaf))
             return self._distributed(cluster.gathered(leaf), PartitionSpec())
 
+        if self.mesh is None:
+            return jax.device_put(tree, self.devices[0])
         return jax.tree.map(place, tree)
+
+    def on_lanes(self, counts: np.ndarray) -> Any:
+        """Each seed's count to go up to. The lanes that are only padding stay where they are."""
+        return self.per_seed(np.pad(counts, (0, self.lanes - len(counts))).astype(np.int32))
 
     def call(self, stage: Stage, own: tuple[Any, ...], *shared: Any) -> Any:
         """`stage(*own, *shared)` for every seed, where `own` has a leading seed axis."""
-        if stage not in self._ready:
-            self.compile({stage: (own, *shared)})
-            # JAX keeps that executable, and makes another should the sizes change.
-            self._ready[stage] = _program(stage, self.mesh, self._own)
-        return jax.block_until_ready(self._ready[stage](self.per_seed(own), shared))
+        own = self.per_seed(own)
+        return jax.block_until_ready(self.bound(stage, own, *shared)(*own))
 
-    def compile(self, calls: dict[Stage, tuple[Any, ...]]) -> None:
-        """Compiles the stages for these arguments of `call`, side by side, and checks they fit."""
-        if jax.config.jax_disable_jit or calls.keys() <= self._ready.keys():  # type: ignore[attr-defined]
+    def bound(self, stage: Stage, own: tuple[Any, ...], *shared: Any) -> Callable[..., Any]:
+        """`call` as a function of arguments like `own`, on their lanes. It never waits."""
+        if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+            return lambda *own: programs.over_seeds(stage, own, shared)
+        with self._programs() as find:
+            program = find(stage, own, *shared)
+        call, constants = program.call, jax.tree.leaves(shared)
+        return lambda *own: call(*jax.tree.leaves(own), *constants)
+
+    @contextlib.contextmanager
+    def compiling(self) -> Iterator[Callable[..., Any]]:
+        """Gives a `call` that returns only shapes. Its programs compile side by side."""
+        if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+            yield self.shapes
             return
-        with self._compiling(), ThreadPoolExecutor() as pool:
-            pending = {}
-            for stage, (own, *shared) in calls.items():
-                arguments = self.per_seed(own), tuple(shared)
-                program = _program(stage, self.mesh, self._own)
-                pending[stage] = compiler_for(program, arguments, self.devices)
-                # Processes may confer while they compile, so they must keep to one order.
-                if len(calls) > 1 and cluster.process_count() == 1:
-                    pending[stage] = pool.submit(pending[stage]).result
-            executables = {stage: finish() for stage, finish in pending.items()}
-        for stage, executable in executables.items():
-            needed = executable.needed_bytes * self._devices_per_memory()
-            if needed > self.memory_limit:
-                raise memory.TooLargeError(needed, self.memory_limit)
-            self._ready[stage] = executable.call
+        with self._programs() as find:
+            yield lambda *arguments: find(*arguments).outputs
 
     def shapes(self, stage: Stage, own: tuple[Any, ...], *shared: Any) -> Any:
         """What `call` would return, without compiling it."""
-        with self._compiling():
-            shapes = _program(stage, self.mesh, self._own).eval_shape(self.per_seed(own), shared)
-        if self.mesh is None:
-            return shapes
-        sharding = NamedSharding(self.mesh, self._own)
-        return jax.tree.map(lambda leaf: leaf.update(sharding=sharding), shapes)
+        with self._timed(), jax.disable_jit(False):
+            return programs.traced_over_seeds(
+                stage, (self.per_seed(own), shared), self._lanes
+            ).out_info
 
     @contextlib.contextmanager
-    def _compiling(self) -> Iterator[None]:
+    def _programs(self) -> Iterator[Callable[..., Program]]:
+        """On leaving, every program that was asked for is ready, and known to fit."""
+        found: list[Program] = []
+
+        def find(stage: Stage, own: tuple[Any, ...], *shared: Any) -> Program:
+            arguments = self.per_seed(own), shared
+            found.append(programs.program_for(stage, arguments, self._lanes, pool, announce))
+            return found[-1]
+
+        with (
+            self._timed(),
+            compiling_notice(self._progress) as announce,
+            ThreadPoolExecutor() as pool,
+        ):
+            yield find
+            for program in found:
+                try:
+                    needed = program.needed_bytes * self._devices_per_memory()
+                except Exception:
+                    programs.forget(program)
+                    raise
+                if needed > self.memory_limit:
+                    raise memory.TooLargeError(needed, self.memory_limit)
+
+    @contextlib.contextmanager
+    def _timed(self) -> Iterator[None]:
         began = time.perf_counter()
         try:
             yield
@@ -128,24 +153,3 @@ class Placement:
     def _devices_per_memory(self) -> int:
         shared = self.devices[0].platform == "cpu"
         return math.ceil(len(self.devices) / cluster.process_count()) if shared else 1
-
-
-@functools.cache
-def _program(stage: Stage, mesh: Mesh | None, own: PartitionSpec) -> Any:
-    def over_seeds(lanes: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
-        def one(lane: tuple[Any, ...]) -> Any:
-            return stage(*lane, *shared)
-
-        # As `vmap` would arrange it on a CPU (see `core.batching`), with less to trace.
-        return lax.map(one, lanes) if on_cpu() else jax.vmap(one)(lanes)
-
-    over_seeds.__name__ = stage.__name__
-    if mesh is None:
-        return jax.jit(over_seeds)
-    program = over_seeds
-    if own != PartitionSpec():
-        program = jax.shard_map(
-            over_seeds, mesh=mesh, in_specs=(own, PartitionSpec()), out_specs=own, check_vma=False
-        )
-    # Left to XLA, an empty array's sharding would change, and the next call would compile again.
-    return jax.jit(program, out_shardings=NamedSharding(mesh, own))

@@ -1,7 +1,6 @@
-"""Keeps a study's compiled programs few, and their memory from growing with its size."""
+"""Keeps a study's compiled programs few."""
 
 import functools
-import gc
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -15,8 +14,6 @@ from jmoead.evaluation.functions import Functions
 from jmoead.evaluation.problem import Problem, is_built_in
 from jmoead.studies.plan.model import Cell, Work
 from jmoead.xla.platform import on_cpu
-
-_MOST_PROGRAMS = 6
 
 
 class Program(NamedTuple):
@@ -77,18 +74,3 @@ def _evaluate_branch(x: Array, index: Array, formulas: tuple[tuple[Any, Any], ..
         return Functions(fn, constraints, None, None, 0).traced(x, None, float)
 
     return lax.switch(index, [functools.partial(evaluate, *pair) for pair in formulas], x)
-
-
-class Programs:
-    """Counts what was compiled, and empties JAX's caches when that is too much."""
-
-    def __init__(self) -> None:
-        self._held: set[Hashable] = set()
-
-    def admit(self, program: Hashable) -> None:
-        """Makes room for a program that is about to be used."""
-        if program not in self._held and len(self._held) >= _MOST_PROGRAMS:
-            jax.clear_caches()
-            gc.collect()
-            self._held.clear()
-        self._held.add(program)

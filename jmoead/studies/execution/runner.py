@@ -16,7 +16,7 @@ from jmoead.running.devices.cluster import is_writer, process_count
 from jmoead.running.diagnosis import warn
 from jmoead.running.history import Snapshot
 from jmoead.running.minimize import minimize
-from jmoead.studies.execution.branches import Programs, programs_of
+from jmoead.studies.execution.branches import programs_of
 from jmoead.studies.execution.forecast import Forecast, duration
 from jmoead.studies.execution.store import SNAPSHOTS, Store
 from jmoead.studies.plan.model import Cell, Work
@@ -55,7 +55,7 @@ def run_cells(work: Work, store: Store, say: Say) -> dict[Cell, str]:
     left = missing(work, store) if is_writer() else {}
     # Made from all the work, so that a resumed call compiles what the first one did.
     programs = programs_of(work)
-    forecast, compiled, total = Forecast(left, programs), Programs(), len(left)
+    forecast, total = Forecast(left, programs), len(left)
     failures: dict[Cell, str] = {}
     # A cell that another process holds is passed over at first, and waited for in the end.
     for wait in (False, True):
@@ -64,7 +64,6 @@ def run_cells(work: Work, store: Store, say: Say) -> dict[Cell, str]:
                 seeds = _agreed(work[cell], mine or [])
                 started, outcome = time.perf_counter(), "run by another process"
                 if seeds:
-                    compiled.admit((program.identity, len(seeds)))
                     result = _attempt(cell, program.problem, seeds)
                     seconds = time.perf_counter() - started
                     if isinstance(result, str):

@@ -3,16 +3,18 @@
 import dataclasses
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jmoead.core.version import __version__
-from jmoead.studies.execution.branches import Programs
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.conventions import Measure, best_points, costs
 from jmoead.studies.plan.fingerprint import fingerprint
-from jmoead.studies.plan.model import Cell, Instance, Plan
+from jmoead.studies.plan.model import Cell, Instance, StudyPlan
 
 _LARGEST_JOINT_FRONT = 10_000
+
+_MOST_SHAPES = 6
 
 
 class Scored(NamedTuple):
@@ -50,13 +52,13 @@ class Scores:
     conventions: dict[tuple[Instance, str], str] = dataclasses.field(default_factory=dict)
 
 
-def score_plan(plan: Plan, store: Store) -> Scores:
+def score_plan(plan: StudyPlan, store: Store) -> Scores:
     """The scores of everything in the plan that is stored."""
     groups: dict[Instance, list[Cell]] = {}
     for cell in plan.cells:
         if store.seeds(cell):
             groups.setdefault(cell.instance, []).append(cell)
-    scores, programs = Scores(), Programs()
+    scores, shapes = Scores(), set()
     for row in sorted(groups, key=lambda row: row.problem.n_obj):
         front = reference_front(row, groups[row], store)
         measures = {}
@@ -65,7 +67,11 @@ def score_plan(plan: Plan, store: Store) -> Scores:
                 measures[name] = Measure(name, row.conventions, row.problem, front)
             words = measures[name].describe() if len(front) else "no run found a feasible point"
             scores.conventions[row, name] = words
-        programs.admit((front.shape, groups[row][0].algorithm.pop_size))
+        shapes.add(shape := (front.shape, groups[row][0].algorithm.pop_size))
+        if len(shapes) > _MOST_SHAPES:
+            # JAX keeps the indicators' code for every shape that it has met.
+            jax.clear_caches()
+            shapes = {shape}
         for cell in groups[row]:
             scores.cells[cell] = _scored(cell, measures, fingerprint(row.conventions, front), store)
     return scores

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,11 +20,12 @@ from jmoead.studies.plan.fingerprint import fingerprint
 from jmoead.studies.plan.model import Cell
 
 SCORES = storage.Format("cache of scores", 1)
+_PIECES = "seeds-*.npz"
 SNAPSHOTS = "objectives"
 """The entry of a result's history that holds its snapshots."""
 
 
-class Runs(NamedTuple):
+class StoredRuns(NamedTuple):
     """A cell's runs, with NaN for the objectives of every row that is not feasible.
 
     Attributes:
@@ -47,10 +48,33 @@ class Store:
         self._root = folder / "cells"
         self._infos: dict[Path, dict[str, Any]] = {}
 
+    def keep_to_earlier_batches(self, cells: Sequence[Cell]) -> list[Cell]:
+        """Lets cells go on with the batch size of 1 that the first release began them with.
+
+        Returns:
+            The cells that do. Runs that another cell asks for by name are left to that one.
+        """
+        changed, taken = [], {cell.digest for cell in cells}
+        for cell in cells:
+            if cell.as_first_released is None or any(self._folder(cell).glob(_PIECES)):
+                continue
+            earlier = dataclasses.replace(cell, algorithm=cell.as_first_released)
+            with _advice():
+                paths = () if earlier.digest in taken else self._folder(earlier).glob(_PIECES)
+                headers = [storage.read(p, results.FORMAT, header_only=True).header for p in paths]
+            if any("whole_generations" not in header["info"]["settings"] for header in headers):
+                cell.algorithm, cell.digest, cell.is_widened = (
+                    earlier.algorithm,
+                    earlier.digest,
+                    False,
+                )
+                changed.append(cell)
+        return changed
+
     def pieces(self, cell: Cell) -> dict[Path, dict[str, Any]]:
         """The cell's files that hold any of its seeds, each with its `Result.info`."""
         found = {}
-        for path in sorted(self._folder(cell).glob("seeds-*.npz")):
+        for path in sorted(self._folder(cell).glob(_PIECES)):
             if path not in self._infos:
                 with _advice():
                     info = storage.read(path, results.FORMAT, header_only=True).header["info"]
@@ -85,7 +109,7 @@ class Store:
             path.unlink(missing_ok=True)
             del self._infos[path]
 
-    def load(self, cell: Cell, seeds: list[int] | None = None) -> Runs:
+    def load(self, cell: Cell, seeds: list[int] | None = None) -> StoredRuns:
         """The runs of these stored seeds, or of all."""
         files = self.files(cell)
         seeds = list(files) if seeds is None else seeds
@@ -93,7 +117,7 @@ class Store:
             opened = {path: _runs(results.load(path)) for path in {files[seed] for seed in seeds}}
         places = [(files[seed], self._infos[files[seed]]["seeds"].index(seed)) for seed in seeds]
         rows = [[array[index] for array in opened[path]] for path, index in places]
-        return Runs(*map(np.stack, zip(*rows, strict=True)))
+        return StoredRuns(*map(np.stack, zip(*rows, strict=True)))
 
     def scores(self, cell: Cell, digest: str) -> dict[str, np.ndarray]:
         """What `keep_scores` was given with this digest, or nothing."""
@@ -138,11 +162,13 @@ def _advice() -> Iterator[None]:
         raise InputError(f"{error}, or delete it to have its seeds run again") from None
 
 
-def _runs(result: Result) -> Runs:
+def _runs(result: Result) -> StoredRuns:
     f = Snapshot()(result)
     if result.history is None:
-        return Runs(f, result.evaluations, np.zeros((len(f), 0), int), f[:, None][:, :0])
-    return Runs(f, result.evaluations, result.history.evaluations, result.history.values[SNAPSHOTS])
+        return StoredRuns(f, result.evaluations, np.zeros((len(f), 0), int), f[:, None][:, :0])
+    return StoredRuns(
+        f, result.evaluations, result.history.evaluations, result.history.values[SNAPSHOTS]
+    )
 
 
 def _without_variables(result: Result) -> Result:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 
@@ -11,9 +11,6 @@ from jmoead.engines.algorithm import Algorithm
 from jmoead.evaluation.problem import Problem
 from jmoead.studies.plan.conventions import Conventions
 from jmoead.studies.plan.fingerprint import fingerprint
-
-if TYPE_CHECKING:
-    from jmoead.studies.plan.paper import Paper
 
 
 @dataclasses.dataclass(eq=False)
@@ -41,6 +38,7 @@ class Cell:
     Attributes:
         label: The algorithm's label.
         is_widened: Whether an accelerator made the batch a whole generation, unlike a CPU's.
+        as_first_released: The algorithm at that release's default batch size, if that differs.
         snapshots: How many times the objectives are kept during a run.
         curves: The indicators that those are scored by.
     """
@@ -52,6 +50,7 @@ class Cell:
     seeds: tuple[int, ...]
     keep_x: bool
     is_widened: bool = False
+    as_first_released: Algorithm[Any] | None = None
     snapshots: int = 0
     curves: list[str] = dataclasses.field(default_factory=list)
 
@@ -101,13 +100,53 @@ class Table:
     drawn: list[Instance]
 
 
+Place = tuple[str, str, str, int, str]
+"""A value's table, algorithm, problem, number of objectives and indicator."""
+
+
+class Published(NamedTuple):
+    """One printed cell. `not_comparable` is the reason why it gets no verdict, or empty."""
+
+    mean: float
+    std: float
+    not_comparable: str
+
+
+class Claim(NamedTuple):
+    """That `winner` beats each of `over` on more than half of `rows`, or on at least `share`."""
+
+    text: str
+    indicator: str
+    winner: str
+    over: list[str]
+    by: str
+    share: float | None
+    rows: list[tuple[Table, Instance]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Paper:
+    """What a study is compared with.
+
+    Attributes:
+        own: The labels of the algorithms that the paper proposes.
+        quick: The problems of a quick look.
+    """
+
+    credit: str
+    own: list[str]
+    values: dict[Place, Published]
+    claims: list[Claim]
+    quick: list[Instance]
+
+
 @dataclasses.dataclass(eq=False)
-class Plan:
+class StudyPlan:
     """A whole study. Tables share the cells that they have in common."""
 
     title: str
     tables: list[Table]
-    paper: "Paper | None" = None
+    paper: Paper | None = None
 
     @property
     def cells(self) -> list[Cell]:

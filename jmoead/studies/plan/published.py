@@ -10,8 +10,7 @@ from jmoead.errors import InputError, real_number, unknown_name, whole_number
 from jmoead.running.diagnosis import warn
 from jmoead.studies.plan.conventions import indicator_id
 from jmoead.studies.plan.entries import Keys, rows_where
-from jmoead.studies.plan.model import Instance, Plan, Table
-from jmoead.studies.plan.paper import Claim, Paper, Place, Published
+from jmoead.studies.plan.model import Claim, Instance, Paper, Place, Published, StudyPlan, Table
 from jmoead.studies.plan.source import Given, read_text
 
 PAPERS = ("ibmoead", "ira", "ip", "au", "dpaw")
@@ -31,7 +30,7 @@ def plan_file(paper: str) -> Path:
     return _FOLDER / f"{paper}.toml"
 
 
-def read_paper(keys: Keys, plan: Plan, folder: Path) -> Paper | None:
+def read_paper(keys: Keys, plan: StudyPlan, folder: Path) -> Paper | None:
     """The plan's `paper` and `claim` keys."""
     if "paper" not in keys:
         if "claim" in keys:
@@ -94,7 +93,7 @@ def _number(row: dict[str, str], column: str) -> float:
     raise InputError(f"{column} is {row[column]!r:.40}; write a number such as 0.25, or {remedy}")
 
 
-def _warn_of_strays(source: Given, values: dict[Place, Published], plan: Plan) -> None:
+def _warn_of_strays(source: Given, values: dict[Place, Published], plan: StudyPlan) -> None:
     places = {
         place_of(table, row, label, indicator)
         for table in plan.tables
@@ -110,7 +109,7 @@ def _warn_of_strays(source: Given, values: dict[Place, Published], plan: Plan) -
         warn(str(source.error(cause)))
 
 
-def _claim(given: Given, plan: Plan) -> Claim:
+def _claim(given: Given, plan: StudyPlan) -> Claim:
     keys = given.fields(("text", "table", "indicator", "winner", "over", "by", "share", "where"))
     named = {table.name: table for table in plan.tables}
     tables = plan.tables

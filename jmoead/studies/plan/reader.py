@@ -12,7 +12,7 @@ from jmoead.running.job import batch_size_on_cpu
 from jmoead.studies.plan import conventions
 from jmoead.studies.plan.entries import Builder, Entry, Keys, entries, grid, holds, rows_where
 from jmoead.studies.plan.fingerprint import fingerprint
-from jmoead.studies.plan.model import Analysis, Cell, Instance, Plan, Table
+from jmoead.studies.plan.model import Analysis, Cell, Instance, StudyPlan, Table
 from jmoead.studies.plan.published import read_paper
 from jmoead.studies.plan.source import Given, read_toml
 from jmoead.studies.report import statistics
@@ -42,7 +42,9 @@ _PROBLEM_RUN_KEYS = (*_RUN_KEYS, "pop_size", "batch_size", "n_neighbors")
 _RESERVED = (*_RUN_KEYS, *_TABLE_KEYS, *_PLAN_KEYS, *conventions.KEYS)
 
 
-def read_plan(plan: PathLike | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Plan:
+def read_plan(
+    plan: PathLike | Mapping[str, Any], changes: Mapping[str, Any] | None = None
+) -> StudyPlan:
     """The plan in a TOML file or a mapping, with some top-level keys changed."""
     if isinstance(plan, Mapping):
         root, folder = Given(plan), Path()
@@ -75,7 +77,7 @@ class _Reader:
         self.settings: set[str] = set()
         self.cases = [self._case(given) for given in self._listed("case")]
 
-    def plan(self) -> Plan:
+    def plan(self) -> StudyPlan:
         version = self.keys.get("version")
         if version is not None and version.value != _VERSION:
             raise version.error(f"this jmoead reads plans of version {_VERSION}; upgrade it")
@@ -95,7 +97,7 @@ class _Reader:
         for (label, n_obj), instance in self.instances.items():
             instance.title = f"{label} (m={n_obj})" if sizes[label] > 1 else label
         title = self.keys["title"].text() if "title" in self.keys else "Study"
-        plan = Plan(title, tables)
+        plan = StudyPlan(title, tables)
         plan.paper = read_paper(self.keys, plan, self.builder.folder)
         return plan
 
@@ -247,6 +249,10 @@ class _Reader:
             snapshots = whole_number("snapshots", keys["snapshots"].value, 2, 1000)
         seeds = read_seeds(keys["seeds"])
         fresh = Cell(label, algorithm, row, evaluations, seeds, keys["keep_x"].flag(), is_widened)
+        if requested.batch_size is None and (
+            is_widened or getattr(requested, "whole_generations", None)
+        ):
+            fresh.as_first_released = requested.replace(batch_size=1).resolve(outline)
         cell = self.cells.setdefault((label, row, evaluations), fresh)
         if cell is not fresh and fingerprint(cell.algorithm) != fingerprint(algorithm):
             raise entry.id.error(f"{cell} has other settings in another table; give it a label")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from jmoead.errors import InputError, unknown_name
 from jmoead.studies.plan.entries import fits, written_out
-from jmoead.studies.plan.model import Cell, Plan, Table
+from jmoead.studies.plan.model import Cell, StudyPlan, Table
 
 QUICK_SEEDS = 5
 
@@ -26,7 +26,7 @@ class Selection:
     rival_seeds: int | None = None
     quick: bool = False
 
-    def work(self, plan: Plan) -> dict[Cell, tuple[int, ...]]:
+    def work(self, plan: StudyPlan) -> dict[Cell, tuple[int, ...]]:
         """The seeds to run in each chosen cell. Seeds beyond the plan's own are added to it."""
         names = _chosen("table", self.tables, {t: [t.name] for t in plan.tables}, plan.tables)
         tables = [table for table in plan.tables if table.name in names]
@@ -59,7 +59,7 @@ class Selection:
             work[cell] = cell.seeds[: count or None]
         return work
 
-    def _few(self, cells: list[Cell], plan: Plan) -> list[Cell]:
+    def _few(self, cells: list[Cell], plan: StudyPlan) -> list[Cell]:
         """A table's cells on the paper's `quick` problems, or else on its own first problem."""
         if self.problems is not None or plan.paper is None:
             return cells

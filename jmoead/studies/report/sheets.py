@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.plan.conventions import LABELS
-from jmoead.studies.plan.model import Cell
-from jmoead.studies.plan.paper import Paper
+from jmoead.studies.plan.model import Cell, Paper
 from jmoead.studies.report import statistics, verdicts
 from jmoead.studies.report.analysis import Findings
 from jmoead.studies.report.verdicts import Comparison

@@ -9,8 +9,7 @@ import numpy as np
 
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.plan.conventions import costs
-from jmoead.studies.plan.model import Cell, Instance, Plan, Table
-from jmoead.studies.plan.paper import Claim, Paper, Published
+from jmoead.studies.plan.model import Cell, Claim, Instance, Paper, Published, StudyPlan, Table
 from jmoead.studies.plan.published import place_of
 from jmoead.studies.report import statistics
 
@@ -60,7 +59,7 @@ class Comparison(NamedTuple):
         return (self.mean - printed) / abs(printed) if printed else math.nan
 
 
-def comparisons(plan: Plan, scores: Scores) -> Iterator[Comparison]:
+def comparisons(plan: StudyPlan, scores: Scores) -> Iterator[Comparison]:
     """Every cell of every table that has a published value."""
     if plan.paper is None:
         return

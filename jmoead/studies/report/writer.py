@@ -16,7 +16,7 @@ from jmoead.io.files import replacing, write_text
 from jmoead.io.tables import write_csv
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.execution.store import Store
-from jmoead.studies.plan.model import Cell, Plan
+from jmoead.studies.plan.model import Cell, StudyPlan
 from jmoead.studies.report import formats, sheets, verdicts
 from jmoead.studies.report.analysis import Findings, analyse
 from jmoead.studies.report.figures import Drawing, drawings
@@ -26,7 +26,7 @@ _DOTS_AN_INCH = 170
 _PIXELS_AN_INCH = 96
 
 
-def run_columns(plan: Plan, scores: Scores) -> dict[str, list[Any]]:
+def run_columns(plan: StudyPlan, scores: Scores) -> dict[str, list[Any]]:
     """One row for each run. An indicator that no table shows for the problem is NaN."""
     names = ["algorithm", "problem", "n_obj", "seed", "evaluations", *plan.indicators]
     rows = []
@@ -42,7 +42,7 @@ def run_columns(plan: Plan, scores: Scores) -> dict[str, list[Any]]:
 class Report:
     """Everything that is shown of the runs that are stored."""
 
-    def __init__(self, plan: Plan, scores: Scores, failures: Mapping[Cell, str]) -> None:
+    def __init__(self, plan: StudyPlan, scores: Scores, failures: Mapping[Cell, str]) -> None:
         self.plan, self.scores, self._departure = plan, scores, plan.departure
         self.failures = [f"{cell}: {cause}" for cell, cause in failures.items()]
         self.comparisons = list(verdicts.comparisons(plan, scores))

@@ -1,0 +1,87 @@
+"""What the engines that are made of parts share: variation in stages, tags and credit."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jmoead.core.draws import Draws
+from jmoead.core.population import Population
+from jmoead.core.pytree import strongly_typed
+from jmoead.engines.state import State
+from jmoead.parts.variation.base import Family, may_tag
+from jmoead.parts.view import Brood, Outcome, View
+
+STAGES = "crossover", "mutation"
+
+
+class PartsState(State):
+    """The state of an engine that is made of parts.
+
+    Attributes:
+        parts: Each part's own state, by the name of its role.
+        children: This generation's children so far, in the order in which they came back.
+        tags: What each stage of variation noted about them.
+    """
+
+    parts: dict[str, Any]
+    children: Population
+    tags: dict[str, Any]
+
+    def with_part(self, role: str, state: Any) -> Self:
+        return self.replace(parts=self.parts | {role: strongly_typed(state)})
+
+    def with_room_for_tags(self, engine: Any) -> Self:
+        if not any(may_tag(getattr(engine, role)) for role in STAGES):
+            return self.replace(tags=dict.fromkeys(STAGES))
+        tags = jax.eval_shape(engine.breed, self, self.children.born)[2]
+        return self.replace(tags=jax.tree.map(jnp.zeros_like, stage_tags(tags)))
+
+    def brood(self, size: int, subproblems: Array) -> Brood:
+        """The generation that has just ended, with the tags of all stages."""
+        children, tags = jax.tree.map(lambda leaf: leaf[:size], (self.children, self.tags))
+        return Brood(
+            children=children.keep(jnp.arange(size) < self.arrived),
+            subproblems=subproblems[:size],
+            first_born=self.first_born,
+            count=self.arrived,
+            draws=self.generation_draws(),
+            child_draws=self.all_child_draws(),
+            tags=tags,
+        )
+
+
+def for_role(brood: Brood, role: str) -> Brood:
+    """The brood with this role's own draws and tags."""
+    return dataclasses.replace(brood, draws=brood.draws.fork(role), tags=brood.tags.get(role))
+
+
+def n_mates(engine: Any) -> int:
+    return max(2, *(getattr(engine, role).n_mates for role in STAGES))
+
+
+def varied(
+    engine: Any, state: PartsState, view: View, family: Family, *draws: Draws
+) -> tuple[Array, dict[str, Any]]:
+    """A child after each stage in turn, each with its own draws, and the stages' tags."""
+    child, tags = family.current, {}
+    for role, own in zip(STAGES, draws, strict=True):
+        stage = getattr(engine, role)
+        child, tags[role] = stage.breed(state.parts[role], view, child, family, own.fork(role))
+    return child, strongly_typed(tags)
+
+
+def stage_tags(tags: dict[str, Any]) -> dict[str, Any]:
+    return {role: tags[role] for role in STAGES}
+
+
+def credited(engine: Any, state: Any, roles: Iterable[str], view: View, outcome: Outcome) -> Any:
+    """The state after each of these parts heard how the children fared."""
+    for role in roles:
+        if (part := getattr(engine, role)) is not None:
+            own = dataclasses.replace(outcome, tags=outcome.tags.get(role))
+            state = state.with_part(role, part.after_children(state.parts[role], view, own))
+    return state

@@ -1,0 +1,98 @@
+"""What passes between an algorithm's transitions: the state of a run, and a batch of points."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jmoead.core.draws import Draws
+from jmoead.core.outline import Outline
+from jmoead.core.population import Population
+from jmoead.core.pytree import Module, static
+from jmoead.core.shapes import PerPoint, Points, Scalar, Tags
+from jmoead.core.space import Space
+
+
+class State(Module):
+    """Everything a run needs to go on. Engines add their own fields.
+
+    Attributes:
+        key: The two words that all random draws derive from.
+        evaluations: How many points have come back.
+        outstanding: How many were proposed and have not.
+        budget: The count planned.
+        failures: How many evaluations gave NaN or an infinite value.
+        generation: How many generations have ended.
+        first_born: What `evaluations` was when this generation began.
+        remaining: How many more points must come back before it ends.
+    """
+
+    population: Population
+    space: Space
+    key: Array
+    evaluations: Scalar
+    outstanding: Scalar
+    budget: Scalar
+    failures: Scalar
+    generation: Scalar
+    first_born: Scalar
+    remaining: Scalar
+    outline: Outline = static()
+    batch_size: int = static()
+
+    @property
+    def progress(self) -> Scalar:
+        """The share of the budget that is spent."""
+        return self.evaluations.astype(float) / self.budget.astype(float)
+
+    @property
+    def arrived(self) -> Scalar:
+        """How many points have come back in this generation."""
+        return self.evaluations - self.first_born
+
+    @property
+    def generation_over(self) -> Scalar:
+        return (self.remaining <= 0) | (self.evaluations >= self.budget)
+
+    def turn_of(self, ids: Array) -> Array:
+        """Each id's place in this generation. Ids past its end go round it again."""
+        return lax.rem(ids - self.first_born, jnp.maximum(self.arrived + self.remaining, 1))
+
+    def all_child_draws(self) -> Draws:
+        """What every child's draws are forked from."""
+        return Draws.from_words(self.key).fork("child")
+
+    def child_draws(self, born: Array) -> Draws:
+        """The draws that belong to the child with this id."""
+        return self.all_child_draws().fork(born)
+
+    def generation_draws(self) -> Draws:
+        return Draws.from_words(self.key).fork("generation").fork(self.generation)
+
+    def noise_key(self) -> Array:
+        """The key that a noisy problem evaluates the next batch with."""
+        return self.child_draws(self.evaluations).key("noise")
+
+
+class Batch(Module):
+    """Points that wait for their values, with all that the engine needs to take them back.
+
+    Attributes:
+        x: Flat points; `problem.evaluate` takes them as they are.
+        real: The rows that count. The rest is padding at the end of a generation or of the budget,
+            and its values are ignored. To hand back only some rows, narrow this mask.
+        ids: How many points were issued before each. A point's draws follow from its id.
+        subproblem: The slot that each was bred for.
+        tags: What the engine and its parts noted about each.
+    """
+
+    x: Points
+    real: PerPoint
+    ids: PerPoint
+    subproblem: PerPoint
+    tags: Tags = None
+
+    @property
+    def context(self) -> Any:
+        """Another name for `tags`."""
+        return self.tags

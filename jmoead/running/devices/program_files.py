@@ -1,0 +1,157 @@
+"""Keeps compiled programs on disk, under a digest of all that they depend on.
+
+Loading one runs its code, so the folder is used only if nobody else can write to it.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import os
+import pickle
+import platform
+import sys
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import serialize_executable
+
+from jmoead.io.files import replacing
+
+_SWITCH = "JMOEAD_CACHE"
+_MOST_BYTES = 500_000_000
+_SUFFIX = ".program"
+_PLAIN = str, bytes, int, float, type(None), np.dtype
+
+
+class _ForeignError(Exception):
+    """Something that only this process can identify, such as a user's function or class."""
+
+
+def _source_stamp() -> str:
+    files = sorted(Path(__file__).parents[2].rglob("*.py"))
+    return repr([(file.name, (s := file.stat()).st_size, s.st_mtime_ns) for file in files])
+
+
+# Now, because a later edit to the source does not change the code that is running.
+_SOURCE = _source_stamp()
+
+
+def cache_home() -> Path | None:
+    """The folder for all compiled code, or None if the user has switched that off."""
+    chosen = os.environ.get(_SWITCH, "")
+    if chosen.lower() in ("off", "0", "false", "no"):
+        return None
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "jmoead")
+    return Path(os.path.expanduser(chosen or usual)).absolute()
+
+
+def file_for(key: Any, devices: Sequence[Any]) -> Path | None:
+    """Where this program belongs; None if the cache is off or the program is not all ours."""
+    if (folder := _folder()) is None:
+        return None
+    try:
+        description = _described(key)
+    except _ForeignError:
+        return None
+    hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices], _processor()
+    versions = sys.version, jax.__version__, jax.lib.__version__, np.__version__, _SOURCE
+    whole = repr([description, hardware, versions, os.environ.get("XLA_FLAGS")])
+    return folder / (hashlib.sha256(whole.encode()).hexdigest()[:40] + _SUFFIX)
+
+
+def load(file: Path, devices: Sequence[Any]) -> Any:
+    """The stored program, or None. A damaged file is then written anew."""
+    where = {"backend": devices[0].client, "execution_devices": devices}
+    try:
+        # The stream ends with a checksum, so nothing that is damaged gets as far as pickle.
+        parts = pickle.loads(zlib.decompress(file.read_bytes()))
+        program = serialize_executable.deserialize_and_load(*parts, **where)
+    except Exception:
+        return None
+    with contextlib.suppress(OSError):
+        os.utime(file)
+    return program
+
+
+def compiled(lowered: Any, file: Path | None) -> Any:
+    """Compiles a program, and stores it at once: XLA cannot write one that has run a sort."""
+    program = lowered.compile()
+    if file is None:
+        return program
+    # A full disk, or a device whose programs cannot be stored, only costs time.
+    with contextlib.suppress(Exception):
+        data = zlib.compress(pickle.dumps(serialize_executable.serialize(program)), 1)
+        with replacing(file) as draft:
+            draft.write(data)
+        _trim(file.parent)
+    return program
+
+
+def _trim(folder: Path) -> None:
+    """Deletes the least recently used programs, and dead processes' drafts with them."""
+    entries = []
+    for path in folder.iterdir():
+        with contextlib.suppress(OSError):
+            if _SUFFIX in path.suffixes:
+                entries.append((path.stat().st_mtime_ns, path.stat().st_size, path))
+    total = 0
+    for _, size, path in sorted(entries, reverse=True):
+        if (total := total + size) > _MOST_BYTES:
+            path.unlink(missing_ok=True)
+
+
+def _folder() -> Path | None:
+    if (home := cache_home()) is None or not jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
+        return None
+    folder = home / "programs"
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        found = folder.stat()
+    except OSError:
+        return None
+    is_shared = hasattr(os, "getuid") and (found.st_uid != os.getuid() or found.st_mode & 0o022)
+    return None if is_shared else folder
+
+
+@functools.cache
+def _processor() -> str:
+    """Machine code may use any instruction that the processor has, and a home may be shared."""
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
+        for line in lines:
+            if line.startswith(("flags", "Features")):
+                return line
+    return platform.node() + platform.machine()
+
+
+def _described(value: Any) -> Any:
+    """`value` as plain data that is the same in every process."""
+    if isinstance(value, _PLAIN):
+        return repr(value)
+    if isinstance(value, jax.tree_util.PyTreeDef):
+        return _described((value.node_data(), value.children()))
+    if isinstance(value, tuple | list):
+        return list(map(_described, value))
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return _described(
+            [type(value), *(getattr(value, f.name) for f in dataclasses.fields(value))]
+        )
+    module, name = (getattr(value, label, "") for label in ("__module__", "__qualname__"))
+    is_ours = str(module).startswith("jmoead.") or value in (
+        tuple,
+        list,
+        dict,
+        type(None),
+        jax.vmap,
+    )
+    if (
+        not is_ours
+        or getattr(sys.modules.get(module), name, value if module == "builtins" else None)
+        is not value
+    ):
+        raise _ForeignError
+    return f"{module}.{name}"

@@ -1,0 +1,160 @@
+"""Compiled programs: a stage mapped over seeds, kept in memory and, if it is all ours, on disk."""
+
+import collections
+import concurrent.futures
+import contextlib
+import functools
+import secrets
+import threading
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import jax
+from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jmoead.running.devices import cluster, program_files
+from jmoead.xla.platform import on_cpu
+
+Stage = Callable[..., Any]
+
+_on_one_device = (
+    getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
+)
+
+_MOST_KEPT = 32
+_kept: collections.OrderedDict[Hashable, "Program"] = collections.OrderedDict()
+_lock = threading.Lock()
+
+
+class Lanes(NamedTuple):
+    """Where a program runs: on one device, or on a mesh with the seeds split as `own` says."""
+
+    devices: tuple[Any, ...]
+    mesh: Mesh | None
+    own: PartitionSpec
+
+    def sharding(self, spec: PartitionSpec) -> Any:
+        if self.mesh is None:
+            return _on_one_device(self.devices[0])
+        return NamedSharding(self.mesh, spec)
+
+
+class Program:
+    """Takes the leaves of a stage's arguments. It may still be compiling.
+
+    Attributes:
+        outputs: The shapes of what it returns.
+    """
+
+    def __init__(self, outputs: Any, compiled: Callable[[], Any]) -> None:
+        self.outputs, self._finish = outputs, compiled
+
+    @functools.cached_property
+    def call(self) -> Any:
+        return self._finish()
+
+    @functools.cached_property
+    def needed_bytes(self) -> int:
+        return needed_bytes(self.call)
+
+
+def program_for(
+    stage: Stage,
+    arguments: tuple[tuple[Any, ...], tuple[Any, ...]],
+    lanes: Lanes,
+    pool: concurrent.futures.Executor,
+    on_compiling: Callable[[], None],
+) -> Program:
+    """The program for arguments like these: those with a seed axis, then those that are shared."""
+    leaves, structure = jax.tree.flatten(arguments)
+    kinds = tuple(map(_kind, leaves))
+    key = stage, structure, kinds, lanes, _settings()
+    with _lock:
+        if key in _kept:
+            _kept.move_to_end(key)
+            return _kept[key]
+    # Processes may confer while they compile, so they must all do it, and in one order.
+    is_alone = cluster.process_count() == 1
+    file = (
+        program_files.file_for((*key[:3], str(lanes.own), key[4]), lanes.devices)
+        if is_alone
+        else None
+    )
+    if file is not None and (stored := program_files.load(file, lanes.devices)) is not None:
+        program = Program(stored.out_info, lambda: stored)
+    else:
+        on_compiling()
+        # A program out of JAX's own cache would be stored without its code. A new name misses that.
+        suffix = "" if file is None else f"__{secrets.token_hex(6)}"
+        traced = traced_over_seeds(stage, arguments, lanes, suffix)
+        program = Program(
+            traced.out_info, pool.submit(program_files.compiled, traced.lower(), file).result
+        )
+        if not is_alone:
+            program.call  # noqa: B018
+    with _lock:
+        _kept[key] = program
+        while len(_kept) > _MOST_KEPT:
+            _kept.popitem(last=False)
+    return program
+
+
+def forget(program: Program) -> None:
+    """Drops a program that failed to compile, so that the next call tries again."""
+    with _lock:
+        for key in [key for key, kept in _kept.items() if kept is program]:
+            del _kept[key]
+
+
+def over_seeds(stage: Stage, own: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
+    def one(lane: tuple[Any, ...]) -> Any:
+        return stage(*lane, *shared)
+
+    # As `vmap` would arrange it on a CPU (see `xla.batching`), with less to trace.
+    return lax.map(one, own) if on_cpu() else jax.vmap(one)(own)
+
+
+def traced_over_seeds(stage: Stage, arguments: Any, lanes: Lanes, suffix: str = "") -> Any:
+    structure: Any = jax.tree.structure(arguments)
+
+    # A new function each time, so that JAX's own caches keep nothing alive after `_kept` lets go.
+    def flat(*leaves: Any) -> Any:
+        mapped = functools.partial(over_seeds, stage)
+        if lanes.own != PartitionSpec():
+            specs = {"in_specs": (lanes.own, PartitionSpec()), "out_specs": lanes.own}
+            mapped = jax.shard_map(mapped, mesh=lanes.mesh, check_vma=False, **specs)  # type: ignore[call-overload]
+        return mapped(*structure.unflatten(leaves))
+
+    flat.__name__ = stage.__name__ + suffix
+    shapes = [
+        jax.ShapeDtypeStruct(shape, dtype, weak_type=weak, sharding=lanes.sharding(spec))
+        for tree, spec in zip(arguments, (lanes.own, PartitionSpec()), strict=True)
+        for shape, dtype, weak in map(_kind, jax.tree.leaves(tree))
+    ]
+    shardings = [shape.sharding for shape in shapes]
+    return jax.jit(flat, in_shardings=shardings, out_shardings=lanes.sharding(lanes.own)).trace(
+        *shapes
+    )
+
+
+def needed_bytes(compiled: Any) -> int:
+    """What the compiler says that one copy of a program needs."""
+    with contextlib.suppress(jax.errors.JaxRuntimeError):
+        if (sizes := compiled.memory_analysis()) is not None:
+            return (
+                sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
+            )
+    return 0
+
+
+def _kind(leaf: Any) -> tuple[Any, ...]:
+    kind = leaf if isinstance(leaf, jax.ShapeDtypeStruct) else jax.typeof(leaf)
+    return kind.shape, kind.dtype, kind.weak_type
+
+
+def _settings() -> str:
+    """All that tracing and compiling may read of JAX's configuration."""
+    skipped = "cache", "log", "num_cpu_devices", "platforms"
+    values = sorted(jax.config.values.items())
+    return repr([on_cpu(), *(item for item in values if not any(w in item[0] for w in skipped))])

@@ -1,0 +1,182 @@
+"""What is compiled, and what is kept."""
+
+import collections
+import os
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jmoead
+from jmoead import Problem, algorithms
+from jmoead.running.devices import program_files, programs
+from tests.running.cases import assert_same, de, finish, python
+
+SMALL = algorithms.moead_de(pop_size=8, batch_size=8)
+
+
+def line(k, **options):
+    return Problem(lambda x: (x[0], k - x[0] + x[1]), [0, 0], [1, 1], **options)
+
+
+def solve(problem, algorithm=SMALL, **options):
+    return jmoead.minimize(problem, algorithm, evaluations=400, **options)
+
+
+def assert_on_line(result, k):
+    x, f = np.asarray(result.x), np.asarray(result.f)
+    np.testing.assert_allclose(f[:, 1], k - x[:, 0] + x[:, 1], atol=1e-5)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty cache on disk, and nothing in memory."""
+    monkeypatch.setenv("JMOEAD_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(programs, "_kept", collections.OrderedDict())
+    return tmp_path / "cache" / "programs"
+
+
+def as_a_new_process(compiled):
+    programs._kept.clear()
+    compiled.clear()
+
+
+@pytest.mark.parametrize("name", ["auto", "nsga2"])
+def test_an_edit_compiles_the_function_alone_and_a_host_function_nothing(name, compiled):
+    algorithm = algorithms.get(name, pop_size=8)
+    solve(line(1), algorithm)
+    compiled.clear()
+    edited = solve(line(5.25 + len(name), name="other", objective_names=["a", "b"]), algorithm)
+    assert compiled == ["jit(evaluate)"]
+    assert_on_line(edited, 5.25 + len(name))
+    assert (edited.algorithm, edited.outline.objective_names) == (name, ("a", "b"))
+    assert_on_line(solve(line(3, host=True), algorithm), 3)
+    assert len(compiled) == 1 and edited.batch_size == 8
+
+
+def test_a_study_of_ten_problems_of_one_shape_compiles_the_optimiser_once(folder, compiled):
+    problems = [line(k, name=f"line {k}") for k in range(10)]
+    plan = {"evaluations": 100, "seeds": 2, "indicators": ["igd"], "figures": []}
+    runs = jmoead.study(problems=problems, algorithms=[SMALL], **plan)
+    assert len(runs) == 20 and compiled.count("jit(tell)") == 1
+    assert compiled.count("jit(evaluate)") == 10
+
+
+def test_a_function_defined_again_compiles_nothing_even_when_fused(compiled):
+    first = solve(line(2), de())
+    compiled.clear()
+    assert_same(solve(line(2), de()), first)
+    assert not compiled and first.batch_size == 1
+    assert_on_line(solve(line(4), de()), 4)
+
+
+def test_functions_that_differ_only_in_a_callback_are_told_apart():
+    def calling(k):
+        def fn(x):
+            shift = jax.pure_callback(lambda: np.float32(k), jax.ShapeDtypeStruct((), jnp.float32))
+            return x[0], shift - x[0] + x[1]
+
+        return Problem(fn, [0, 0], [1, 1])
+
+    for k in (1, 2):
+        assert_on_line(solve(calling(k)), k)
+
+
+def test_a_changed_derivative_is_another_program_for_an_engine_that_takes_it():
+    def with_slope(slope):
+        identity = jax.custom_jvp(lambda x: x)
+        identity.defjvp(lambda x, dx: (x[0], slope * dx[0]))
+        problem = Problem(lambda x: (identity(x[0]), x[1]), [0, 0], [1, 1])
+        return [jax.tree.structure(problem.as_it_is_now(flag)) for flag in (False, True)]
+
+    one, again, other = with_slope(1.0), with_slope(1.0), with_slope(2.0)
+    assert one == again and one[0] == other[0] and one[1] != other[1]
+
+
+def test_compiled_apart_a_noisy_run_with_a_history_is_the_fused_one():
+    def noisy(x, key):
+        return x[0], x[1] - x[0] + jax.random.bernoulli(key)
+
+    problem = Problem(noisy, [0, 0], [1, 1], noisy=True)
+    options = {
+        "evaluations": 100,
+        "history": jmoead.Scorer("hv", ref=[2, 2]),
+        "records": [3, 50, 100],
+    }
+    apart = jmoead.minimize(problem, SMALL, seed=3, **options)
+    fused = jmoead.run(jax.random.key(3), problem, SMALL, **options)
+    np.testing.assert_allclose(apart.f, fused.f, atol=1e-5)
+    np.testing.assert_array_equal(apart.history.evaluations, [8, 56, 100])
+    np.testing.assert_allclose(apart.history.values["hv"], fused.history.values["hv"], 1e-5)
+
+
+def test_programs_come_from_disk_and_damaged_ones_are_replaced(folder, compiled):
+    expected = solve(line(1))
+    files = sorted(folder.iterdir())
+    as_a_new_process(compiled)
+    assert_same(solve(line(1)), expected)
+    assert compiled == ["jit(evaluate)"] and len(files) == 5
+
+    data = files[0].read_bytes()
+    files[0].write_bytes(data[: len(data) // 2])
+    files[1].write_bytes(files[1].read_bytes()[:-1] + b"?")
+    for n_compiled in (3, 1):
+        as_a_new_process(compiled)
+        assert_same(solve(line(1)), expected)
+        assert len(compiled) == n_compiled
+
+
+def test_two_processes_share_the_folder_and_leave_jaxs_settings_alone(folder, compiled):
+    code = """
+before = dict(jax.config.values)
+jmoead.minimize(on_host(), de(), evaluations=100)
+assert jax.config.values == before
+"""
+    finish(python(code), python(code))
+    assert [path.suffix for path in folder.iterdir()] == [".program"] * 5
+
+
+@pytest.mark.parametrize("cause", ["switch", "shared", "own part"])
+def test_nothing_is_stored_when_off_unsafe_or_not_ours(cause, folder, monkeypatch):
+    class Own(jmoead.parts.DE):
+        pass
+
+    algorithm = SMALL.replace(crossover=Own()) if cause == "own part" else SMALL
+    folder.mkdir(parents=True)
+    os.chmod(folder, 0o777 if cause == "shared" else 0o700)
+    if cause == "switch":
+        monkeypatch.setenv("JMOEAD_CACHE", "off")
+    jmoead.Optimizer(line(1), algorithm, evaluations=100).ask()
+    assert not list(folder.iterdir())
+
+
+def test_the_least_recently_used_programs_go_first(folder, monkeypatch):
+    folder.mkdir(parents=True, mode=0o700)
+    for age, name in enumerate(["new.program", "old.program", ".x.program.0123abcd.tmp", "other"]):
+        (folder / name).write_bytes(bytes(10**6))
+        os.utime(folder / name, (1000 - age, 1000 - age))
+    monkeypatch.setattr(program_files, "_MOST_BYTES", 1_500_000)
+    jmoead.Optimizer(line(1), SMALL, evaluations=100).ask()
+    names = {path.name for path in folder.iterdir()}
+    assert len(names) == 3 and {"new.program", "other"} < names
+
+
+def test_a_terminal_is_told_of_compiling_only_while_it_happens(capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    for problem, progress, told in (
+        (line(71), None, True),
+        (line(71), None, False),
+        (line(72), False, False),
+    ):
+        solve(problem, progress=progress)
+        assert ("compiling" in capsys.readouterr().err) == told
+
+
+def test_a_users_part_still_sees_the_labels():
+    class Reads(jmoead.parts.DE):
+        def resolve(self, sizes):
+            return self.replace(de_scale=sizes.outline.objective_names.index("mass") / 4)
+
+    result = solve(line(1, objective_names=["cost", "mass"]), SMALL.replace(crossover=Reads()))
+    assert result.info["settings"]["de_scale"] == 0.25

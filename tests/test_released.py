@@ -1,0 +1,79 @@
+"""What the first release stored opens whole and goes on."""
+
+import shutil
+import warnings
+
+import numpy as np
+import pytest
+
+import jmoead
+from jmoead.running.checkpoint.file import Checkpoint
+from jmoead.studies.execution.store import Store
+from jmoead.studies.plan.reader import read_plan
+from tests import released
+
+
+@pytest.fixture
+def folder(tmp_path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", jmoead.RunWarning)
+        yield shutil.copytree(released.SAMPLES, tmp_path / "samples")
+
+
+def assert_same_answer(result, stored):
+    assert (result.outline, result.algorithm) == (stored.outline, stored.algorithm)
+    assert result.batch_size == stored.batch_size
+    for name in ("f", "valid", "evaluations"):
+        np.testing.assert_array_equal(getattr(result, name), getattr(stored, name))
+
+
+@pytest.mark.parametrize("name", released.IDS)
+def test_a_checkpoint_gives_its_answer_and_goes_on(name, folder):
+    stored, path = jmoead.load(folder / f"{name}.result.npz"), folder / f"{name}.checkpoint.npz"
+    assert_same_answer(released.resumed(name, folder, stop_after=0), stored)
+    if name == "auto":
+        # Paused within a generation, whose children's tags were not stored.
+        before = Checkpoint.read(path).arrays
+        assert (before["state.evaluations"] > before["state.first_born"]).any()
+    result = released.resumed(name, folder)
+    assert (result.evaluations == released.BUDGET).all()
+    assert result.info["resumed_evaluations"] == stored.evaluations.sum()
+    volume = jmoead.Scorer("hv", ref=[7, -0.6])
+    assert (volume(result) > 0.95 * volume(stored)).all() and (volume(stored) > 0).all()
+
+
+def test_an_optimizer_still_waits_for_the_points_that_it_asked_for(folder):
+    path = folder / "asked.optimizer.npz"
+    optimizer, asked = jmoead.Optimizer.load(path), Checkpoint.read(path).arrays["pending.x"][0]
+    assert_same_answer(optimizer.result(), jmoead.load(folder / "asked.result.npz"))
+    x = {"height": asked[:, 0], "width": asked[:, 1]}
+    np.testing.assert_array_equal(optimizer.ask()["width"], x["width"])
+    while not optimizer.done:
+        optimizer.tell(released.problem().evaluate(optimizer.ask()))
+    assert optimizer.result().evaluations == released.BUDGET
+
+
+def test_a_study_finds_its_runs_and_adds_a_seed_at_their_batch_size(folder):
+    import pandas
+
+    stored = pandas.read_csv(folder / "study" / "runs.csv")
+    runs = released.study(folder, seeds=3)
+    np.testing.assert_allclose(runs[runs.seed < 2].igd, stored.igd, rtol=1e-4)
+    files = runs.attrs["files"]["auto", "zdt1", 2]
+    assert [jmoead.load(file).info["seeds"] for file in files] == [[0, 1], [2]]
+    assert {jmoead.load(file).batch_size for file in files} == {1}
+    assert len(list((folder / "study" / "cells").iterdir())) == 2
+
+
+@pytest.mark.parametrize(
+    ("platform", "others", "batch_size"),
+    [("cuda", [], 1), ("cpu", [{"id": "auto", "batch_size": 1, "label": "one"}], 12)],
+)
+def test_old_runs_are_found_on_any_device_unless_another_column_names_them(
+    platform, others, batch_size, folder
+):
+    with jmoead.target(platform):
+        plan = read_plan(released.PLAN | {"algorithms": ["auto", *others]})
+    Store(folder / "study").keep_to_earlier_batches(plan.cells)
+    assert plan.cells[0].algorithm.batch_size == batch_size
+    assert Store(folder / "study").seeds(plan.cells[-1]) == [0, 1]
