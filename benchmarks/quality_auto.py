@@ -1,6 +1,7 @@
 """Measures the default optimiser.
 
     python benchmarks/quality_auto.py test      # beside pymoo, on the held-out problems
+    python benchmarks/quality_auto.py batches   # whole generations beside one child at a time
     python benchmarks/quality_auto.py many      # beside pymoo, with 8 and 10 objectives
     python benchmarks/quality_auto.py cec       # under the CEC 2009 rules
     python benchmarks/quality_auto.py ranks     # among this library's algorithms
@@ -12,6 +13,7 @@ Fronts are cached under .cache/quality. Delete its jmoead folder after changing 
 import argparse
 import functools
 import re
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -141,6 +143,33 @@ def test_set(options):
     print(f"At least 99.8%: {(shares >= 99.8).sum()} of {len(rows)}. Least: {shares.min():.2f}%")
 
 
+def batches(options):
+    shared, rows = merged(ALIKE), []
+    for case in TEST:
+        found = {
+            size: fronts(
+                f"auto {size}",
+                algorithms.auto(pop_size=POINTS, batch_size=size),
+                case,
+                shared.get(case) or problem_of(case),
+                3 * SEEDS,
+            )
+            for size in (POINTS, 1)
+        }
+        whole, single = map(joint_box(found).volumes, found.values())
+        shares = 100 * np.array([np.median(whole), whole.min(), single.min()]) / np.median(single)
+        rows.append([case, *shares, mannwhitneyu(whole, single).pvalue])
+        print(*rows[-1], file=sys.stderr, flush=True)
+    print(
+        tabulate(
+            rows,
+            ["Problem", "Median, %", "Worst seed, %", "At batch 1", "p"],
+            "github",
+            floatfmt=".2f",
+        )
+    )
+
+
 def many(options):
     auto, rows = algorithms.get("auto", pop_size=POINTS), []
     for case in MANY:
@@ -239,7 +268,14 @@ def ablation(options):
 
 
 if __name__ == "__main__":
-    tables = {"test": test_set, "many": many, "cec": cec, "ranks": ranks, "ablation": ablation}
+    tables = {
+        "test": test_set,
+        "batches": batches,
+        "many": many,
+        "cec": cec,
+        "ranks": ranks,
+        "ablation": ablation,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--peer-seeds", type=int, default=SETS["test"][1])

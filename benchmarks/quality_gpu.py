@@ -13,7 +13,12 @@ import pandas as pd
 import jmoead
 
 # Disconnected; concave; multimodal with unequal scales; constrained.
-PROBLEMS = ["zdt3", {"id": "dtlz2", "n_obj": 3}, {"id": "wfg4", "n_obj": 3}, "tnk"]
+PROBLEMS = {
+    "zdt3": "zdt3",
+    "dtlz2": {"id": "dtlz2", "n_obj": 3},
+    "wfg4": {"id": "wfg4", "n_obj": 3},
+    "tnk": "tnk",
+}
 # The other ids with a colon only recombine parts, and moead-du is moead-au.
 IDS = [name for name in jmoead.algorithms.names() if ":" not in name and name != "moead-du"]
 IDS += ["moead-pbi:archive"]
@@ -22,7 +27,7 @@ IDS += ["moead-pbi:archive"]
 def medians(platform, name, options):
     with jmoead.target(platform):
         runs = jmoead.study(
-            problems=PROBLEMS,
+            problems=[PROBLEMS[name] for name in options.problems],
             algorithms=[name],
             pop_size=100,
             evaluations=options.evaluations,
@@ -39,6 +44,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("ids", nargs="*", default=IDS, metavar="ID")
     parser.add_argument("--out", type=Path, default=Path("runs/quality_gpu"))
+    parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--evaluations", type=int, default=100_000)
     options = parser.parse_args()
