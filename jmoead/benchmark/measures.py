@@ -21,8 +21,8 @@ from jmoead.running.minimize import minimize
 from jmoead.running.placement import Placement
 from jmoead.running.runs import Runs
 
-_TIMED_SECONDS = 0.8
-_MOST_GROWTH = 8
+_TIMED_SECONDS, _LONGEST_SECONDS = 0.7, 5
+_MOST_GROWTH = 16
 # Past the first periodic work, yet soon reached at one child a step.
 _COMPARED_GENERATIONS, _MOST_COMPARED_STEPS = 25, 600
 
@@ -63,24 +63,35 @@ def _main_job(task: Task) -> Measurement:
 
 
 def _timing(runs: Runs, task: Task) -> Measurement:
-    """The loop's rate in ever longer slices, after a first one that warms it up."""
+    """The loop's rate in the last of ever longer slices, after a first one that warms it up."""
     batch_size = runs.job.algorithm.batch_size
     warm_up = min(_COMPARED_GENERATIONS * task.pop_size, _MOST_COMPARED_STEPS * batch_size)
     runs.begin(lambda: None)
     runs.advance(runs.spent + (1 if jax.default_backend() == "cpu" else warm_up), lambda: None)
     assert runs.run is not None
     digest = _digest(runs.fetch(runs.run.state.population))
-    first, began, step, seconds = runs.spent, time.perf_counter(), batch_size, 0.0
-    while seconds < _TIMED_SECONDS and (runs.spent < task.evaluations).any():
-        runs.advance(runs.spent + step, lambda: None)
-        seconds, made = time.perf_counter() - began, int((runs.spent - first).max())
-        step = max(int(made * min(1.1 * _TIMED_SECONDS / seconds - 1, _MOST_GROWTH)), 1)
+    # Each call copies the states, which with many seeds takes as long as a generation.
+    idle = _slice(runs, 0)[1]
+    wanted, step, slices = max(_TIMED_SECONDS, min(10 * idle, _LONGEST_SECONDS)), batch_size, []
+    while True:
+        slices.append(_slice(runs, step))
+        if (seconds := slices[-1][1]) > wanted / 1.5 or (runs.spent >= task.evaluations).all():
+            break
+        step = int(step * np.clip(wanted / max(seconds - idle, 1e-6), 2, _MOST_GROWTH))
+    made, seconds = max(slices)
     return {
-        "rate": int((runs.spent - first).sum()) / seconds,
+        "rate": made / seconds,
         "batch_size": batch_size,
         "spent": _span(runs.spent),
         "digest": digest,
     }
+
+
+def _slice(runs: Runs, step: int) -> tuple[int, float]:
+    """The evaluations that all seeds make in going `step` further, and the seconds."""
+    before, began = runs.spent, time.perf_counter()
+    runs.advance(before + step, lambda: None)
+    return int((runs.spent - before).sum()), time.perf_counter() - began
 
 
 def _prepared_reference(task: Task) -> Callable[[], Measurement]:

@@ -89,7 +89,7 @@ def _timings(rows: Rows) -> Sheet:
         rates = [_rate(beside(rows, row, place)) for place in TIMED_PLACES]
         body.append([*sizes, *rates, _number(row.rate / core if row.rate and core else None)])
     note = (
-        "Each is the loop alone on UF1, timed once for about a second from the start of a run. "
+        "Each is the loop alone on UF1, timed once for one to a few seconds, early in a run. "
         "The CPU runs its default, the papers' loop. One core takes seeds in turn, so one rate "
         "serves for any number. Captured is the device with while loops in its command buffers."
     )
