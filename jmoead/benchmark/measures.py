@@ -14,6 +14,7 @@ import numpy as np
 from jmoead import algorithms, problems
 from jmoead.benchmark import hardware
 from jmoead.benchmark.tasks import CHECK, CPU, HARDWARE, MAIN, Measurement, Task
+from jmoead.core.platform import target
 from jmoead.results.result import Result
 from jmoead.running import cluster, memory
 from jmoead.running.job import job_for
@@ -131,7 +132,12 @@ def _solved(task: Task, **options: Any) -> Result:
 @functools.cache
 def _inputs(task: Task) -> tuple[Any, Any]:
     algorithm = algorithms.get(task.algorithm, pop_size=task.pop_size, batch_size=task.batch_size)
-    return problems.get(task.problem), algorithm
+    problem = problems.get(task.problem)
+    if task.place == CPU:
+        # The device's sizes, so that only the device and the loops' arrangement differ.
+        with target("cuda"):
+            algorithm = algorithm.resolve(problem.outline)
+    return problem, algorithm
 
 
 def _summary(task: Task, result: Result) -> Measurement:

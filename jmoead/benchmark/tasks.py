@@ -28,7 +28,7 @@ class Task(NamedTuple):
     Attributes:
         place: `DEVICE` is the accelerator, or else a CPU with loops arranged for one, and
             `CAPTURED` a GPU with `while` loops in its command buffers. The others are the CPU.
-        batch_size: None is the default of the place.
+        batch_size: None is the default of the place; for `CPU`, that of the device it checks.
     """
 
     kind: str
@@ -46,9 +46,6 @@ class Task(NamedTuple):
 
     def at(self, place: str) -> "Task":
         """The task elsewhere that this one is compared with."""
-        if self.kind == CHECK and place == CPU:
-            # The same batch, so that only the device and the loops' arrangement differ.
-            return self._replace(place=place, batch_size=self.pop_size)
         if self.kind != TIMING or place in (DEVICE, CAPTURED):
             return self._replace(place=place)
         if place == ALL_CORES and self.seeds > 1:

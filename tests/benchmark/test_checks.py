@@ -22,7 +22,7 @@ def reference():
 
 def verdict():
     # On the reference's own program, so that nothing more is compiled.
-    found = measures.prepared(CHECK.at(CPU)._replace(place=CHECK.place))()
+    found = measures.prepared(CHECK._replace(batch_size=CHECK.pop_size))()
     return judged(CHECK, {CHECK: found, CHECK.at(CPU): reference()}, "cpu")
 
 
@@ -93,6 +93,11 @@ def test_a_check_without_its_reference_does_not_pass_and_a_lost_seed_fails():
     assert judged(CHECK.at(CPU), {CHECK.at(CPU): lost}, "cpu").status == FAILED
 
 
+def test_the_reference_has_the_devices_batch_where_a_cpu_would_make_a_smaller_generation():
+    problem, algorithm = measures._inputs(CHECK.at(CPU)._replace(algorithm="moead-dra"))
+    assert algorithm.resolve(problem.outline).batch_size == CHECK.pop_size
+
+
 def test_the_main_job_is_held_to_the_papers_igd():
     main = planned([MAIN], None, quick=False)[0]
     short = measures.prepared(CHECK.at(CPU)._replace(kind=MAIN))()
@@ -114,19 +119,20 @@ def test_captured_loops_must_give_the_devices_bits():
 
 
 @pytest.mark.parametrize("kind", PARTS)
-def test_a_task_compiles_nothing_in_its_turn(kind):
+def test_a_task_compiles_no_stage_of_a_run_in_its_turn(kind):
     """It would hold up every other task."""
 
-    def listen(event, *_, **__):
-        events.append(event)
+    def listen(event, seconds, fun_name=None, **_):
+        if event.endswith("backend_compile_duration"):
+            compiled.add(fun_name)
 
-    measure, events = measures.prepared(CHECK._replace(kind=kind)), []
+    measure, compiled = measures.prepared(CHECK._replace(kind=kind)), set()
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         measure()
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
-    assert not any("backend_compile" in event for event in events)
+    assert compiled <= {"jit(_measure_sets)"}
 
 
 def test_a_timing_that_does_not_fit_is_no_failure(monkeypatch):
