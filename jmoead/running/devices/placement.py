@@ -74,8 +74,8 @@ class Placement:
                 return jax.random.wrap_key_data(words, impl=jax.random.key_impl(leaf))
             return self._distributed(cluster.gathered(leaf), PartitionSpec())
 
-        if self.mesh is None:
-            return jax.device_put(tree, self.devices[0])
+        if cluster.process_count() == 1:
+            return jax.device_put(tree, self._lanes.sharding(PartitionSpec()))
         return jax.tree.map(place, tree)
 
     def on_lanes(self, counts: np.ndarray) -> Any:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
@@ -115,16 +116,36 @@ def over_seeds(stage: Stage, own: tuple[Any, ...], shared: tuple[Any, ...]) -> A
     return lax.map(one, own) if on_cpu() else jax.vmap(one)(own)
 
 
+def _over_devices(stage: Stage, own: Any, shared: Any, lanes: Lanes) -> Any:
+    # jax 0.11 crashes on an empty input to `shard_map`, so those are made again inside.
+    def filled(tree: Any, given: Any, parts: int) -> Any:
+        def leaf(whole: Any, part: Any) -> Any:
+            if part is not None:
+                return part
+            return jnp.zeros((len(whole) // parts, *whole.shape[1:]), whole.dtype)
+
+        return jax.tree.map(leaf, tree, given)
+
+    def on_one(own_part: Any, shared_part: Any) -> Any:
+        return over_seeds(
+            stage, filled(own, own_part, len(lanes.devices)), filled(shared, shared_part, 1)
+        )
+
+    inputs = jax.tree.map(lambda leaf: leaf if leaf.size else None, (own, shared))
+    specs = lanes.own, PartitionSpec()
+    return jax.shard_map(
+        on_one, mesh=lanes.mesh, in_specs=specs, out_specs=lanes.own, check_vma=False
+    )(*inputs)
+
+
 def traced_over_seeds(stage: Stage, arguments: Any, lanes: Lanes, suffix: str = "") -> Any:
     structure: Any = jax.tree.structure(arguments)
 
     # A new function each time, so that JAX's own caches keep nothing alive after `_kept` lets go.
     def flat(*leaves: Any) -> Any:
-        mapped = functools.partial(over_seeds, stage)
-        if lanes.own != PartitionSpec():
-            specs = {"in_specs": (lanes.own, PartitionSpec()), "out_specs": lanes.own}
-            mapped = jax.shard_map(mapped, mesh=lanes.mesh, check_vma=False, **specs)  # type: ignore[call-overload]
-        return mapped(*structure.unflatten(leaves))
+        if lanes.own == PartitionSpec():
+            return over_seeds(stage, *structure.unflatten(leaves))
+        return _over_devices(stage, *structure.unflatten(leaves), lanes)
 
     flat.__name__ = stage.__name__ + suffix
     shapes = [
