@@ -41,6 +41,11 @@ ABLATED = [
 MANY = ["dtlz1/8", "wfg4/8", "inverted-dtlz2/8", "dtlz2/10", "scaled-dtlz1/10"]
 
 
+def built(name, **settings):
+    """An algorithm as the manual's tables have it, where `auto` breeds one child at a time."""
+    return algorithms.get(name, **settings | ({"batch_size": 1} if name == "auto" else {}))
+
+
 def as_one(cases):
     """These problems as one function, padded with pinned variables, to share compiled code."""
     members = [problem_of(case) for case in cases]
@@ -132,7 +137,7 @@ def beside_the_best(box, peers, ours):
 
 
 def test_set(options):
-    auto, shared, rows = algorithms.get("auto", pop_size=POINTS), merged(ALIKE), []
+    auto, shared, rows = built("auto", pop_size=POINTS), merged(ALIKE), []
     for case, kind in TEST.items():
         ours = fronts("auto", auto, case, shared.get(case) or problem_of(case))
         peers = peer_fronts(case, options.peer_seeds)
@@ -171,7 +176,7 @@ def batches(options):
 
 
 def many(options):
-    auto, rows = algorithms.get("auto", pop_size=POINTS), []
+    auto, rows = built("auto", pop_size=POINTS), []
     for case in MANY:
         ours = fronts("auto", auto, case, problem_of(case))
         peers = peer_fronts(case, options.peer_seeds)
@@ -190,7 +195,7 @@ def cec(options):
             ("auto", {"pop_size": size}),
             ("linked", {"pop_size": 3 * size, **FOR_LINKED_VARIABLES}),
         ):
-            auto = algorithms.get("auto", **settings)
+            auto = built("auto", **settings)
             sets = fronts(f"{label} {size}", auto, case, problem, options.cec_seeds, 300_000)
             means.append(np.mean([moocore.igd(Box(f).thinned(f, size), truth) for f in sets]))
         rows.append([case.upper(), f"{best:.5f}", *(_bold(m, m < best) for m in means)])
@@ -206,7 +211,7 @@ def ranks(options):
     names, joined = [name for name in algorithms.names() if ":" not in name], merged(ALIKE)
     found = {}
     for name in names:
-        algorithm = algorithms.get(name, pop_size=POINTS)
+        algorithm = built(name, pop_size=POINTS)
         found[name] = [fronts(name, algorithm, *entry) for entry in joined.items()]
         jax.clear_caches()
     boxes = [true_box(case) for case in joined]
@@ -217,7 +222,7 @@ def ranks(options):
 
 
 def variants():
-    auto = algorithms.get("auto", pop_size=POINTS)
+    auto = built("auto", pop_size=POINTS)
     wide, near, de, averaging = auto.crossover.operators
     operators = {
         "No SBX with η = 20": (near, near, de, averaging),
