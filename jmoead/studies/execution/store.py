@@ -62,7 +62,9 @@ class Store:
             with _advice():
                 paths = () if earlier.digest in taken else self._folder(earlier).glob(_PIECES)
                 headers = [storage.read(p, results.FORMAT, header_only=True).header for p in paths]
-            if any("whole_generations" not in header["info"]["settings"] for header in headers):
+            # Later releases record this setting, and their runs had batch size 1 on purpose.
+            recorded = filter(None, (header["info"].get("settings") for header in headers))
+            if any("whole_generations" not in settings for settings in recorded):
                 cell.algorithm, cell.digest, cell.is_widened = (
                     earlier.algorithm,
                     earlier.digest,
