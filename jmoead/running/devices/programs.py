@@ -143,9 +143,10 @@ def traced_over_seeds(stage: Stage, arguments: Any, lanes: Lanes, suffix: str = 
 
     # A new function each time, so that JAX's own caches keep nothing alive after `_kept` lets go.
     def flat(*leaves: Any) -> Any:
+        own, shared = structure.unflatten(leaves)
         if lanes.own == PartitionSpec():
-            return over_seeds(stage, *structure.unflatten(leaves))
-        return _over_devices(stage, *structure.unflatten(leaves), lanes)
+            return over_seeds(stage, own, shared)
+        return _over_devices(stage, own, shared, lanes)
 
     flat.__name__ = stage.__name__ + suffix
     shapes = [
