@@ -290,8 +290,13 @@ class Algorithm(Module, abc.ABC, Generic[S]):
         """A batch's values and `aux`. An engine that overrides it compiles with the problem."""
         return problem.evaluate(batch.x, state.noise_key() if problem.noisy else None), None
 
+    @property
+    def _batch_is_open(self) -> bool:
+        """Whether the batch size is left to the device."""
+        return self.batch_size in (None, "auto")
+
     def _with_batch_size(self, as_published: int) -> Self:
-        if self.batch_size not in (None, "auto"):
+        if not self._batch_is_open:
             wanted = self.batch_size
         else:
             wanted = as_published if on_cpu() else self.generation_size

@@ -137,7 +137,7 @@ class Decomposition(Algorithm[DecompositionState]):
         engine = engine.replace(
             **{name: part.resolve(sizes) for name, part in values.items() if isinstance(part, Part)}
         )
-        if self.batch_size in (None, "auto") and not on_cpu():
+        if self._batch_is_open and not on_cpu():
             engine = engine._as_begun(pop_size, pop_size)
         return engine._with_batch_size(engine.generation_size if self.whole_generations else 1)
 

@@ -57,9 +57,9 @@ def _batch_note(job: Job) -> str | None:
     size, unset = job.algorithm.batch_size, job.requested.replace(batch_size=None)
     if size == (published := batch_size_on_cpu(unset, job.outline)):
         return None
-    if getattr(unset, "whole_generations", None):
-        return f"The batch is {size:,} because the checkpoint began with that"
     cause = f"{size:,} because the checkpoint began with that"
+    if getattr(unset, "whole_generations", None):
+        return f"The batch is {cause}"
     if size == unset.resolve(job.outline).batch_size:
         cause = "a whole generation because the device is an accelerator"
     return f"The batch is {cause}; batch_size={published} gives the paper's loop"

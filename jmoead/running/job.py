@@ -135,7 +135,7 @@ def job_for(
     points = checked_initial(initial, problem)
     if points is not None and points.values is not None:
         problem = problem.with_counts(*(values.shape[1] for values in points.values))
-    made_by, batch_is_open = origin(requested), requested.batch_size in (None, "auto")
+    made_by, batch_is_open = origin(requested), requested._batch_is_open
     job = Job(
         problem=problem if outside else problem.as_it_is_now(requested.needs_function),
         requested=requested,
