@@ -141,6 +141,7 @@ class Algorithm(Module, abc.ABC, Generic[S]):
         real = rows < (wanted if limit is None else jnp.minimum(wanted, limit))
         x, subproblem, tags = self._for(state).breed(state, issued + rows)
         batch = Batch(x=x, real=real, ids=issued + rows, subproblem=subproblem, tags=tags)
+        state = self._for(state).hand_out(state, batch)
         return state.replace(outstanding=state.outstanding + count(real)), batch
 
     def accept(self, state: S, batch: Batch, values: Any, aux: Tags = None) -> S:
@@ -270,6 +271,10 @@ class Algorithm(Module, abc.ABC, Generic[S]):
     @abc.abstractmethod
     def breed(self, state: S, ids: PerPoint) -> tuple[Points, PerPoint, Tags]:
         """A valid point for each id, the slot that it is bred for, and its tags."""
+
+    def hand_out(self, state: S, batch: Batch) -> S:
+        """Notes the `real` rows as pending. `ask` skips this, so `take_in` may meet other rows."""
+        return state
 
     @abc.abstractmethod
     def take_in(self, state: S, children: Population, batch: Batch, aux: Tags) -> S:

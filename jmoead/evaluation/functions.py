@@ -11,6 +11,7 @@ import numpy as np
 
 from jmoead.core.values import Evaluation
 from jmoead.errors import InputError
+from jmoead.evaluation.auxiliary import Aux, aux_rows, checked_aux, split_aux
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,17 +23,19 @@ class Functions:
     equalities: Callable[..., Any] | None
     args: Any
     tolerance: Any
+    has_aux: bool | None
 
-    def traced(self, x: Any, key: Any, dtype: Any) -> Evaluation:
-        """The values of one point, in JAX."""
+    def traced(self, x: Any, key: Any, dtype: Any) -> tuple[Evaluation, Aux]:
+        """The values and aux of one point, in JAX."""
         # Outside `jit` they would stay in NumPy, which a traced value cannot index.
         args = jax.tree.map(lambda a: jnp.asarray(a) if isinstance(a, np.ndarray) else a, self.args)
-        return dataclasses.replace(self, args=args)._call(
+        values, aux = dataclasses.replace(self, args=args)._call(
             lambda: x, key, lambda role, out: _vector(role, out, dtype, jnp), jnp
         )
+        return values, checked_aux(aux, jnp)
 
-    def on_host(self, x: Any, noise: Any, count: int | None) -> Evaluation:
-        """The values, as rows, of one point or of `count` stacked points, in NumPy."""
+    def on_host(self, x: Any, noise: Any, count: int | None) -> tuple[Evaluation, Aux]:
+        """The values and aux, as rows, of one point or of `count` stacked points, in NumPy."""
 
         def as_rows(role: str, returned: Any) -> np.ndarray:
             if count is None:
@@ -40,13 +43,17 @@ class Functions:
             return _rows(role, returned, count)
 
         # Each function gets its own copy, as plain Python may write to it.
-        return self._call(lambda: copy.deepcopy(x), noise, as_rows, np)
+        copied = x.copy if isinstance(x, np.ndarray) else lambda: copy.deepcopy(x)
+        values, aux = self._call(copied, noise, as_rows, np)
+        return values, aux_rows(aux, count)
 
     def _call(
         self, x: Callable[[], Any], noise: Any, checked: Callable[[str, Any], Any], xp: Any
-    ) -> Evaluation:
+    ) -> tuple[Evaluation, Any]:
         others = [other for other in (self.args, noise) if other is not None]
-        returned = self.fn(x(), *others)
+        returned, aux = self.fn(x(), *others), None
+        if self.has_aux:
+            returned, aux = split_aux(returned)
         f, g = returned if isinstance(returned, Evaluation) else (returned, None)
         f = checked("fn", f)
         limits = [checked("fn's g", () if g is None else g)]
@@ -55,7 +62,7 @@ class Functions:
         if self.equalities is not None:
             misses = xp.abs(checked("equalities", self.equalities(x(), *others)))
             limits.append((misses - self.tolerance).astype(f.dtype))
-        return Evaluation(f, xp.concatenate(limits, axis=-1))
+        return Evaluation(f, xp.concatenate(limits, axis=-1)), aux
 
 
 def refuse_booleans(source: str, g: Any) -> None:
@@ -67,6 +74,9 @@ def refuse_booleans(source: str, g: Any) -> None:
 def _vector(role: str, returned: Any, dtype: Any, xp: Any) -> Any:
     """What a user's function returned for one point, as a vector."""
     pieces = returned if isinstance(returned, tuple | list) else [returned]
+    # The usual return of a cheap function, for which the checks below would be most of the cost.
+    if xp is np and all(isinstance(piece, float) for piece in pieces):
+        return np.array(pieces, dtype)
     vectors = []
     for piece in pieces:
         array = _numbers(role, piece, xp)
@@ -108,6 +118,8 @@ def _numbers(role: str, piece: Any, xp: Any) -> Any:
                 refuse_booleans(f"{role} returned", array)
             if array.dtype.kind not in "OUS":
                 return array
+    remedy = ", or pass has_aux=True" if role == "fn" and isinstance(piece, dict) else ""
     raise InputError(
-        f"{role} returned {type(piece).__name__}; return numbers, as an array, tuple or list"
+        f"{role} returned {type(piece).__name__}; "
+        f"return numbers, as an array, tuple or list{remedy}"
     )

@@ -76,7 +76,7 @@ def make_calls(
     """
     if executor is None:
         for call, receive in calls:
-            receive(call.rows, functions.on_host(*call.arguments))
+            receive(call.rows, functions.on_host(*call.arguments)[0])
         return
     waiting, error = {}, None
     try:
@@ -86,13 +86,13 @@ def make_calls(
             rows, receive = waiting.pop(future)
             if (error := future.exception()) is not None:
                 break
-            receive(rows, future.result())
+            receive(rows, future.result()[0])
     finally:
         begun = [future for future in waiting if not future.cancel()]
     for future in begun:
         if future.exception() is None:
             rows, receive = waiting[future]
-            receive(rows, future.result())
+            receive(rows, future.result()[0])
     if error is not None:
         raise error
 

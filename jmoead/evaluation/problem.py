@@ -44,6 +44,10 @@ class Problem(Module):
         host: The functions are plain Python, which JAX cannot trace.
         batched: A host function takes all the points of a batch, stacked, in one call. It returns
             a row for each point, or a tuple of columns.
+        has_aux: `fn` returns `(values, aux)`, where `aux` is a dict of numbers or arrays, and with
+            `host` of strings too. It follows its point into `to_frame` and `trials`.
+        version: Any text or number. Change it when something that jmoead cannot see has changed,
+            such as an external program, and stored work is no longer taken for this problem's.
         n_obj: The number of objectives; learnt from `fn` when left out.
         n_constraints: The number of constraints, equalities included; learnt likewise.
         objective_names: Names for tables and plots; f1, f2, ... by default.
@@ -61,6 +65,9 @@ class Problem(Module):
     noisy: bool = static()
     host: bool = static()
     batched: bool = static()
+    # None, not False, so that stored studies' digests do not see the field.
+    has_aux: bool | None = static()
+    version: str | None = static()
     n_obj: int = static()
     n_constraints: int = static()
     maximize: tuple[bool, ...] | None = static()
@@ -86,6 +93,8 @@ class Problem(Module):
         noisy: bool = False,
         host: bool = False,
         batched: bool = False,
+        has_aux: bool = False,
+        version: Any = None,
         n_obj: int | None = None,
         n_constraints: int | None = None,
         objective_names: Sequence[str] | None = None,
@@ -101,6 +110,8 @@ class Problem(Module):
             raise InputError("a problem without fn needs n_obj, and n_constraints if it has any")
         if batched and not host:
             raise InputError("batched is for host functions; write a JAX function for one point")
+        if has_aux and noisy and not host and fn is not None:
+            raise InputError("a noisy JAX function cannot have aux; pass host=True to keep it")
         if n_obj is not None:
             n_obj = whole_number("n_obj", n_obj, low=2)
         if n_constraints is not None or fn is None:
@@ -113,6 +124,8 @@ class Problem(Module):
             noisy=bool(noisy),
             host=bool(host),
             batched=bool(batched),
+            has_aux=bool(has_aux) or None,
+            version=None if version is None else str(version),
             n_obj=n_obj,
             n_constraints=n_constraints,
             maximize=_flags(maximize),
@@ -155,7 +168,9 @@ class Problem(Module):
     def functions(self) -> Functions:
         if self.fn is None:
             raise InputError("this problem has no fn; evaluate it yourself with jmoead.Optimizer")
-        return Functions(self.fn, self.constraints, self.equalities, self.args, self.tolerance)
+        return Functions(
+            self.fn, self.constraints, self.equalities, self.args, self.tolerance, self.has_aux
+        )
 
     @property
     def lower(self) -> Any:
@@ -194,6 +209,10 @@ class Problem(Module):
         if self.host:
             return self._evaluate_on_host(x, key)
         return self._evaluate_rows(self.space.layout.flatten(x), key)
+
+    def aux_of(self, rows: Array) -> dict[str, Array]:
+        """What a JAX function with `has_aux` gives beside the values of these flat rows."""
+        return jax.vmap(lambda row: self._evaluate_with_aux(row, None)[1])(rows)
 
     def pareto_front(self, n: int = 1000) -> np.ndarray:
         """About `n` non-dominated points of the true front, (points, n_obj), in float64 NumPy."""
@@ -238,6 +257,9 @@ class Problem(Module):
         return Evaluation(f.reshape(*leading, f.shape[-1]), g.reshape(*leading, g.shape[-1]))
 
     def _evaluate_point(self, row: Array, key: Array | None) -> Evaluation:
+        return self._evaluate_with_aux(row, key)[0]
+
+    def _evaluate_with_aux(self, row: Array, key: Array | None) -> tuple[Evaluation, Any]:
         return self.functions.traced(self.space.layout.unflatten(row), key, row.dtype)
 
     def _evaluate_on_host(self, x: Any, key: Array | None) -> Evaluation:
@@ -251,7 +273,7 @@ class Problem(Module):
             jax.random.key_data(key).tolist() if self.noisy and key is not None else None,
             1 if self.batched else None,
         )
-        values = [(call.rows, self.functions.on_host(*call.arguments)) for call in calls]
+        values = [(call.rows, self.functions.on_host(*call.arguments)[0]) for call in calls]
         sound, problem = [entry for entry in values if not has_failed(entry[1])], self
         for _, (f, g) in sound:
             problem = problem.with_counts(f.shape[1], g.shape[1])

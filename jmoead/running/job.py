@@ -66,7 +66,9 @@ class Job:
     @functools.cached_property
     def bare_problem(self) -> Problem:
         """The problem without its functions and data, which compiled code may not be given."""
-        absent = dict.fromkeys(("fn", "constraints", "equalities", "args", "front"))
+        absent = dict.fromkeys(
+            ("fn", "constraints", "equalities", "args", "front", "has_aux", "version")
+        )
         counts = {"n_obj": self.outline.n_obj, "n_constraints": self.outline.n_constraints}
         return self.unlabelled(self.problem).replace(
             **absent, **counts, noisy=False, host=False, batched=False, map_points=jax.vmap
