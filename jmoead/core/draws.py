@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jmoead.xla.broadcasting import aligned
+
 _WEYL = np.uint32(0x9E3779B9)
 
 
@@ -72,7 +74,7 @@ class Draws:
 
     def chance(self, name: str, probability: Any, shape: tuple[int, ...] = ()) -> Array:
         """True with this probability."""
-        return self.uniform(name, shape) < probability
+        return jnp.less(*aligned(self.uniform(name, shape), probability))
 
     def integer(self, name: str, count: Any, shape: tuple[int, ...] = ()) -> Array:
         """Uniform int32 values in [0, count)."""

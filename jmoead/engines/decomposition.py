@@ -267,7 +267,9 @@ class Decomposition(Algorithm[DecompositionState]):
         return state.brood(self.generation_size, state.bred_for)
 
     def _recalled(self, state: DecompositionState) -> DecompositionState:
-        _, bred_for, tags = self.breed(state, state.first_born + jnp.arange(state.children.size))
+        _, bred_for, tags = self.breed(
+            state, state.first_born + lax.iota(jnp.int32, state.children.size)
+        )
         return state.replace(bred_for=bred_for, tags=stage_tags(tags))
 
     def _update_parts(self, state: DecompositionState, brood: Brood) -> DecompositionState:

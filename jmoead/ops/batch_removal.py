@@ -54,7 +54,8 @@ def removed_in_rounds(columns: Array, present: Array, size: Array | int, room: R
     def one_round(turn: Array, state: Removal) -> Removal:
         left, surplus = state.left, jnp.maximum(count(state.left) - size, 0)
         quota = jnp.minimum(
-            surplus * _LARGEST_QUOTA_SHARE, _QUOTA_GROWTH ** (turn - _CAREFUL_ROUNDS)
+            surplus.astype(float) * _LARGEST_QUOTA_SHARE,
+            _QUOTA_GROWTH ** (turn - _CAREFUL_ROUNDS).astype(float),
         )
         last = jnp.maximum(jnp.ceil(quota).astype(jnp.int32) - 1, 0)
 

@@ -39,23 +39,25 @@ def crowding(
     first = jnp.full(n + 1, n, jnp.int32).at[front].min(place[0])[front]
     last = jnp.zeros(n + 1, jnp.int32).at[front].max(place[0])[front]
     extent = ordered[:, last] - ordered[:, first]
-    after = ordered[objective, jnp.minimum(place + 1, last)]
-    before = ordered[objective, jnp.maximum(place - 1, first)]
+    after = ordered[objective, jnp.minimum(place + 1, last[None])]
+    before = ordered[objective, jnp.maximum(place - 1, first[None])]
     gap = (after - before) / jnp.where(extent > 0, extent, 1)
-    is_end = (extent > 0) & ((place == first) | (place == last))
+    is_end = (extent > 0) & ((place == first[None]) | (place == last[None]))
     stands_for_all = (extent == 0).all(axis=0) & (place[0] == first)
-    distance = jnp.where(is_end | stands_for_all, jnp.inf, gap).sum(axis=0)
+    distance = jnp.where(is_end | stands_for_all[None], jnp.inf, gap).sum(axis=0)
     return jnp.where(valid, distance, -jnp.inf)
 
 
 def _places_by_counting(front: jax.Array, values: jax.Array) -> jax.Array:
     """Shape (n_obj, n): each row's place in the order by front, then value, then index."""
     index = jnp.arange(len(front))
+    fronts = front[None]
 
     def count(place: jax.Array, row: tuple[jax.Array, ...]) -> tuple[jax.Array, None]:
         i, its_front, point = row
-        lower = (point < values) | ((point == values) & (i < index))
-        return place + ((its_front < front) | ((its_front == front) & lower)), None
+        lower = (point < values) | ((point == values) & (i < index[None]))
+        ahead = (its_front < fronts) | ((its_front == fronts) & lower)
+        return place + ahead.astype(jnp.int32), None
 
     start = jnp.zeros(values.shape, jnp.int32)
     rows = index, front, values.T[:, :, None]

@@ -48,7 +48,7 @@ def ranks(
     f: jax.Array, mask: jax.Array | None = None, needed: jax.Array | int | None = None
 ) -> jax.Array:
     """Each row's front under Pareto dominance; see `ranks_under`."""
-    columns = list(f.T)
+    columns = list(f.T[:, None])
     return ranks_under(
         lambda rows: _dominates(list(rows.T[:, :, None]), columns), f, usable(f, mask), needed
     )
@@ -75,7 +75,8 @@ def ranks_under(
     words = _pack(rows, beats)
     # XLA may compute a value twice and round it differently, and a row would then beat itself.
     bit, word = jnp.divmod(jnp.arange(len(rows), dtype=jnp.uint32), max(len(words), 1))
-    own = (word == jnp.arange(len(words), dtype=jnp.uint32)[:, None]).astype(jnp.uint32) << bit
+    in_word = word[None] == jnp.arange(len(words), dtype=jnp.uint32)[:, None]
+    own = in_word.astype(jnp.uint32) << bit[None]
     return _peel(words & ~own, mask, needed)
 
 
@@ -109,18 +110,19 @@ def _pack(rows: jax.Array, beats: Callable[[jax.Array], jax.Array]) -> jax.Array
 
 def _peel(words: jax.Array, valid: jax.Array, needed: jax.Array | int | None) -> jax.Array:
     n = len(valid)
-    spare = 0 if needed is None else jnp.maximum(valid.sum() - needed, 0)
+    spare = 0 if needed is None else jnp.maximum(valid.sum(dtype=jnp.int32) - needed, 0)
     bits = jnp.uint32(1) << jnp.arange(_WORD, dtype=jnp.uint32)[:, None]
 
     def unfinished(carry: _Peeling) -> jax.Array:
         _, left, count_before = carry
-        return (left.sum() > spare) & (left.sum() < count_before)
+        unranked = left.sum(dtype=jnp.int32)
+        return (unranked > spare) & (unranked < count_before)
 
     def peel(carry: _Peeling) -> _Peeling:
         rank, left, _ = carry
         live = jnp.where(_by_bit(left), bits, 0).sum(axis=0, dtype=jnp.uint32)
         beaten = left & ((words & live[:, None]).max(axis=0, initial=0) > 0)
-        return rank + beaten, beaten, left.sum(dtype=jnp.int32)
+        return rank + beaten.astype(jnp.int32), beaten, left.sum(dtype=jnp.int32)
 
     start = jnp.zeros(n, jnp.int32), valid, jnp.int32(n + 1)
     if on_cpu():
@@ -129,5 +131,5 @@ def _peel(words: jax.Array, valid: jax.Array, needed: jax.Array | int | None) ->
         rank, left, count_before = in_rounds(
             unfinished, lambda _, carry: select(unfinished(carry), peel(carry), carry), start
         )
-    in_cycle = left & (left.sum() == count_before)
-    return jnp.where(valid, rank - in_cycle, n)
+    in_cycle = left & (left.sum(dtype=jnp.int32) == count_before)
+    return jnp.where(valid, rank - in_cycle.astype(jnp.int32), n)

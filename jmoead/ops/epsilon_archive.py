@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from jmoead.ops.batch_removal import removed_in_rounds
 from jmoead.ops.dominance import non_dominated
+from jmoead.xla.broadcasting import aligned
 from jmoead.xla.fusion import fused_while
 from jmoead.xla.indexing import NO_SLOT, put, take
 from jmoead.xla.platform import on_cpu
@@ -74,12 +75,12 @@ def admit(
 
     def lead(ahead: Array) -> Array:
         """The lead of a point that is ahead of its rival by these amounts, (..., n_obj)."""
-        ahead = ahead * per_unit
+        ahead = jnp.multiply(*aligned(ahead, per_unit))
         loss = over_objectives(larger, -ahead)
         return over_objectives(larger, ahead) - least_trade * jnp.where(loss < 1, loss, 1)
 
     def least_lead(columns: Array, rivals: Array, point: Array) -> Array:
-        leads = jnp.where(rivals, lead(columns.T - point), jnp.inf)
+        leads = jnp.where(rivals, lead(columns.T - point[None]), jnp.inf)
         # Read as integers, negative floats are in the wrong order, but only their sign matters.
         keys = lax.bitcast_convert_type(leads, jnp.dtype(f"int{8 * leads.dtype.itemsize}"))
         return lax.bitcast_convert_type(least(keys), leads.dtype)
@@ -106,7 +107,7 @@ def admit(
 
     def join(members: Members, point: Array, own_lead: Array) -> Members:
         columns, leads, champions, row = members
-        against = lead(point - columns.T)
+        against = lead(point[None] - columns.T)
         leads = jnp.where(against > 0, jnp.where(against < leads, against, leads), 0)
         records = jnp.stack([take(columns.ravel(), k * size + c) for k, c in enumerate(champions)])
         beaten = (point < records) | (take(leads, champions) <= 0)
@@ -142,19 +143,20 @@ def _admit_together(
 ) -> tuple[Members, Array]:
     size, pool = len(members.leads), jnp.concatenate([members.columns.T, f])
     index = lax.iota(jnp.int32, len(pool))
-    fresh = offered & ~(members.present & (lead(members.columns.T - f[:, None]) <= 0)).any(1)
-    ahead = f - pool[:, None]
-    beaten = (lead(ahead) <= 0) & ((index[size:] < index[:, None]) | (lead(-ahead) > 0))
-    left = jnp.append(members.present, fresh) & ~(beaten & fresh).any(1)
+    covered = members.present[None] & (lead(members.columns.T[None] - f[:, None]) <= 0)
+    fresh = offered & ~covered.any(1)
+    ahead = f[None] - pool[:, None]
+    beaten = (lead(ahead) <= 0) & ((index[None, size:] < index[:, None]) | (lead(-ahead) > 0))
+    left = jnp.append(members.present, fresh) & ~(beaten & fresh[None]).any(1)
     # With a large `least_trade`, points can beat each other in a circle.
     left = jnp.where(left.any(), left, jnp.append(members.present, fresh))
     champions = argmin(jnp.where(left, pool.T, jnp.inf))
 
     def room(own: Array, among: Array) -> Array:
-        leads = jnp.where(among & (index != own), lead(pool - take(pool, own)), jnp.inf)
+        leads = jnp.where(among & (index != own), lead(pool - take(pool, own)[None]), jnp.inf)
         return jnp.where((champions == own).any(), jnp.inf, leads.min())
 
-    left = removed_in_rounds((pool / scale).T, left, size - 1, room).left
+    left = removed_in_rounds((pool / scale[None]).T, left, size - 1, room).left
     vacant, arrivals = compact(~left[:size])[0], jnp.cumsum(left[size:], dtype=jnp.int32)
     rows = jnp.where(left[size:], take(vacant, jnp.maximum(arrivals - 1, 0)), size)
     present = left[:size].at[rows].set(True, mode="drop")

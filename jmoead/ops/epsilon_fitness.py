@@ -126,7 +126,7 @@ def nearest_to_directions(units: PointSet, directions: Array, order: Array, limi
         best = lax.cond(contested, next_best, lambda: best)
         point = tag_of(best, width)
         still_free = lax.optimization_barrier(jnp.where(best < cone, 0, take(free, point)))
-        return position + 1, claimed + (best < cone), put(free, point, still_free)
+        return position + 1, claimed + (best < cone).astype(jnp.int32), put(free, point, still_free)
 
     start = jnp.int32(0), jnp.int32(0), units.used.astype(jnp.int32)
     free = fused_while(lambda c: (c[0] < len(order)) & (c[1] < limit), claim, start)[2]

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.xla.batching import each
+from jmoead.xla.broadcasting import aligned
 from jmoead.xla.fusion import fused
 from jmoead.xla.indexing import take
 from jmoead.xla.platform import on_cpu
@@ -20,7 +21,7 @@ from jmoead.xla.reductions import (
 
 def dot(a: Array, b: Array) -> Array:
     """The inner product over the last axis; the other axes broadcast."""
-    return over_objectives(jnp.add, a * b)
+    return over_objectives(jnp.add, jnp.multiply(*aligned(a, b)))
 
 
 def unit_vectors(vectors: Array) -> Array:
@@ -60,4 +61,11 @@ def nearest_rows(points: Array, rows: Array) -> Array:
 
 def squared_distance(a: Array, b: Array) -> Array:
     """Over the last axis. Between unit vectors it keeps small angles, which a cosine loses."""
+    a, b = aligned(a, b)
     return dot(a - b, a - b)
+
+
+def in_units(f: Array, origin: Array, span: Array) -> Array:
+    """Objectives (..., n_obj) from `origin` and over `span`, where that is positive."""
+    f, origin, span = aligned(f, origin, jnp.where(span > 0, span, 1))
+    return (f - origin) / span

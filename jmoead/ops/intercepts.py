@@ -36,7 +36,7 @@ def plane_intercepts(points: Array) -> tuple[Array, Array]:
         regular &= jnp.abs(pivot) > least_pivot
         pivot_row /= jnp.where(regular, pivot, 1)
         system = jnp.where((index == chosen)[:, None], take(system, step), system)
-        system -= take(system.T, step)[:, None] * pivot_row
+        system -= take(system.T, step)[:, None] * pivot_row[None]
         return step + 1, jnp.where((index == step)[:, None], pivot_row, system), regular
 
     start = jnp.int32(0), jnp.pad(points, ((0, 0), (0, 1)), constant_values=1), jnp.bool_(True)

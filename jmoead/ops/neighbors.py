@@ -30,7 +30,7 @@ def squared_distances(a: Any, b: Any) -> Any:
     """
     total = 0
     for k in range(a.shape[1]):
-        difference = a[:, k, None] - b[:, k]
+        difference = a[:, k, None] - b[None, :, k]
         total += difference * difference
     return total
 

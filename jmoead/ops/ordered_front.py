@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.ops.pairs import PointSet, over_pairs, squared_gap
+from jmoead.ops.pairs import Pair, PointSet, over_pairs, squared_gap
 from jmoead.xla.batching import each
 from jmoead.xla.indexing import take
 from jmoead.xla.reductions import ordered_keys
@@ -23,13 +23,12 @@ def in_order(points: PointSet, values: Array) -> tuple[PointSet, Array]:
     Counting the lower values stands in for a sort, which would split a CPU kernel.
     """
     line = points._replace(columns=lax.optimization_barrier(ordered_keys(values))[None])
-    places = over_pairs(
-        lambda before, pair: before + (pair.a[0] < pair.b[0] + (pair.i < pair.j)),
-        "sum",
-        jnp.zeros(points.width, jnp.int32),
-        line,
-        line,
-    )
+
+    def count_lower(before: Array, pair: Pair) -> Array:
+        lower = pair.a[0] < pair.b[0] + (pair.i < pair.j).astype(pair.b.dtype)
+        return before + lower.astype(jnp.int32)
+
+    places = over_pairs(count_lower, "sum", jnp.zeros(points.width, jnp.int32), line, line)
     places = jnp.where(points.used, places, points.positions)
     order = scatter(jnp.zeros_like(places), places, points.positions)
     columns = jnp.stack([take(column, order) for column in points.columns])

@@ -27,8 +27,9 @@ def nearest_with_penalties(points: Array, columns: Array, penalties: Array, k: i
     for every point. Among short distances that leaves most rows unseen.
     """
     if not on_cpu():
+        prices = penalties.astype(points.dtype)
         return each(
-            lambda point: least_indices(penalties + jnp.sqrt(squared_gap(point, columns)), k),
+            lambda point: least_indices(prices + jnp.sqrt(squared_gap(point, columns)), k),
             points,
         )
     rows, targets = PointSet.of(columns.T), PointSet.of(points)
@@ -46,7 +47,8 @@ def nearest_with_penalties(points: Array, columns: Array, penalties: Array, k: i
 
     def worth_meeting(carry: tuple[Array, _Podium]) -> Array:
         penalty, podium = carry
-        return (penalty != NO_KEY) & (count(targets.used & (penalty < podium[-1][0])) > 0)
+        contested = targets.used & (penalty.astype(points.dtype) < podium[-1][0])
+        return (penalty != NO_KEY) & (count(contested) > 0)
 
     empty = jnp.full(targets.width, jnp.inf, points.dtype), jnp.zeros(targets.width, jnp.int32)
     podium = fused_while(worth_meeting, meet_tier, (least(penalties), [empty] * k))[1]

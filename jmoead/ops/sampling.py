@@ -18,8 +18,10 @@ def without_replacement(picks: Array) -> Array:
     for level in range((len(picks) - 1).bit_length()):
         run = turn >> level
         is_later = (run & 1) == 1
-        ahead = jnp.where(is_later[:, None], spared <= places[:, None], places < spared[:, None])
-        shift = count(ahead & (run == (run ^ 1)[:, None]))
+        ahead = jnp.where(
+            is_later[:, None], spared[None] <= places[:, None], places[None] < spared[:, None]
+        )
+        shift = count(ahead & (run[None] == (run ^ 1)[:, None]))
         places = jnp.where(is_later, places + shift, places)
         spared = jnp.where(is_later, spared, spared - shift)
     return places

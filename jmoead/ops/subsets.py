@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.xla.batching import in_rounds, when
+from jmoead.xla.broadcasting import aligned
 from jmoead.xla.fusion import fused_while
 from jmoead.xla.indexing import put, take
 from jmoead.xla.order_statistics import kth_least
@@ -70,6 +71,7 @@ def largest_hypervolume(
 
     def reaches(sides: Array, along: Array, member: Array) -> Array:
         """Integers that hold a reach and its member. The longest is the least."""
+        sides, along = aligned(sides, along)
         reach = over_objectives(lambda a, b: jnp.where(a < b, a, b), sides * along)
         return ((reach * -unit).astype(jnp.int32) << member_bits) | member
 

@@ -55,7 +55,8 @@ def thinned(points: PointSet, size: Any, room: Room, first: Array | None = None)
         key = tagged(room(worst, keys != gone), worst, width)
         runner_up, key = lax.optimization_barrier((runner_up, key))
         goes = key < runner_up
-        return left - goes, tag_of(runner_up, width), put(keys, worst, jnp.where(goes, gone, key))
+        left -= goes.astype(jnp.int32)
+        return left, tag_of(runner_up, width), put(keys, worst, jnp.where(goes, gone, key))
 
     keys = jnp.where(points.used, keys, gone)
     start = points.size, tag_of(least(keys), width), keys
@@ -134,7 +135,7 @@ def niche_radius(front: PointSet, k: int) -> Array:
         totals = total(OrderedFront.of(front).nearest_squares(k))
     else:
         totals = of_each(searched, front)
-    distances = front.size * jnp.minimum(k, front.size - 1).astype(float)
+    distances = front.size.astype(float) * jnp.minimum(k, front.size - 1).astype(float)
     return jnp.where(front.used, totals, 0).sum() / jnp.maximum(distances, 1)
 
 
@@ -167,7 +168,7 @@ def thinned_by_crowding(points: PointSet, size: Any) -> Array:
     values = jnp.where(points.used, points.columns, jnp.inf)
     order = jnp.argsort(ordered_keys(values), axis=1).astype(jnp.int32)
     place = jnp.zeros_like(order).at[objective, order].set(points.positions)
-    varies, sides = points.columns.max(1) > 0, jnp.array([-1, 1], jnp.int32)
+    varies, sides = points.columns.max(1) > 0, jnp.array([[-1, 1]], jnp.int32)
 
     def is_inside(places: Array) -> Array:
         return (places >= 0) & (places < points.size)
@@ -187,15 +188,16 @@ def thinned_by_crowding(points: PointSet, size: Any) -> Array:
 
         own = take(place.T, index)[:, None]
         if not on_cpu():
-            below = jnp.where(left & (place < own), place, -1).max(1)
-            above = jnp.where(left & (place > own), place, points.width).min(1)
+            below = jnp.where(left[None] & (place < own), place, -1).max(1)
+            above = jnp.where(left[None] & (place > own), place, points.width).min(1)
             return between(jnp.stack([below, above], axis=1))
-        start = own + sides
-        return between(
-            lax.while_loop(lambda p: removed(p).any(), lambda p: p + sides * removed(p), start)
-        )
 
-    return thinned(points, size, room, jax.vmap(between)(place.T[:, :, None] + sides))
+        def outward(places: Array) -> Array:
+            return places + sides * removed(places).astype(jnp.int32)
+
+        return between(lax.while_loop(lambda p: removed(p).any(), outward, own + sides))
+
+    return thinned(points, size, room, jax.vmap(between)(place.T[:, :, None] + sides[None]))
 
 
 def sparsest(points: PointSet, offered: Array, taken: Array, how_many: Any, limit: int) -> Array:
@@ -219,7 +221,8 @@ def sparsest(points: PointSet, offered: Array, taken: Array, how_many: Any, limi
         accept = best == measured
         bound = jnp.where(accept, -1, sparsity(points.point(best), points, taken))
         taken = put(taken, best, accept)
-        return found + accept, best, put(bounds, best, bound), taken, put(picks, found, best)
+        picks = put(picks, found, best)
+        return found + accept.astype(jnp.int32), best, put(bounds, best, bound), taken, picks
 
     bounds = jnp.where(offered, jnp.inf, -1).astype(float)
     start = jnp.int32(0), jnp.int32(-1), bounds, taken, jnp.zeros(limit, jnp.int32)

@@ -133,10 +133,10 @@ class RankedMating(Mating):
         closed_up = jnp.where(position > first, starts - taken, starts)
         second = count((closed_up <= draws.uniform("second") * (1 - taken)) & (position != first))
         second = jnp.maximum(second - 1, 0)
-        return first, second + (second >= first)
+        return first, second + (second >= first).astype(jnp.int32)
 
 
 def distinct_pair(size: int, draws: Draws) -> tuple[Array, Array]:
     """Two different integers in [0, size), uniformly."""
     first, second = draws.integer("first", size), draws.integer("second", size - 1)
-    return first, second + (second >= first)
+    return first, second + (second >= first).astype(jnp.int32)

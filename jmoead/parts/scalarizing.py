@@ -8,6 +8,7 @@ from jax import Array
 from jmoead.core.pytree import number
 from jmoead.ops.geometry import dot, unit_vectors
 from jmoead.parts.base import Part
+from jmoead.xla.broadcasting import aligned
 from jmoead.xla.reductions import larger, over_objectives
 
 
@@ -61,7 +62,7 @@ class Tchebycheff(Scalarizing):
         return jnp.maximum(weights, self.least_weight)
 
     def cost(self, offset: Array, coefficients: Array) -> Array:
-        return over_objectives(larger, jnp.abs(offset) * coefficients)
+        return _largest_term(offset, coefficients)
 
     def direction(self, weights: Array) -> Array:
         return 1 / self.coefficients(weights)
@@ -95,7 +96,7 @@ class AugmentedTchebycheff(ModifiedTchebycheff):
     augmentation: float = number(default=0.01)
 
     def cost(self, offset: Array, coefficients: Array) -> Array:  # type: ignore[override]
-        worst = over_objectives(larger, jnp.abs(offset) * coefficients)
+        worst = _largest_term(offset, coefficients)
         return worst + self.augmentation * over_objectives(jnp.add, jnp.abs(offset))
 
 
@@ -118,6 +119,11 @@ class PBI(Scalarizing):
         return unit_vectors(weights)
 
     def cost(self, offset: Array, coefficients: Array) -> Array:
+        offset, coefficients = aligned(offset, coefficients)
         along = jnp.abs(dot(offset, coefficients))
         aside = offset - along[..., None] * coefficients
         return along + self.theta * jnp.sqrt(dot(aside, aside))
+
+
+def _largest_term(offset: Array, coefficients: Array) -> Array:
+    return over_objectives(larger, jnp.multiply(*aligned(jnp.abs(offset), coefficients)))

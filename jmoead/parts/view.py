@@ -14,6 +14,7 @@ from jmoead.core.shapes import ObjectiveVector, ObjectiveVectors, PartState, Per
 from jmoead.core.space import Space
 from jmoead.errors import InputError
 from jmoead.ops.geometry import squared_distance, unit_vectors
+from jmoead.xla.broadcasting import aligned
 from jmoead.xla.indexing import take
 
 
@@ -136,12 +137,13 @@ class View:
 
     def offset(self, f: ObjectiveVectors) -> Array:
         """Objectives as the subproblems see them: from the reference point, and scaled."""
-        return f - self.reference if self.scale is None else (f - self.reference) * (1 / self.scale)
+        offset = jnp.subtract(*aligned(f, self.reference))
+        return offset if self.scale is None else jnp.multiply(*aligned(offset, 1 / self.scale))
 
     def cost(self, f: ObjectiveVectors, slots: Array | None = None) -> Array:
         """g(f | w) for some slots, or all. `f` (..., n_obj) broadcasts against the slots."""
         self.require_subproblems("a cost")
-        return self.scalarizing.cost(self.offset(f), self.subproblems.coefficients(slots))
+        return self.scalarizing.cost(*aligned(self.offset(f), self.subproblems.coefficients(slots)))
 
     def excess(self, points: Population) -> Array:
         """Each point's violation where it counts against the point, else 0; inf if it failed."""

@@ -219,7 +219,7 @@ def compact(mask: Array) -> tuple[Array, Array]:
     flags = lax.optimization_barrier(mask.astype(jnp.uint32)).ravel()
     lanes = lax.optimization_barrier(jnp.append(flags, np.zeros(-size % 32, np.uint32)))
     lanes = lanes.reshape(-1, 32)
-    words = _reduce_integers(lanes << lax.iota(jnp.uint32, 32), 0, lax.bitwise_or)
+    words = _reduce_integers(lanes << lax.iota(jnp.uint32, 32)[None], 0, lax.bitwise_or)
 
     def walk_word(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         position, found, indices = carry

@@ -39,7 +39,7 @@ class ArchiveGuidedAllocation(Allocation):
 
     def plan(self, state: Array, view: View, draws: Draws) -> Plan:
         pop_size = view.population.size
-        successes = state.sum(axis=0) * (view.generation >= len(state))
+        successes = jnp.where(view.generation >= len(state), state.sum(axis=0), 0)
         edges = jnp.cumsum(successes / jnp.maximum(successes.sum(), 1) + self.least_share)
         drawn = draws.uniform("subproblem", (pop_size,)) * edges[-1]
         edges, drawn = lax.optimization_barrier((edges[:-1], drawn))

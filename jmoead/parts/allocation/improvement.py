@@ -8,7 +8,7 @@ from jax import Array, lax
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, size
-from jmoead.ops.geometry import nearest_directions
+from jmoead.ops.geometry import in_units, nearest_directions
 from jmoead.parts.allocation.base import Allocation, Plan, improvement_since, snapshot
 from jmoead.parts.view import Brood, View
 from jmoead.xla.indexing import take
@@ -79,7 +79,7 @@ class DiversityAllocation(ImprovementAllocation):
     def _probability(self, relative_gain: Array, view: View) -> Array:
         population = view.population
         low, high = population.extent()
-        scaled = (population.f - low) / jnp.where(high > low, high - low, 1)
+        scaled = in_units(population.f, low, high - low)
         nearest = nearest_directions(scaled, view.subproblems.directions)
         crowds = jnp.zeros(population.size, jnp.int32)
         density = crowds.at[nearest].add(population.valid.astype(jnp.int32)).astype(float)

@@ -70,7 +70,7 @@ class RankAllocation(Allocation):
             return _Standing(ranks, by_gain, jnp.cumsum(chances), jnp.int32(0))
 
         state = state._replace(generations=state.generations + 1)
-        return when(state.generations >= self.allocation_period, rank_again, state)
+        return when(state.generations.astype(float) >= self.allocation_period, rank_again, state)
 
     def plan(self, state: Any, view: View, draws: Draws) -> Plan:
         pop_size = view.population.size

@@ -58,7 +58,7 @@ class UtilityTournament(Allocation):
             return _Utilities(utility, snapshot(view.population), jnp.int32(0))
 
         state = state._replace(rounds=state.rounds + self.rounds_per_generation)
-        return when(state.rounds >= self.allocation_period, refresh, state)
+        return when(state.rounds.astype(float) >= self.allocation_period, refresh, state)
 
     def plan(self, state: Any, view: View, draws: Draws) -> Plan:
         rounds = lax.iota(jnp.int32, self.rounds_per_generation)
@@ -97,7 +97,7 @@ class UtilityTournament(Allocation):
     def _round_at_once(self, utility: Array, axes: Array, draws: Draws) -> Array:
         """A winner's rank among those left is its entrants' least, whoever won before it."""
         slots, turns = (lax.iota(jnp.int32, n) for n in (len(utility), _round_size(len(utility))))
-        on_axis = (slots[:, None] == axes).any(axis=1)
+        on_axis = (slots[:, None] == axes[None]).any(axis=1)
         ties = draws.bits("ties", slots.shape)
         ranking = lax.sort((jnp.where(on_axis, -jnp.inf, -utility), ties, slots), num_keys=2)[-1]
         shape = len(turns), self.tournament_size

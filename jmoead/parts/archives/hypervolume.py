@@ -9,6 +9,7 @@ from jax import Array, lax
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, size
 from jmoead.ops.epsilon_archive import Members, admit
+from jmoead.ops.geometry import in_units
 from jmoead.ops.subsets import largest_hypervolume
 from jmoead.parts.archives.base import Archive
 from jmoead.parts.base import Sizes
@@ -75,11 +76,11 @@ class HypervolumeArchive(Archive):
 def best_subset(points: Population, size: int, sweeps: int) -> Population:
     """`size` valid points, or all there are: the best in each objective, then for hypervolume."""
     low, high = points.extent()
-    unit = (points.f - low) / jnp.where(high > low, high - low, 1)
-    best = argmin(jnp.where(points.valid, unit.T + _TIE_BREAK * unit.sum(1), jnp.inf))
+    unit = in_units(points.f, low, high - low)
+    best = argmin(jnp.where(points.valid, unit.T + _TIE_BREAK * unit.sum(1)[None], jnp.inf))
     rows = lax.iota(jnp.int32, points.size)
-    extreme = (rows[:, None] == best).any(1) & points.valid
-    order = lax.sort(rows + points.size * (~extreme + 2 * ~points.valid).astype(jnp.int32))
+    extreme = (rows[:, None] == best[None]).any(1) & points.valid
+    order = lax.sort(rows + points.size * jnp.where(extreme, 0, jnp.where(points.valid, 1, 3)))
     boxes = jnp.clip(1 - unit / _REFERENCE, 0, 1)
     available, pinned = count(points.valid), count(extreme)
     return points.take(

@@ -36,7 +36,7 @@ class IndicatorArchive(FrontArchive):
             return thinned_by_penalty(front, jnp.int32(capacity), self.fitness_scaling)
         view.require_subproblems("an IndicatorArchive that protects edges")
         origin = jnp.minimum(view.ideal, 0) if view.scale is None else view.ideal / view.scale
-        units = front._replace(columns=unit_vectors(front.columns.T - origin).T)
+        units = front._replace(columns=unit_vectors(front.columns.T - origin[None]).T)
         order = jnp.argsort(draws.bits("order", (view.population.size,))).astype(jnp.int32)
         protected = nearest_to_directions(units, view.subproblems.directions, order, capacity)
         rest = front.keep(~protected)

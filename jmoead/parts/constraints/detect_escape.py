@@ -87,9 +87,10 @@ class DetectAndEscape(ConstraintHandling):
             return None
         population = view.population
         state = when(state.phase == _ESCAPE, lambda old: _reserving(old, view, brood), state)
-        generation_share = view.progress * population.size / (brood.first_born + brood.count)
+        spent = (brood.first_born + brood.count).astype(float)
+        generation_share = view.progress * population.size / spent
         weight = _cost_weight(population, state.first_level, generation_share)
-        feasible = count(population.feasible) >= self.feasible_share * population.size
+        feasible = count(population.feasible).astype(float) >= self.feasible_share * population.size
         level = jnp.where(feasible, state.worst_violation, (1 - weight) * state.level)
 
         checking = (state.age + 1) % _DETECTION_PERIOD == 0
@@ -160,4 +161,4 @@ def _cost_weight(population: Population, first_level: Array, generation_share: A
     A start below 10 counts as 10. At 1 or less, ε would otherwise never shrink.
     """
     least = 1 - jnp.maximum(first_level, 10) ** (-3 * generation_share)
-    return jnp.maximum(least, count(population.feasible) / population.size)
+    return jnp.maximum(least, (count(population.feasible) / population.size).astype(float))

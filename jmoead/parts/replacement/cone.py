@@ -52,6 +52,6 @@ class BestInCone(GenerationReplacement):
             cost = view.scalarizing.cost(columns.T, subproblems.coefficients(slot))
             feasible = tiered(~inside, jnp.where(inside, cost, chord))
             far = ~(inside | (owner == slot)) | (excess == jnp.inf)
-            return argmin(jnp.where(excess > 0, tiered(2 + far, excess), feasible))
+            return argmin(jnp.where(excess > 0, tiered(jnp.where(far, 3, 2), excess), feasible))
 
         return each(choose, slots)

@@ -8,7 +8,7 @@ from jax import Array, lax
 from jmoead.core.population import Population
 from jmoead.core.pytree import size
 from jmoead.ops.deferred_acceptance import matched_points
-from jmoead.ops.geometry import nearest_rows, unit_vectors
+from jmoead.ops.geometry import in_units, nearest_rows, unit_vectors
 from jmoead.ops.pairs import Pair, PointSet, fold_over_pairs, squared_gap
 from jmoead.ops.proximity import nearest_with_penalties
 from jmoead.parts.replacement.generation import GenerationReplacement, merit
@@ -74,8 +74,7 @@ class StableMatching(GenerationReplacement):
 
     def assign(self, state: Any, view: View, points: Population, brood: Brood) -> Array:
         pop_size, wishes = view.population.size, _Wishes(view, points)
-        span = points.extent()[1] - view.ideal
-        scaled = (points.f - view.ideal) / jnp.where(span > 0, span, 1)
+        scaled = in_units(points.f, view.ideal, points.extent()[1] - view.ideal)
         units = lax.optimization_barrier(jnp.nan_to_num(unit_vectors(scaled)).T)
 
         def appeal(slot: Array) -> Array:
@@ -94,7 +93,7 @@ class StableMatching(GenerationReplacement):
             jilted, gap = lax.optimization_barrier((take(partners, row), gap))
             return (
                 jnp.where(jilted == NO_SLOT, waiting, jilted),
-                waiting + (jilted == NO_SLOT),
+                waiting + (jilted == NO_SLOT).astype(jnp.int32),
                 put(held, row, gap),
                 put(partners, row, slot),
                 put(rows, slot, row),
@@ -154,8 +153,8 @@ def _best_of_first(slots: Array, keys: Array, counted: Array, limit: int, n_slot
     """
     if not on_cpu():
         row = lax.iota(jnp.int32, len(slots))
-        named = (slots[:, :, None, None] == slots).any(-1)
-        heard = count(named & counted & (row < row[:, None, None]))
+        named = (slots[:, :, None, None] == slots[None, None]).any(-1)
+        heard = count(named & counted[None, None] & (row[None, None] < row[:, None, None]))
         return best_bidders(slots, keys, counted[:, None] & (heard < limit), n_slots)
 
     def arrive(tallies: Array, entry: tuple[Array, ...]) -> tuple[Array, None]:
@@ -163,11 +162,15 @@ def _best_of_first(slots: Array, keys: Array, counted: Array, limit: int, n_slot
         heard, best, winner = take(tallies, slot)
         wins = counts & (heard < limit) & (key < best)
         tally = jnp.stack(
-            [heard + counts, jnp.where(wins, key, best), jnp.where(wins, row, winner)]
+            [
+                heard + counts.astype(heard.dtype),
+                jnp.where(wins, key, best),
+                jnp.where(wins, row, winner),
+            ]
         )
         return put(tallies, slot, lax.optimization_barrier(tally)), None
 
-    rows = lax.broadcasted_iota(jnp.int32, slots.shape, 0)
+    rows = lax.broadcasted_iota(keys.dtype, slots.shape, 0)
     entries = slots.ravel(), keys.ravel(), rows.ravel(), jnp.repeat(counted, slots.shape[1])
     nobody = jnp.tile(jnp.array([0, jnp.iinfo(keys.dtype).max, NO_SLOT], keys.dtype), (n_slots, 1))
     tallies = fused(lambda start: lax.scan(arrive, start, entries)[0], nobody)

@@ -48,7 +48,7 @@ class FrontRange(PopulationRange):
         best = _best_values(view)
         scale = self.next_scale(view.population, best, state)
         if view.archive is not None:
-            trust = jnp.minimum(count(view.archive.valid) / _TRUSTED_POINTS, 1)
+            trust = jnp.minimum(count(view.archive.valid).astype(float) / _TRUSTED_POINTS, 1)
             scale = self.next_scale(view.archive, best, scale) ** trust * scale ** (1 - trust)
         # Halfway there, so that one generation's outlier does not turn every subproblem.
         return jnp.sqrt(state) * jnp.sqrt(scale)

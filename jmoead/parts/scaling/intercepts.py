@@ -17,6 +17,6 @@ class Intercepts(Normalization):
     """
 
     def estimate(self, points: Population, ideal: Array, previous: Array) -> Array:
-        offsets = (points.f - ideal) / previous
+        offsets = (points.f - ideal[None]) / previous[None]
         intercepts, found = plane_intercepts(take(offsets, extreme_rows(offsets, points.valid)))
         return jnp.where(found, intercepts * previous, points.extent()[1] - ideal)

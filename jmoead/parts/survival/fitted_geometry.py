@@ -41,11 +41,12 @@ class FittedGeometry(Survival):
         front = ranks(points.f, points.valid, count)
         first = front == 0
         low, high = points.extent(first)
-        offsets = points.f - low
+        offsets = points.f - low[None]
         extremes = _extremes(offsets, first)
         intercepts, found = plane_intercepts(take(offsets, extremes))
-        scaled = offsets / jnp.where(found, intercepts, jnp.where(high > low, high - low, 1))
-        extreme = (lax.iota(jnp.int32, points.size) == extremes[:, None]).any(axis=0)
+        scale = jnp.where(found, intercepts, jnp.where(high > low, high - low, 1))
+        scaled = offsets / scale[None]
+        extreme = (lax.iota(jnp.int32, points.size)[None] == extremes[:, None]).any(axis=0)
         p = _curvature(scaled, first & ~extreme)
         closeness = 1 / larger(_norm(list(scaled.T), p), jnp.asarray(1e-8, float))
         if on_cpu():

@@ -54,14 +54,16 @@ class ReferenceNiching(Survival):
         last = kth_least(front, points.valid, count)
         if self.normalize:
             state = self.normalization.next_scale(points.keep(front <= last), view.ideal, state)
-        offsets = (points.f - view.ideal) / state
+        offsets = (points.f - view.ideal[None]) / state[None]
         directions = unit_vectors(jnp.asarray(self.weights.generate(count, len(state)), float))
         niche = nearest_directions(offsets, directions)
         along = take(directions, niche)
         aside = offsets - dot(offsets, along)[:, None] * along
         turn = _turns(niche, dot(aside, aside), front - last, count, draws)
         # Every direction takes its k-th point before any takes another, in random order.
-        return state, Standing(front, -(turn + draws.uniform("direction", turn.shape)))
+        return state, Standing(
+            front, -(turn.astype(float) + draws.uniform("direction", turn.shape))
+        )
 
 
 def _turns(niche: Array, distance: Array, lateness: Array, n_niches: int, draws: Draws) -> Array:

@@ -9,7 +9,7 @@ from jmoead.core.draws import Draws
 from jmoead.core.population import Population
 from jmoead.ops.crowding import crowding
 from jmoead.ops.dominance import ranks_under
-from jmoead.ops.geometry import unit_vectors
+from jmoead.ops.geometry import in_units, unit_vectors
 from jmoead.ops.pairs import squared_gap
 from jmoead.ops.proximity import first_of_equals, gaps_to_nearest_other
 from jmoead.parts.survival.base import Standing, Survival
@@ -35,7 +35,7 @@ class StrengthenedFronts(Survival):
     ) -> tuple[Any, Standing]:
         span = state - view.ideal
         scale = jnp.where(span.min() > 0.05 * span.max(), span, span.max())
-        offsets = (points.f - view.ideal) / jnp.where(scale > 0, scale, 1)
+        offsets = in_units(points.f, view.ideal, scale)
         distinct = first_of_equals(jnp.round(offsets * 1e6), points.valid)
         front = jnp.minimum(_fronts(offsets, distinct, count), points.size - 1)
         nadir = points.extent(front == 0)[1]
@@ -51,8 +51,8 @@ def _fronts(offsets: Array, mask: Array, needed: int) -> Array:
     # Compared as chords, which spares an inverse sine for every pair.
     def dominated_by(rows: Array) -> Array:
         direction, own_sum = rows.T[:-1, :, None], rows[:, -1:]
-        limit = _squared_chord(reach * (1 / own_sum))
-        return (own_sum < sums) & (squared_gap(direction, columns) < limit)
+        limit = _squared_chord(reach[None] * (1 / own_sum))
+        return (own_sum < sums[None]) & (squared_gap(direction, columns[:, None]) < limit)
 
     return ranks_under(dominated_by, jnp.column_stack([directions, sums]), mask, needed)
 

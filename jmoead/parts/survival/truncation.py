@@ -9,6 +9,7 @@ from jmoead.core.draws import Draws
 from jmoead.core.population import Population
 from jmoead.ops.batch_removal import removed_in_rounds
 from jmoead.ops.dominance import ranks
+from jmoead.ops.geometry import in_units
 from jmoead.ops.pairs import PointSet, squared_gap
 from jmoead.ops.proximity import gaps_to_nearest_other
 from jmoead.ops.thinning import nearest_squares
@@ -39,7 +40,7 @@ class TruncatedFronts(Survival):
         front = ranks(points.f, points.valid, count)
         last = kth_least(front, points.valid, count)
         low, high = points.extent(front == 0)
-        scaled = (points.f - low) / jnp.where(high > low, high - low, 1)
+        scaled = in_units(points.f, low, high - low)
         # Infinite distances mark the rows that are gone, so no square may overflow.
         scaled = jnp.clip(scaled, -_LARGEST_OFFSET, _LARGEST_OFFSET)
         surplus = reductions.count(points.valid & (front <= last)) - count
@@ -82,7 +83,8 @@ def _truncated(points: Array, mask: Array, surplus: Array) -> Array:
 
         stale = gap > take(bounds, row)
         changed = lax.cond(stale, lambda: row, loser)
-        return surplus - ~stale, put(bounds, changed, jnp.where(stale, gap, jnp.inf))
+        surplus -= (~stale).astype(jnp.int32)
+        return surplus, put(bounds, changed, jnp.where(stale, gap, jnp.inf))
 
     # A row alone in `mask` has no neighbour, and must still count as present.
     nearest = jnp.minimum(gaps_to_nearest_other(points, mask), jnp.finfo(points.dtype).max)

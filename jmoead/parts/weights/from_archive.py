@@ -46,6 +46,6 @@ class ArchiveWeights(WeightAdaptation):
         chosen = best_subset(view.archive, view.population.size, sweeps=1)
         offsets = view.offset(chosen.f)
         # The best point in an objective aims beyond itself, so the front can still grow.
-        extreme = lax.iota(jnp.int32, chosen.size)[:, None] == argmin(offsets.T)
+        extreme = lax.iota(jnp.int32, chosen.size)[:, None] == argmin(offsets.T)[None]
         weights = view.scalarizing.weights_along(jnp.where(extreme, 0, offsets))
         return Adapted(view.progress, weights, chosen)

@@ -56,11 +56,11 @@ class SparsityAdaptation(WeightAdaptation):
 
     def due(self, state: Any, view: View) -> Array:
         if self.adaptation_period is None:
-            fell_due = self._tick(view) * self.adaptation_interval
+            fell_due = self._tick(view).astype(float) * self.adaptation_interval
             on_time = self._tick(view) > state
         else:
             fell_due = view.progress
-            on_time = view.generation % self.adaptation_period < 1
+            on_time = view.generation.astype(float) % self.adaptation_period < 1
         begun = view.progress * _SLACK >= self.adapt_from
         return on_time & begun & (fell_due <= self.adapt_until * _SLACK) & (view.progress < 1)
 
