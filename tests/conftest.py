@@ -49,6 +49,12 @@ def pytest_configure(config):
 
 
 @pytest.fixture
+def strict_promotion():
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        yield
+
+
+@pytest.fixture
 def x64():
     with jax.enable_x64(True):
         yield

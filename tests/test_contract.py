@@ -11,6 +11,7 @@ import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 import jmoead
 from jmoead import algorithms
@@ -21,13 +22,14 @@ from tests.jaxprs import primitives
 
 POP_SIZE, BUDGET = 13, 403
 KEYS = np.arange(2)
+pytestmark = pytest.mark.usefixtures("strict_promotion")
 
 
 def objectives(x, limits):
     distance = (x[3] - 0.4) ** 2 + 0.1 * jnp.abs(x[4] - 2) + (x[2] - 0.25)
     f = jnp.stack([x[0] * x[1], x[0] * (1 - x[1]), 1 - x[0]]) + distance
     failure = jnp.array([jnp.nan, jnp.inf, -jnp.inf])[(x[1] * 2.999).astype(int)]
-    return (f * jnp.array([1, -1, 1]) - 2).at[0].add(jnp.where(x[0] > limits[0], failure, 0))
+    return (f * jnp.array([1.0, -1, 1]) - 2).at[0].add(jnp.where(x[0] > limits[0], failure, 0))
 
 
 def at_least(x, limits):
@@ -43,7 +45,7 @@ def awkward(fails_above=0.8, least_sum=0.5):
         constraints=at_least,
         maximize=[False, True, False],
         integer=[False, False, False, False, True],
-        args=np.float32([fails_above, least_sum]),
+        args=np.array([fails_above, least_sum], float),
     )
 
 

@@ -3,9 +3,11 @@
 import dataclasses
 from typing import Any
 
+import jax
 import numpy as np
 
 from jmoead.core.space import Layout
+from jmoead.xla.broadcasting import aligned
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,4 +30,5 @@ class Outline:
         """Negates the maximised objectives: the user's sign to the engine's, and back."""
         if not any(self.maximize):
             return f
-        return f * np.where(self.maximize, -1, 1).astype(np.int8)
+        f, signs = aligned(f, np.where(self.maximize, -1, 1))
+        return f * signs.astype(f.dtype if isinstance(f, jax.Array) else np.int8)

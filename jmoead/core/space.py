@@ -13,6 +13,7 @@ from jax import Array
 from jmoead.core.draws import Draws
 from jmoead.core.pytree import Module, static
 from jmoead.errors import InputError, is_traced
+from jmoead.xla.broadcasting import aligned
 
 _LEAF: Any = jax.tree.structure(0)
 
@@ -126,20 +127,21 @@ class Space(Module):
 
     def from_unit(self, unit: Array) -> Array:
         """Maps uniform draws in [0, 1) to uniform points, with every whole value equally likely."""
-        width = self.upper - self.lower
-        x = self.lower + unit * width
+        unit, lower, width = aligned(unit, self.lower, self.upper - self.lower)
+        x = lower + unit * width
         if self.layout.has_integers:
-            x = jnp.where(self.layout.integer_mask, self.lower + jnp.floor(unit * (width + 1)), x)
+            x = jnp.where(self.layout.integer_mask, lower + jnp.floor(unit * (width + 1)), x)
         return self.clip(x)
 
     def clip(self, x: Array) -> Array:
-        return jnp.minimum(jnp.maximum(x, self.lower), self.upper)
+        x, lower, upper = aligned(x, self.lower, self.upper)
+        return jnp.minimum(jnp.maximum(x, lower), upper)
 
     def repair(self, x: Array, draws: Draws) -> Array:
         """`x` inside the bounds, with integer variables rounded up or down without bias."""
         if self.layout.has_integers:
             below = jnp.floor(x)
-            whole = below + draws.chance("rounding", x - below, x.shape)
+            whole = below + draws.chance("rounding", x - below, x.shape).astype(x.dtype)
             x = jnp.where(self.layout.integer_mask, whole, x)
         return self.clip(x)
 

@@ -44,7 +44,7 @@ class PartsState(State):
         """The generation that has just ended, with the tags of all stages."""
         children, tags = jax.tree.map(lambda leaf: leaf[:size], (self.children, self.tags))
         return Brood(
-            children=children.keep(jnp.arange(size) < self.arrived),
+            children=children.keep(jnp.arange(size, dtype=jnp.int32) < self.arrived),
             subproblems=subproblems[:size],
             first_born=self.first_born,
             count=self.arrived,

@@ -119,15 +119,16 @@ class GradientDecomposition(Decomposition):
 
         def with_gradients() -> tuple[Evaluation, _Slopes]:
             values, pull_back = jax.vjp(values_at, batch.x)
-            offsets, scaled = view.offset(outline.flip(values.f)), values.g / team.constraint_scale
+            offsets = view.offset(outline.flip(values.f))
+            scaled = values.g / team.constraint_scale[None]
             directions = take(view.subproblems.directions, slots)
             misses = jax.vmap(self.descent.misses)(offsets, directions, scaled)
             misses = jnp.where(jnp.isfinite(misses), misses, 0)
             by_f, by_g = jax.vmap(self.descent.multipliers, (0, 0, None))(
                 walkers, misses, outline.n_obj
             )
-            by_user_f = outline.flip(by_f if view.scale is None else by_f / view.scale)
-            (gradient,) = pull_back(Evaluation(by_user_f, by_g / team.constraint_scale))
+            by_user_f = outline.flip(by_f if view.scale is None else by_f / view.scale[None])
+            (gradient,) = pull_back(Evaluation(by_user_f, by_g / team.constraint_scale[None]))
             return values, _Slopes((by_f * offsets).sum(1), gradient, misses)
 
         def without() -> tuple[Evaluation, _Slopes]:
@@ -152,7 +153,7 @@ class GradientDecomposition(Decomposition):
         slots, slopes = batch.subproblem, cast(_Slopes, aux)
 
         def walk(team: _Team) -> _Team:
-            usable = jnp.isfinite(slopes.gradient) & ~state.space.layout.integer_mask
+            usable = jnp.isfinite(slopes.gradient) & ~state.space.layout.integer_mask[None]
             gradient = jnp.where(usable & children.valid[:, None], slopes.gradient, 0)
             walkers = jax.vmap(self.descent.stepped, (0, 0, 0, 0, None))(
                 _rows(team.walkers, slots)._replace(x=batch.x),
@@ -193,15 +194,15 @@ class GradientDecomposition(Decomposition):
     def _caught_up(self, state: DecompositionState, team: _Team) -> _Team:
         """Walkers that have been behind for too long go on from their slot's holder."""
         worse = self._view(state).contest(state.population, holders=team.latest).wins
-        behind = jnp.where(worse, team.behind + team.descending, 0)
-        jumps = behind >= self.patience
+        behind = jnp.where(worse, team.behind + team.descending.astype(jnp.int32), 0)
+        jumps = behind.astype(float) >= self.patience
         x = jnp.where(jumps[:, None], state.population.x, team.walkers.x)
         return team._replace(walkers=team.walkers._replace(x=x), behind=jnp.where(jumps, 0, behind))
 
     def _scheduled(self, state: DecompositionState, team: _Team) -> DecompositionState:
         price = self.pop_size * (1 + self.gradient_cost)
         affordable = state.budget - state.evaluations >= price
-        owed = team.charged < self.gradient_share * state.evaluations
+        owed = team.charged.astype(float) < self.gradient_share * state.evaluations.astype(float)
         hopeful = ~team.lost.all() | (state.generation % _RETRY_PERIOD == 0)
         return state.with_part(_ROLE, team._replace(descending=affordable & owed & hopeful))
 

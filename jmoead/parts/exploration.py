@@ -51,10 +51,10 @@ class Exploration(Part):
 
         def meet(company: Array, pair: Pair) -> Array:
             near = squared_gap(pair.a, pair.b) <= reach
-            return company + (near & take(view.population.valid, pair.i))
+            return company + (near & take(view.population.valid, pair.i)).astype(jnp.int32)
 
         company = over_pairs(meet, "sum", jnp.zeros(second.width, jnp.int32), first, second)
-        return state.valid & (company[: state.size] <= self.most_company)
+        return state.valid & (company[: state.size].astype(float) <= self.most_company)
 
     @property
     def _keeper(self) -> NicheArchive:

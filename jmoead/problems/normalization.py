@@ -11,6 +11,7 @@ from jmoead.core.values import Evaluation
 from jmoead.errors import InputError
 from jmoead.evaluation.problem import Problem
 from jmoead.problems import fronts
+from jmoead.xla.broadcasting import aligned
 
 PREFIX = "normalized-"
 _SAMPLE_SIZE = 1000
@@ -88,7 +89,8 @@ def _evaluate(
     if isinstance(f, tuple | list):
         f = xp.stack([xp.squeeze(xp.asarray(column)) for column in f], axis=-1)
     dtype = xp.result_type(f, float)
-    return Evaluation((f - np.asarray(origin, dtype)) / np.asarray(extent, dtype), g)
+    f, low, span = aligned(f, np.asarray(origin, dtype), np.asarray(extent, dtype))
+    return Evaluation((f - low) / span, g)
 
 
 def _as_rows(*arguments: Any, fn: Callable[..., Any]) -> Evaluation:

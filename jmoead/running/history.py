@@ -43,7 +43,7 @@ class Recorder(Module):
         for name, scorer in self.scorers.items():
             is_set = isinstance(scorer, Snapshot)
             shape = jax.eval_shape(algorithm.result, state).f.shape if is_set else ()
-            values[name] = jnp.full((len(self.marks), *shape), jnp.nan, float)
+            values[name] = jnp.full((len(self.marks), *shape), _missing(), float)
         return History(evaluations=jnp.zeros(len(self.marks), jnp.int32), values=values)
 
     def open_marks(self, history: History) -> Array:
@@ -119,7 +119,16 @@ def record(run: Run, algorithm: Algorithm[Any], recorder: Recorder) -> Run:
 
 
 def answer(run: Run, algorithm: Algorithm[Any]) -> Result:
-    return algorithm.result(run.state).replace(history=run.history)
+    history = run.history
+    if history is not None:
+        values = jax.tree.map(lambda v: jnp.where(v == _missing(), jnp.nan, v), history.values)
+        history = history.replace(values=values)
+    return algorithm.result(run.state).replace(history=history)
+
+
+def _missing() -> Any:
+    """What stands for NaN while a run goes on, since `jax_debug_nans` would stop at one."""
+    return jnp.finfo(jnp.result_type(float)).min
 
 
 def _history(run: Run) -> History:
@@ -135,7 +144,7 @@ def _score(name: str, scorer: Any, result: Result) -> Array:
     value = jnp.asarray(scorer(result), float)
     if value.ndim and not isinstance(scorer, Snapshot):
         raise InputError(f"history's {name!r} gave shape {value.shape}; return one number")
-    return value
+    return jnp.where(jnp.isnan(value), _missing(), value)
 
 
 def _scorer(entry: Any, problem: Problem) -> Any:

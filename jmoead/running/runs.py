@@ -177,9 +177,9 @@ class Runs:
         return self.fetch(self.placement.call(stages.first_points, (self.seeds,), *shared))
 
     def _answer(self, run: Run) -> Result:
-        result = self.fetch(
-            self.placement.call(history.answer, (run,), self.on_devices().algorithm)
-        )
+        answer = self.placement.bound(history.answer, (run,), self.on_devices().algorithm)
+        with jax.debug_nans(False):  # In a result, NaN marks what is missing.
+            result = self.fetch(answer(run))
         return result.replace(outline=self.job.outline, algorithm=self.job.algorithm.name)
 
     def _batch(self) -> Batch:

@@ -83,7 +83,8 @@ class MultiscaleMutation(Variation):
         free, n_free = state
 
         def variable(turn: Array) -> Array:
-            return take(free, (draws.uniform_at("variable", turn) * n_free).astype(jnp.int32))
+            place = draws.uniform_at("variable", turn) * n_free.astype(float)
+            return take(free, place.astype(jnp.int32))
 
         def stepped(x: Array, index: Array | None, turn: Array) -> Array:
             span = jnp.asarray(self.finest_eta / self.coarsest_eta, x.dtype)
@@ -108,7 +109,7 @@ class MultiscaleMutation(Variation):
         # All turns at once, so a variable that is drawn twice takes one step.
         turns, variables = lax.iota(jnp.int32, _MOST_TURNS), lax.iota(jnp.int32, space.n_var)
         taken = mutates & (draws.uniform("turns") < _ANOTHER_VARIABLE ** turns.astype(child.dtype))
-        drawn = (taken & (variable(turns) == variables[:, None])).any(axis=1)
+        drawn = (taken[None] & (variable(turns)[None] == variables[:, None])).any(axis=1)
         return jnp.where(drawn, stepped(child, None, variables), child)
 
 

@@ -14,6 +14,7 @@ from jmoead.core.population import Population
 from jmoead.core.pytree import number
 from jmoead.core.space import Space
 from jmoead.errors import InputError
+from jmoead.ops.geometry import in_units
 from jmoead.parts.allocation.base import improvement_since, snapshot
 from jmoead.parts.base import Sizes
 from jmoead.parts.variation.base import Family, Parents, Variation, may_tag
@@ -87,8 +88,9 @@ class Portfolio(Variation):
             choices = jax.vmap(lambda i: _choice(state, draws.fork(i).fork("crossover")))(born)
         else:
             choices = take(brood.tags.choice, rows)
-        kinds = np.arange(len(self.operators))[:, None]
-        credit = jnp.where((choices == kinds) & take(brood.children.valid, rows), earned, 0).sum(1)
+        kinds = np.arange(len(self.operators), dtype=np.int32)[:, None]
+        made = (choices[None] == kinds) & take(brood.children.valid, rows)[None]
+        credit = jnp.where(made, earned, 0).sum(1)
         credit /= jnp.maximum(credit.sum(), jnp.finfo(credit.dtype).tiny)
         effort = jnp.diff(state.thresholds, prepend=0, append=1)
         own = tuple(
@@ -167,7 +169,7 @@ def _for_operator(children: Any, operator: int) -> Any:
 
 def _margins(view: View, children: Population) -> Array:
     low, high = view.population.extent()
-    ahead = (view.population.f - children.f[:, None]) / jnp.where(high > low, high - low, 1)
+    ahead = in_units(view.population.f, children.f[:, None], high - low)
     margins = jnp.where(view.population.valid, over_objectives(jnp.minimum, ahead), 0)
     return jnp.sqrt(jnp.where(view.excess(children) == 0, jnp.clip(margins.max(1), 0, 1), 0))
 

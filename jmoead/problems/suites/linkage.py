@@ -111,7 +111,8 @@ def sheet(x: Array) -> Array:
 
 
 def twice_mean(terms: Array, groups: np.ndarray) -> Array:
-    return (terms * constant(2 * groups / groups.sum(axis=1, keepdims=True), terms)).sum(axis=1)
+    shares = constant(2 * groups / groups.sum(axis=1, keepdims=True), terms)
+    return (terms[None] * shares).sum(axis=1)
 
 
 def squares(y: Array, groups: np.ndarray) -> Array:

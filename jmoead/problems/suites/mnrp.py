@@ -57,7 +57,8 @@ def _evaluate(x: Array, args: dict[str, Array]) -> tuple[Array, Array]:
     # Integer sums are exact, so equal choices tie exactly.
     cost, score = args["cost"], args["score"]
     spent, missed = (x * cost).sum(), ((1 - x) * score).sum()
-    return spent.astype(float) / cost.sum(), missed.astype(float) / score.sum().clip(1)
+    total_cost, total_score = cost.sum().astype(float), score.sum().clip(1).astype(float)
+    return spent.astype(float) / total_cost, missed.astype(float) / total_score
 
 
 def _front(n: int, instance: tuple[int, int, int]) -> np.ndarray:

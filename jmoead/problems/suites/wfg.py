@@ -111,7 +111,7 @@ def _bias_by_others(y: Array, later: bool) -> Array:
     index = np.arange(len(y))
     if len(y) <= _MASKED_MEANS:
         others = index > index[:, None] if later else index < index[:, None]
-        total = (y * constant(others, y)).sum(axis=1)
+        total = (y[None] * constant(others, y)).sum(axis=1)
     else:
         total = (y[::-1].cumsum()[::-1] if later else y.cumsum()) - y
     mean = total / constant(np.maximum(index[::-1] if later else index, 1), y)
@@ -123,7 +123,7 @@ def _means(y: Array, k: int, groups: int, weights: np.ndarray | None = None) -> 
     """The weighted mean of each group of position variables, and of the distance variables."""
     group = np.minimum(np.arange(len(y)) // (k // groups), groups)
     shares = (group == np.arange(groups + 1)[:, None]) * (1 if weights is None else weights)
-    means = (y * constant(shares / shares.sum(axis=1, keepdims=True), y)).sum(axis=1)
+    means = (y[None] * constant(shares / shares.sum(axis=1, keepdims=True), y)).sum(axis=1)
     return means[:-1], means[-1]
 
 
