@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jmoead.core.kinds import Options
 from jmoead.core.space import Layout
 from jmoead.xla.broadcasting import aligned
 
@@ -21,10 +22,28 @@ class Outline:
     objective_names: tuple[str, ...]
     variable_names: tuple[str, ...] | None = None
     name: str | None = None
+    constraint_names: tuple[str, ...] | None = None
 
     @property
     def n_var(self) -> int:
         return self.layout.n_var
+
+    @property
+    def constraint_labels(self) -> tuple[str, ...]:
+        """`constraint_names`, or else g1, g2, ..."""
+        return self.constraint_names or tuple(f"g{k + 1}" for k in range(self.n_constraints))
+
+    def variable_columns(self, rows: np.ndarray) -> list[tuple[str, np.ndarray]]:
+        """Flat rows, (points, n_var), as a table's named columns of the user's values."""
+        layout = self.layout
+        columns = [
+            column.round().astype(np.int64) if whole else column
+            for column, whole in zip(rows.T, layout.integer, strict=True)
+        ]
+        for kind, place in layout.blocks:
+            if isinstance(kind, Options):
+                columns[place] = kind.chosen(kind.decoded(rows[:, place])).T
+        return list(zip(self.variable_names or layout.names(), columns, strict=True))
 
     def flip(self, f: Any) -> Any:
         """Negates the maximised objectives: the user's sign to the engine's, and back."""

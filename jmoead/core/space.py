@@ -3,7 +3,8 @@
 import dataclasses
 import functools
 import math
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,11 +12,19 @@ import numpy as np
 from jax import Array
 
 from jmoead.core.draws import Draws
+from jmoead.core.kinds import Kind, Options, label, namespace
 from jmoead.core.pytree import Module, static
 from jmoead.errors import InputError, is_traced
 from jmoead.xla.broadcasting import aligned
 
 _LEAF: Any = jax.tree.structure(0)
+
+
+class Block(NamedTuple):
+    """The columns of a variable whose kind has a rule of its own."""
+
+    kind: Kind
+    columns: slice
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,12 +36,15 @@ class Layout:
         shapes: The shape of each leaf.
         integer: One byte per variable, non-zero where it takes whole values only.
         binary: Whether every variable is an integer with at most two values.
+        kinds: Each leaf's kind, or None for a plain number. It is None itself for a box that
+            `lower` and `upper` gave, or that holds only real numbers on a linear scale.
     """
 
     structure: Any
     shapes: tuple[tuple[int, ...], ...]
     integer: bytes
     binary: bool = False
+    kinds: tuple[Kind | None, ...] | None = None
 
     @property
     def n_var(self) -> int:
@@ -50,30 +62,61 @@ class Layout:
     def has_integers(self) -> bool:
         return any(self.integer)
 
+    @functools.cached_property
+    def blocks(self) -> tuple[Block, ...]:
+        return tuple(Block(kind, columns) for kind, _, columns in self._leaves() if kind)
+
+    @functools.cached_property
+    def column_kinds(self) -> np.ndarray:
+        """For each column: real, log, integer, choice, ordered, permutation or simplex."""
+        names = np.where(self.integer_mask, "integer", "real").astype("U11")
+        for kind, columns in self.blocks:
+            names[columns] = "ordered" if getattr(kind, "ordered", False) else kind.name
+        return names
+
     def names(self) -> list[str]:
         """A name for each flat variable: x1, x2, ... or its path, such as `layer.bias[0]`."""
         if self.is_vector:
             return [f"x{index + 1}" for index in range(self.n_var)]
-        paths = jax.tree.leaves_with_path(self.structure.unflatten(range(len(self.shapes))))
         return [
-            (jax.tree_util.keystr(path, simple=True, separator=".") or "x")
-            + (f"[{','.join(map(str, index))}]" if shape else "")
-            for (path, _), shape in zip(paths, self.shapes, strict=True)
+            name + (f"[{','.join(map(str, index))}]" if shape else "")
+            for name, shape in zip(leaf_names(self.structure), self.shapes, strict=True)
             for index in np.ndindex(shape)
         ]
 
+    def by_block(self, fn: Callable[[Block], Any], rows: Any) -> Any:
+        """`rows` with each block's columns replaced by what `fn` gives for it."""
+        if not self.blocks:
+            return rows
+        pieces, start = [], 0
+        for block in self.blocks:
+            pieces += [rows[..., start : block.columns.start], fn(block)]
+            start = block.columns.stop
+        return namespace(rows, *pieces).concatenate([*pieces, rows[..., start:]], axis=-1)
+
     def unflatten(self, rows: Any) -> Any:
-        """Rows (..., n_var), in NumPy or JAX, as the user's structure; integer leaves are int32."""
-        leaves, start = [], 0
-        for shape in self.shapes:
-            stop = start + math.prod(shape)
-            leaf = rows[..., start:stop].reshape((*rows.shape[:-1], *shape))
+        """Rows (..., n_var), in NumPy or JAX, as a JAX function gets them, with int32 integers."""
+        leaves = []
+        for kind, shape, columns in self._leaves():
+            leaf = rows[..., columns].reshape((*rows.shape[:-1], *shape))
             # Plain Python can neither hash nor serialise an array without axes.
             leaf = leaf[()] if isinstance(leaf, np.ndarray) else leaf
-            whole = stop > start and all(self.integer[start:stop])
-            leaves.append(leaf.round().astype(np.int32) if whole else leaf)
-            start = stop
+            if isinstance(kind, Options):
+                leaf = kind.decoded(leaf)
+            elif math.prod(shape) and all(self.integer[columns]):
+                leaf = leaf.round().astype(np.int32)
+            leaves.append(leaf)
         return self.structure.unflatten(leaves)
+
+    def with_options(self, x: Any) -> Any:
+        """What `unflatten` gave, in NumPy, with each choice as its option itself."""
+        if not self._has_options:
+            return x
+        leaves = zip(self._leaves(), self.structure.flatten_up_to(x), strict=True)
+        return self.structure.unflatten(
+            kind.chosen(leaf) if isinstance(kind, Options) else leaf
+            for (kind, _, _), leaf in leaves
+        )
 
     def flatten(self, x: Any, xp: Any = jnp) -> Any:
         """The user's structure with any leading axes, or flat rows, as float rows (..., n_var)."""
@@ -85,37 +128,82 @@ class Layout:
                 else xp.zeros((0, self.n_var))
             )
         if hasattr(x, "columns") and self.structure != _LEAF:
-            for name in self.names():
-                if name not in x.columns:
-                    raise InputError(f"x has no column {name!r}; give one for each variable")
-            x = x[self.names()]
-        if self.is_vector or (hasattr(x, "shape") and self.structure != _LEAF):
-            try:
-                rows = xp.asarray(x, float)
-            except (ValueError, TypeError):
-                raise InputError(f"x must hold numbers, in shape (..., {self.n_var})") from None
-            if rows.ndim == 0 or rows.shape[-1] != self.n_var:
-                raise InputError(f"x has shape {rows.shape}; give shape (..., {self.n_var})")
-            return rows
+            x = self._from_frame(x)
+        if self.structure == _LEAF:
+            is_flat = self.is_vector and not self._has_options
+        else:
+            is_flat = hasattr(x, "shape")
+        if not is_flat:
+            return self.rows_of(x, xp)
         try:
-            leaves = [xp.asarray(leaf, float) for leaf in self.structure.flatten_up_to(x)]
+            rows = xp.asarray(x, float)
+        except (ValueError, TypeError):
+            raise InputError(f"x must hold numbers, in shape (..., {self.n_var})") from None
+        if rows.ndim == 0 or rows.shape[-1] != self.n_var:
+            raise InputError(f"x has shape {rows.shape}; give shape (..., {self.n_var})")
+        return rows
+
+    def rows_of(self, x: Any, xp: Any, leading: tuple[int, ...] | None = None) -> Any:
+        """`flatten` for the user's structure alone, whose leading axes may be prescribed."""
+        try:
+            given = self.structure.flatten_up_to(x)
         except (ValueError, TypeError):
             raise InputError(f"x must have the structure of the bounds, {self.structure}") from None
-        leading = leaves[0].shape[: leaves[0].ndim - len(self.shapes[0])]
-        for leaf, shape in zip(leaves, self.shapes, strict=True):
+        pieces = []
+        for index, ((kind, shape, _), value) in enumerate(zip(self._leaves(), given, strict=True)):
+            leaf = self._numbers(index, kind, value, xp)
+            if leading is None:
+                leading = leaf.shape[: leaf.ndim - len(shape)]
             if leaf.shape != (*leading, *shape):
-                raise InputError(f"a leaf of x has shape {leaf.shape}; give {(*leading, *shape)}")
-        return xp.concatenate(
-            [
-                leaf.reshape(*leading, math.prod(shape))
-                for leaf, shape in zip(leaves, self.shapes, strict=True)
-            ],
-            axis=-1,
+                raise InputError(
+                    f"{self._variable(index)} has shape {leaf.shape}; give {(*leading, *shape)}"
+                )
+            pieces.append(leaf.reshape(*leading, math.prod(shape)))
+        return xp.concatenate(pieces, axis=-1)
+
+    @functools.cached_property
+    def _has_options(self) -> bool:
+        return any(isinstance(kind, Options) for kind, _ in self.blocks)
+
+    def _leaves(self) -> Iterator[tuple[Kind | None, tuple[int, ...], slice]]:
+        start = 0
+        for kind, shape in zip(self.kinds or [None] * len(self.shapes), self.shapes, strict=True):
+            yield kind, shape, slice(start, start := start + math.prod(shape))
+
+    def _variable(self, leaf: int) -> str:
+        return f"the variable {leaf_names(self.structure)[leaf]!r}"
+
+    def _numbers(self, leaf: int, kind: Kind | None, value: Any, xp: Any) -> Any:
+        is_choice = isinstance(kind, Options)
+        try:
+            numbers = kind.encoded(value, xp) if isinstance(kind, Options) else xp.asarray(value, float)
+            if not is_choice or is_traced(numbers) or not xp.isnan(numbers).any():
+                return numbers
+        except (ValueError, TypeError):
+            pass
+        if not isinstance(kind, Options):
+            raise InputError(f"{self._variable(leaf)} must hold numbers")
+        listed = ", ".join(map(label, kind.options[:6])) + ", ..." * (len(kind.options) > 6)
+        raise InputError(
+            f"{self._variable(leaf)} holds a value that is none of its options; "
+            f"give one of {' '.join(listed.split())}"
+        )
+
+    def _from_frame(self, frame: Any) -> Any:
+        names = self.names()
+        for name in names:
+            if name not in frame.columns:
+                raise InputError(f"x has no column {name!r}; give one for each variable")
+        if not self._has_options:
+            return frame[names]
+        return self.structure.unflatten(
+            np.asarray(frame[names[columns]]).reshape(len(frame), *shape)
+            for _, shape, columns in self._leaves()
         )
 
 
 class Space(Module):
-    """The box that is searched. `lower` and `upper` are flat, of shape (n_var,)."""
+    """What is searched: flat bounds `lower` and `upper`, (n_var,), and each variable's kind."""
 
     lower: Any
     upper: Any
@@ -125,25 +213,109 @@ class Space(Module):
     def n_var(self) -> int:
         return self.layout.n_var
 
+    @property
+    def box(self) -> "Space":
+        """The plain box of the `coordinates`, in which a choice is an integer."""
+        if self.layout.kinds is None:
+            return self
+        lower, upper = self.coordinates(self.lower), self.coordinates(self.upper)
+        integer, xp = self.layout.integer_mask.copy(), namespace(lower)
+        for kind, columns in self.layout.blocks:
+            if isinstance(kind, Options):
+                inside = np.isin(np.arange(self.n_var), range(self.n_var)[columns])
+                lower, upper = xp.where(inside, 0, lower), xp.where(inside, len(kind.held) - 1, upper)
+                integer |= inside
+        layout = Layout(_LEAF, ((self.n_var,),), integer.tobytes(), self.layout.binary)
+        return Space(lower=lower, upper=upper, layout=layout)
+
+    def coordinates(self, x: Any) -> Any:
+        """Rows on the scales that are searched: with logarithms, and each option's index."""
+        return self.layout.by_block(lambda b: b.kind.coordinates(x[..., b.columns]), x)
+
+    def at(self, coordinates: Any) -> Any:
+        """The valid rows at valid points of `box`, whose permutations must be valid already."""
+        if not self.layout.blocks:
+            return coordinates
+        return self.clip(
+            self.layout.by_block(lambda b: b.kind.at(coordinates[..., b.columns]), coordinates)
+        )
+
     def from_unit(self, unit: Array) -> Array:
         """Maps uniform draws in [0, 1) to uniform points, with every whole value equally likely."""
-        unit, lower, width = aligned(unit, self.lower, self.upper - self.lower)
+        unit, lower, upper, width = aligned(unit, self.lower, self.upper, self.upper - self.lower)
         x = lower + unit * width
         if self.layout.has_integers:
             x = jnp.where(self.layout.integer_mask, lower + jnp.floor(unit * (width + 1)), x)
-        return self.clip(x)
 
-    def clip(self, x: Array) -> Array:
-        x, lower, upper = aligned(x, self.lower, self.upper)
-        return jnp.minimum(jnp.maximum(x, lower), upper)
+        def sampled(block: Block) -> Array:
+            return block.kind.sampled(*(a[..., block.columns] for a in (unit, x, lower, upper)))
+
+        return self.clip(self.layout.by_block(sampled, x))
+
+    def clip(self, x: Any) -> Any:
+        xp, (x, lower, upper) = namespace(x, self.lower), aligned(x, self.lower, self.upper)
+        return xp.minimum(xp.maximum(x, lower), upper)
 
     def repair(self, x: Array, draws: Draws) -> Array:
-        """`x` inside the bounds, with integer variables rounded up or down without bias."""
+        """A valid point near `x`: inside the bounds, with integers rounded without bias.
+
+        A choice becomes the nearest option, a permutation the ranks of its entries, and a simplex
+        is scaled to sum to 1.
+        """
+        x = self._by_rules(x)
         if self.layout.has_integers:
             below = jnp.floor(x)
             whole = below + draws.chance("rounding", x - below, x.shape).astype(x.dtype)
             x = jnp.where(self.layout.integer_mask, whole, x)
         return self.clip(x)
+
+    def nearest(self, x: Any) -> Any:
+        """`repair` without chance, in NumPy or JAX. NaN becomes the lower bound."""
+        xp = namespace(x, self.lower)
+        x = self._by_rules(xp.where(xp.isnan(x), self.lower, x))
+        return self.clip(xp.where(self.layout.integer_mask, xp.round(x), x))
+
+    def users_values(self, rows: np.ndarray) -> Any:
+        """Flat rows as a host function gets them: in the user's structure, and in float64."""
+        # Rounded to float32, a point on a bound such as 0.3 lies just outside it, and shares
+        # sum to 1 in seven digits only.
+        rows = np.clip(rows.astype(float), self.lower, self.upper)
+        return self.layout.with_options(self.layout.unflatten(self._by_rules(rows)))
+
+    def fault(self, rows: np.ndarray, slack: float = 0) -> tuple[int, int, str] | None:
+        """The row, column and cause of the first invalid value, if there is one.
+
+        Args:
+            rows: (points, n_var).
+            slack: By what share of a variable's range it may miss a bound.
+        """
+        layout, lower, upper = self.layout, np.asarray(self.lower), np.asarray(self.upper)
+        with np.errstate(over="ignore", invalid="ignore"):
+            # A result's points were rounded to float32, and may so lie just beyond a bound.
+            room = slack * (upper - lower)
+            rounded, low, high = map(np.float32, (rows, lower - room, upper + room))
+            faults = [
+                (~((rounded >= low) & (rounded <= high)), "outside its bounds [{:g}, {:g}]"),
+                (layout.integer_mask & (rows != rows.round()), "but that variable is an integer"),
+            ]
+            for kind, columns in layout.blocks:
+                broken = np.zeros(rows.shape, bool)
+                broken[:, columns] = ~kind.is_valid(rows[:, columns])
+                faults.append((broken, f"but {kind.rule}"))
+        for faulty, cause in faults:
+            if faulty.any():
+                row, column = np.argwhere(faulty)[0]
+                return row, column, cause.format(lower[column], upper[column])
+        return None
+
+    def _by_rules(self, x: Any) -> Any:
+        return self.layout.by_block(lambda b: b.kind.nearest(x[..., b.columns]), x)
+
+
+def leaf_names(structure: Any) -> list[str]:
+    """Each leaf's path, such as `layer.bias`."""
+    paths = jax.tree.leaves_with_path(structure.unflatten(range(structure.num_leaves)))
+    return [jax.tree_util.keystr(path, simple=True, separator=".") or "x" for path, _ in paths]
 
 
 def make_space(lower: Any, upper: Any, integer: Any = None) -> Space:
@@ -162,9 +334,19 @@ def make_space(lower: Any, upper: Any, integer: Any = None) -> Space:
     shapes = tuple(low.shape for low, _ in pairs)
     if not sum(map(math.prod, shapes)):
         raise InputError("the bounds are empty; give lower and upper for at least one variable")
+    return space_of(structure, pairs, _integer_mask(integer, structure, shapes))
+
+
+def space_of(
+    structure: Any,
+    pairs: Sequence[tuple[Any, Any]],
+    mask: np.ndarray,
+    kinds: tuple[Kind | None, ...] | None = None,
+) -> Space:
+    """From each leaf's lower and upper bounds, and which of the flat variables are integers."""
+    xp: Any = jnp if is_traced(pairs) else np
     low, high = (xp.concatenate([pair[side].ravel() for pair in pairs]) for side in (0, 1))
-    mask = _integer_mask(integer, structure, shapes)
-    layout = Layout(structure, shapes, mask.tobytes())
+    layout = Layout(structure, tuple(low.shape for low, _ in pairs), mask.tobytes(), kinds=kinds)
     if xp is np:
         _check_bounds(low, high, layout)
     low, high = xp.where(mask, xp.ceil(low), low), xp.where(mask, xp.floor(high), high)
@@ -241,7 +423,7 @@ def _check_bounds(low: np.ndarray, high: np.ndarray, layout: Layout) -> None:
     for faulty, remedy in faults:
         if faulty.any():
             index = int(faulty.argmax())
-            label = f"at index {index}" if layout.is_vector else repr(layout.names()[index])
+            place = f"at index {index}" if layout.is_vector else repr(layout.names()[index])
             raise InputError(
-                f"the variable {label} has bounds [{low[index]:g}, {high[index]:g}]; {remedy}"
+                f"the variable {place} has bounds [{low[index]:g}, {high[index]:g}]; {remedy}"
             )

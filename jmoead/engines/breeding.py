@@ -12,7 +12,8 @@ from jmoead.core.draws import Draws
 from jmoead.core.population import Population
 from jmoead.core.pytree import strongly_typed
 from jmoead.engines.state import State
-from jmoead.parts.variation.base import Family, may_tag
+from jmoead.parts.variation.base import Family, is_built_in, may_tag
+from jmoead.parts.variation.mutation import unlike
 from jmoead.parts.view import Brood, Outcome, View
 
 STAGES = "crossover", "mutation"
@@ -71,6 +72,11 @@ def varied(
     for role, own in zip(STAGES, draws, strict=True):
         stage = getattr(engine, role)
         child, tags[role] = stage.breed(state.parts[role], view, child, family, own.fork(role))
+        if view.space.layout.kinds is not None and not is_built_in(stage):
+            # An operator that was written for a box may do no more than clip.
+            child = view.space.nearest(child)
+    if view.space.layout.kinds is not None:
+        child = unlike(family.parents, child, view.space, draws[-1].fork("copy"))
     return child, strongly_typed(tags)
 
 

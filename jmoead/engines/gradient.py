@@ -82,6 +82,12 @@ class GradientDecomposition(Decomposition):
     def resolve(self, outline: Outline) -> Self:
         if type(self.allocation) is not EverySubproblem:
             raise InputError(f"{self.name} moves every walker in turn; leave allocation unset")
+        layout = outline.layout
+        if layout.kinds is not None and not {"real", "log", "simplex"} & set(layout.column_kinds):
+            raise InputError(
+                f"{self.name} follows gradients, and the problem has only discrete variables "
+                f"({', '.join(sorted(set(layout.column_kinds)))}); choose the algorithm 'auto'"
+            )
         return super().resolve(outline)
 
     def _with_batch_size(self, as_published: int) -> Self:

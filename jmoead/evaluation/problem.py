@@ -1,4 +1,4 @@
-"""A problem: the user's function, its bounds and its data."""
+"""A problem: the user's function, its variables and its data."""
 
 import contextlib
 import math
@@ -18,11 +18,15 @@ from jmoead.errors import InputError, is_traced, real_number, whole_number
 from jmoead.evaluation.functions import Functions
 from jmoead.evaluation.host import calls_for, has_failed
 from jmoead.evaluation.pymoo_problems import pymoo_arguments
+from jmoead.evaluation.repair import checked, host_repair, probes, traced_repair
 from jmoead.evaluation.tracing import Revision, digest_of, freshly_traced, says_everything
+from jmoead.variables import declared_space
+
+_ROLES = "fn", "constraints", "equalities", "repair"
 
 
 class Problem(Module):
-    """A box-bounded problem with two or more objectives.
+    """A problem with two or more objectives, over a box or over declared variables.
 
     Args:
         fn: Takes one point and returns its objectives as an array, tuple or list, or an
@@ -30,6 +34,10 @@ class Problem(Module):
             for ask and tell, and needs `n_obj`.
         lower: The lower bounds: a vector, or a pytree whose structure `x` then has too.
         upper: The upper bounds, like `lower`. A variable with equal bounds is pinned.
+        variables: In place of the bounds and `integer`: one of `jmoead.variables`, or a pytree of
+            them whose structure `x` then has.
+        repair: Takes a point as `fn` does, without any noise, and returns the point to evaluate
+            and keep in its place.
         constraints: Takes one point and returns values that are feasible when ≤ 0.
         equalities: Takes one point and returns values that are feasible within `tolerance` of 0.
             They follow the inequalities in `g`, as `|h| - tolerance`.
@@ -52,6 +60,7 @@ class Problem(Module):
         n_constraints: The number of constraints, equalities included; learnt likewise.
         objective_names: Names for tables and plots; f1, f2, ... by default.
         variable_names: Names for tables; x1, x2, ... or the pytree's paths by default.
+        constraint_names: Names for tables, in the order of `g`; g1, g2, ... by default.
         name: The problem's name in tables and plots.
         front: Takes `n` and returns about `n` points of the true front, for `pareto_front`.
     """
@@ -62,6 +71,7 @@ class Problem(Module):
     fn: Callable[..., Any] | None = static()
     constraints: Callable[..., Any] | None = static()
     equalities: Callable[..., Any] | None = static()
+    repair: Callable[..., Any] | None = static()
     noisy: bool = static()
     host: bool = static()
     batched: bool = static()
@@ -73,6 +83,7 @@ class Problem(Module):
     maximize: tuple[bool, ...] | None = static()
     objective_names: tuple[str, ...] | None = static()
     variable_names: tuple[str, ...] | None = static()
+    constraint_names: tuple[str, ...] | None = static()
     name: str | None = static()
     front: Callable[[int], Any] | None = static()
     # How a function of one point is mapped over a batch; `minimize` may spread it over devices.
@@ -81,9 +92,11 @@ class Problem(Module):
     def __init__(
         self,
         fn: Callable[..., Any] | None,
-        lower: Any,
-        upper: Any,
+        lower: Any = None,
+        upper: Any = None,
         *,
+        variables: Any = None,
+        repair: Callable[..., Any] | None = None,
         constraints: Callable[..., Any] | None = None,
         equalities: Callable[..., Any] | None = None,
         tolerance: float = 1e-4,
@@ -99,10 +112,12 @@ class Problem(Module):
         n_constraints: int | None = None,
         objective_names: Sequence[str] | None = None,
         variable_names: Sequence[str] | None = None,
+        constraint_names: Sequence[str] | None = None,
         name: str | None = None,
         front: Callable[[int], Any] | None = None,
     ) -> None:
-        functions = {"fn": fn, "constraints": constraints, "equalities": equalities, "front": front}
+        functions = {"fn": fn, "constraints": constraints, "equalities": equalities}
+        functions |= {"repair": repair, "front": front}
         for role, function in functions.items():
             if function is not None and not callable(function):
                 raise InputError(f"{role} must be a function, not {type(function).__name__}")
@@ -114,11 +129,14 @@ class Problem(Module):
             raise InputError("a noisy JAX function cannot have aux; pass host=True to keep it")
         if n_obj is not None:
             n_obj = whole_number("n_obj", n_obj, low=2)
-        if n_constraints is not None or fn is None:
-            n_constraints = whole_number("n_constraints", n_constraints or 0, low=0)
+        constraint_names = _names("constraint_names", constraint_names)
+        if n_constraints is None and fn is None:
+            n_constraints = len(constraint_names or ())
+        if n_constraints is not None:
+            n_constraints = whole_number("n_constraints", n_constraints, low=0)
         self.__dict__.update(
             {role: _comparable(function) for role, function in functions.items()},
-            space=make_space(lower, upper, integer),
+            space=_space(lower, upper, integer, variables),
             args=args,
             tolerance=tolerance if is_traced(tolerance) else real_number("tolerance", tolerance, 0),
             noisy=bool(noisy),
@@ -131,12 +149,13 @@ class Problem(Module):
             maximize=_flags(maximize),
             objective_names=_names("objective_names", objective_names),
             variable_names=_names("variable_names", variable_names),
+            constraint_names=constraint_names,
             name=name,
             map_points=jax.vmap,
         )
         if self.variable_names is not None and len(self.variable_names) != self.n_var:
             raise InputError(f"variable_names needs {self.n_var} names, one for each variable")
-        if self.variable_names is not None and not is_in_written_order(lower):
+        if self.variable_names is not None and not is_in_written_order((lower, variables)):
             order = ", ".join(self.space.layout.names()[:3])
             raise InputError(
                 f"variable_names follow the bounds' sorted keys ({order}, ...); "
@@ -146,9 +165,19 @@ class Problem(Module):
             self.__dict__.update(self._checked_counts(*self._traced_counts()))
         elif n_obj is not None:
             self._checked_counts(n_obj, n_constraints)
+        if repair is not None and not self._repairs_on_host:
+            self._try_repair()
 
     @classmethod
-    def from_pymoo(cls, problem: Any, *, tolerance: float = 1e-4, **options: Any) -> Self:
+    def from_pymoo(
+        cls,
+        problem: Any,
+        *,
+        tolerance: float = 1e-4,
+        permutation: bool = False,
+        options: bool = False,
+        **others: Any,
+    ) -> Self:
         """Wraps a pymoo problem, which is then evaluated in batches on the host.
 
         Mixed variables become a dict, in which a `Choice` is the index of its option.
@@ -156,9 +185,12 @@ class Problem(Module):
         Args:
             problem: An instance of pymoo's `Problem` or `ElementwiseProblem`.
             tolerance: How far an equality may miss.
-            **options: Further arguments of `Problem`, such as `objective_names` or `front`.
+            permutation: Whether a point is an order of 0 to n_var - 1, which pymoo leaves to the
+                algorithm to know.
+            options: Whether a `Choice` is the option itself, and is searched as having no order.
+            **others: Further arguments of `Problem`, such as `objective_names` or `front`.
         """
-        return cls(**pymoo_arguments(problem, tolerance) | options)
+        return cls(**pymoo_arguments(problem, tolerance, permutation, options, others))
 
     @property
     def n_var(self) -> int:
@@ -192,10 +224,13 @@ class Problem(Module):
             objective_names=self.objective_names or tuple(f"f{k + 1}" for k in range(self.n_obj)),
             variable_names=self.variable_names,
             name=self.name,
+            constraint_names=self.constraint_names,
         )
 
     def evaluate(self, x: Any, key: Array | None = None) -> Evaluation:
         """Evaluates points of shape (..., n_var), or a pytree with the same leading axes.
+
+        Each point is repaired first, if the problem has a `repair`.
 
         Args:
             x: The points.
@@ -208,7 +243,28 @@ class Problem(Module):
             raise InputError("a noisy problem needs a key: evaluate(x, jax.random.key(0))")
         if self.host:
             return self._evaluate_on_host(x, key)
-        return self._evaluate_rows(self.space.layout.flatten(x), key)
+        return self.evaluate_rows(self.repaired(self.space.layout.flatten(x)), key)
+
+    def evaluate_rows(self, rows: Array, key: Array | None = None) -> Evaluation:
+        """A JAX function's values of flat rows, (..., n_var), as they are: without `repair`."""
+        leading = rows.shape[:-1]
+        count = math.prod(leading)
+        keys = jax.random.split(key, count) if self.noisy and key is not None else None
+        f, g = self.map_points(self._evaluate_point)(rows.reshape(count, self.n_var), keys)
+        return Evaluation(f.reshape(*leading, f.shape[-1]), g.reshape(*leading, g.shape[-1]))
+
+    def repaired(self, rows: Any) -> Any:
+        """Flat rows, (..., n_var), after `repair`; in NumPy for a host problem or one without fn."""
+        if self.repair is None:
+            return rows
+        flat = rows.reshape(-1, self.n_var)
+        if self._repairs_on_host:
+            mended = host_repair(self.repair, self.args, self.space, np.asarray(flat), self.batched)
+            return mended.reshape(rows.shape)
+        # Compiled code cannot raise, so what `_try_repair` missed is pulled back into the space.
+        mended = jax.vmap(self._repair_point)(jnp.asarray(flat, float))
+        space = jax.tree.map(lambda bound: jnp.asarray(bound, float), self.space)
+        return space.nearest(mended).reshape(rows.shape)
 
     def aux_of(self, rows: Array) -> dict[str, Array]:
         """What a JAX function with `has_aux` gives beside the values of these flat rows."""
@@ -232,12 +288,14 @@ class Problem(Module):
         if self.host or is_built_in(self):
             return self
         programs = [self._traced()]
+        if self.repair is not None:
+            programs.append(self._traced(Problem._repair_point))
         if differentiated:
             # An engine that needs the derivative reports its absence better.
             with contextlib.suppress(Exception):
                 programs.append(self._traced(Problem._pulled_back))
         digest, is_whole = "".join(map(digest_of, programs)), all(map(says_everything, programs))
-        functions = {role: getattr(self, role) for role in ("fn", "constraints", "equalities")}
+        functions = {role: getattr(self, role) for role in _ROLES}
         return self.replace(
             **{
                 role: fn and Revision(digest, None if is_whole else fn, fn)
@@ -249,12 +307,22 @@ class Problem(Module):
         counts = f"n_var={self.n_var}, n_obj={self.n_obj}, n_constraints={self.n_constraints}"
         return f"Problem({self.name or getattr(self.fn, '__name__', None)!r}, {counts})"
 
-    def _evaluate_rows(self, rows: Array, key: Array | None) -> Evaluation:
-        leading = rows.shape[:-1]
-        count = math.prod(leading)
-        keys = jax.random.split(key, count) if self.noisy and key is not None else None
-        f, g = self.map_points(self._evaluate_point)(rows.reshape(count, self.n_var), keys)
-        return Evaluation(f.reshape(*leading, f.shape[-1]), g.reshape(*leading, g.shape[-1]))
+    @property
+    def _repairs_on_host(self) -> bool:
+        return self.host or self.fn is None
+
+    def _repair_point(self, row: Array, key: None = None) -> Array:
+        assert self.repair is not None
+        return traced_repair(self.repair, self.args, self.space, row)
+
+    def _try_repair(self) -> None:
+        """Refuses a JAX repair that changes the shape, or that takes some point out of the space."""
+        self._traced(Problem._repair_point)
+        if is_traced(self) or _is_ours(self.repair):
+            return
+        rows = jax.jit(lambda own: jax.vmap(own._repair_point)(probes(own.space)))(self)
+        if not is_traced(rows):
+            checked(np.asarray(rows), self.space)
 
     def _evaluate_point(self, row: Array, key: Array | None) -> Evaluation:
         return self._evaluate_with_aux(row, key)[0]
@@ -266,9 +334,10 @@ class Problem(Module):
         if is_traced((x, key)):
             raise InputError("a host problem cannot be evaluated under jit or vmap")
         rows = self.space.layout.flatten(x, np)
-        leading, flat = rows.shape[:-1], rows.reshape(-1, self.n_var)
+        layout = self.space.layout
+        leading, flat = rows.shape[:-1], self.repaired(rows.reshape(-1, self.n_var))
         calls = calls_for(
-            lambda index: self.space.layout.unflatten(flat[index]),
+            lambda index: layout.with_options(layout.unflatten(flat[index])),
             np.arange(len(flat)),
             jax.random.key_data(key).tolist() if self.noisy and key is not None else None,
             1 if self.batched else None,
@@ -322,12 +391,18 @@ class Problem(Module):
             values = getattr(self, setting)
             if values is not None and len(values) != n_obj:
                 raise InputError(f"{setting} needs {n_obj} entries, one for each objective")
+        names = self.constraint_names
+        if names is not None and n_constraints not in (None, len(names)):
+            raise InputError(
+                f"constraint_names has {len(names)} names for {n_constraints} constraints; "
+                "give one for each, with the equalities last"
+            )
         return counts
 
 
 def is_built_in(problem: Problem) -> bool:
     """Whether its functions, and those that they wrap, are this package's."""
-    return all(map(_is_ours, filter(None, (problem.fn, problem.constraints, problem.equalities))))
+    return all(map(_is_ours, filter(None, (getattr(problem, role) for role in _ROLES))))
 
 
 def _is_ours(function: Any) -> bool:
@@ -337,6 +412,16 @@ def _is_ours(function: Any) -> bool:
         return is_built_in(owner)
     is_here = str(getattr(function, "__module__", None)).startswith("jmoead.")
     return is_here and all(map(_is_ours, bound_functions(function)))
+
+
+def _space(lower: Any, upper: Any, integer: Any, variables: Any) -> Space:
+    if variables is None:
+        if lower is None or upper is None:
+            raise InputError("a problem needs lower and upper, or else variables=")
+        return make_space(lower, upper, integer)
+    if any(given is not None for given in (lower, upper, integer)):
+        raise InputError("variables replaces lower, upper and integer; give it, or them")
+    return declared_space(variables)
 
 
 def _comparable(function: Any) -> Any:

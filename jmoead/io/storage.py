@@ -15,10 +15,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jmoead.core import kinds
 from jmoead.core.outline import Outline
-from jmoead.core.space import Layout
+from jmoead.core.space import Layout, leaf_names
 from jmoead.core.version import __version__
 from jmoead.errors import InputError
+from jmoead.evaluation.problem import Problem
 from jmoead.io.files import PathLike, as_path, replacing
 
 _HEADER = "jmoead"
@@ -100,7 +102,17 @@ def outline_to_json(outline: Outline) -> dict[str, Any]:
         "n_var": layout.n_var,
         "binary": layout.binary,
     }
+    # Left out where unused, so that such a file stays one that the first release opens.
+    if layout.kinds is not None:
+        data["layout"]["kinds"] = list(map(_kind_to_json, layout.kinds))
+    if outline.constraint_names is None:
+        del data["constraint_names"]
     return json.loads(json.dumps(data, default=str))
+
+
+def needs_second_format(outline: Outline) -> bool:
+    """Whether the outline holds something that the first release does not know."""
+    return outline.layout.kinds is not None or outline.constraint_names is not None
 
 
 def outline_from_json(data: Mapping[str, Any]) -> Outline:
@@ -113,9 +125,71 @@ def outline_from_json(data: Mapping[str, Any]) -> Outline:
         shapes=tuple(map(tuple, stored["shapes"])),
         integer=integer.tobytes(),
         binary=stored["binary"],
+        kinds=tuple(map(_kind_from_json, stored["kinds"])) if "kinds" in stored else None,
     )
     rest: dict[str, Any] = {name: _frozen(data[name]) for name in data if name != "layout"}
     return Outline(layout=layout, **rest)
+
+
+def outline_like(outline: Outline, like: Any) -> Outline:
+    """A stored outline with the user's own classes, from a problem or from one point."""
+    stored = outline.layout
+    if isinstance(like, Problem):
+        layout = like.space.layout
+    else:
+        structure: Any = jax.tree.structure(like)
+        shapes = tuple(map(np.shape, jax.tree.leaves(like)))
+        layout = dataclasses.replace(stored, structure=structure, shapes=shapes)
+
+    def described(layout: Layout) -> Any:
+        kinds = json.dumps(list(map(_kind_to_json, layout.kinds or ())), default=str)
+        return leaf_names(layout.structure), layout.shapes, layout.integer, kinds
+
+    if described(layout) != described(stored):
+        leaves = list(zip(*described(stored)[:2], strict=True))
+        listed = ", ".join(f"{name} {shape}" for name, shape in leaves[:4])
+        raise InputError(
+            f"like does not fit the stored variables ({listed}{', ...' * (len(leaves) > 4)}); "
+            "give the problem that was solved, or one of its points"
+        )
+    return dataclasses.replace(outline, layout=layout)
+
+
+def _kind_to_json(kind: kinds.Kind | None) -> Any:
+    if not isinstance(kind, kinds.Options):
+        return kind and {"name": kind.name}
+    options = list(map(_option_to_json, kind.options))
+    return {"name": kind.name, "options": options, "ordered": kind.ordered}
+
+
+def _kind_from_json(data: Any) -> kinds.Kind | None:
+    if data is None:
+        return None
+    if data["name"] == kinds.Options.name:
+        return kinds.Options.of(map(_option_from_json, data["options"]), data["ordered"])
+    known = {kind.name: kind for kind in (kinds.Logarithmic, kinds.Ordering, kinds.Shares)}
+    return known[data["name"]]()
+
+
+def _option_to_json(option: Any) -> Any:
+    """Plain data as itself. Any other object becomes its label, since nothing is pickled."""
+    option = option.item() if isinstance(option, np.generic) else option
+    if type(option) in (str, int, float, bool, type(None)):
+        return option
+    if type(option) in (tuple, list, dict):
+        items = option.items() if type(option) is dict else option
+        return {type(option).__name__: list(map(_option_to_json, items))}
+    if isinstance(option, np.ndarray | jax.Array) and option.dtype.kind in "biuf":
+        return {"array": option.tolist()}
+    return kinds.label(option)
+
+
+def _option_from_json(data: Any) -> Any:
+    if not isinstance(data, dict):
+        return data
+    ((name, items),) = data.items()
+    build: Any = {"tuple": tuple, "list": list, "dict": dict, "array": np.array}[name]
+    return build(list(map(_option_from_json, items)))
 
 
 def _foreign(path: PathLike, format: Format) -> InputError:

@@ -64,6 +64,7 @@ from jmoead.parts.variation.averaging import Averaging
 from jmoead.parts.variation.base import Chain, Family, Parents, Variation
 from jmoead.parts.variation.de import DE
 from jmoead.parts.variation.mutation import MultiscaleMutation, PolynomialMutation
+from jmoead.parts.variation.permutations import EdgeCrossover, Insertion, Inversion, OrderCrossover, PositionCrossover, Swap
 from jmoead.parts.variation.portfolio import Portfolio
 from jmoead.parts.variation.sbx import SBX
 from jmoead.parts.view import Brood, Contest, Outcome, Subproblems, View
@@ -97,6 +98,12 @@ __all__ = [
     "BinaryTournament",
     "Brood",
     "Chain",
+    "EdgeCrossover",
+    "Insertion",
+    "Inversion",
+    "OrderCrossover",
+    "PositionCrossover",
+    "Swap",
     "CompetitiveSwarm",
     "ConstraintHandling",
     "Contest",

@@ -73,15 +73,19 @@ class Descent(Part):
         self, walker: Walker, value: Array, gradient: Array, misses: Array, space: Space
     ) -> Walker:
         """The walker after one step. `gradient` is finite, and 0 for what must not move."""
-        slope = _tree(gradient * (space.upper - space.lower), space)
+        box, x = space.box, walker.x
+        gradient = space.layout.by_block(
+            lambda block: block.kind.slope(gradient[block.columns], x[block.columns]), gradient
+        )
+        slope = _tree(gradient * (box.upper - box.lower), space)
         updates, optimizer = self._update(
             slope, walker.optimizer, _unit_tree(walker.x, space), value
         )
         step = jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(updates)])
-        step = jnp.where(jnp.isfinite(step) & ~space.layout.integer_mask, step, 0)
+        step = jnp.where(jnp.isfinite(step) & ~box.layout.integer_mask, step, 0)
         logits = walker.logits + self.multiplier_rate * jnp.clip(misses, -1, 1)
         return Walker(
-            x=space.clip(walker.x + step * (space.upper - space.lower)).astype(walker.x.dtype),
+            x=space.at(box.clip(space.coordinates(x) + step * (box.upper - box.lower))).astype(x.dtype),
             logits=jnp.clip(logits, -_LARGEST_LOGIT, _LARGEST_LOGIT),
             optimizer=optimizer,
         )
@@ -108,10 +112,11 @@ class Descent(Part):
 
 
 def _unit_tree(x: Array, space: Space) -> Any:
-    width = space.upper - space.lower
-    return _tree((x - space.lower) / jnp.where(width > 0, width, 1), space)
+    box = space.box
+    width = box.upper - box.lower
+    return _tree((space.coordinates(x) - box.lower) / jnp.where(width > 0, width, 1), space)
 
 
 def _tree(row: Array, space: Space) -> Any:
     """A flat row in the bounds' structure, with integer leaves left as floats."""
-    return dataclasses.replace(space.layout, integer=bytes(space.n_var)).unflatten(row)
+    return dataclasses.replace(space.layout, integer=bytes(space.n_var), kinds=None).unflatten(row)

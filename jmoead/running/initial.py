@@ -105,22 +105,14 @@ def _checked_points(points: Any, space: Space) -> np.ndarray:
         raise InputError(f"in initial, {error}") from None
     if x.ndim > 2:
         raise InputError(f"initial has shape {x.shape}; give one row for each point")
-    with np.errstate(over="ignore"):
-        # A result's points were rounded to float32, and may so lie just beyond a bound.
-        rounded, lower, upper = (np.float32(array) for array in (x, space.lower, space.upper))
-    faults = [
-        (~((rounded >= lower) & (rounded <= upper)), "outside its bounds [{:g}, {:g}]"),
-        (layout.integer_mask & (x != x.round()), "but that variable is an integer"),
-    ]
-    for faulty, cause in faults:
-        if faulty.any():
-            row, column = np.argwhere(faulty)[0]
-            label = "" if layout.is_vector else f" ({layout.names()[column]})"
-            raise InputError(
-                f"initial has {x[row, column]:g} in row {row}, column {column}{label}, "
-                f"{cause.format(space.lower[column], space.upper[column])}; correct or drop it"
-            )
-    return np.clip(x, space.lower, space.upper)
+    if fault := space.fault(x):
+        row, column, cause = fault
+        label = "" if layout.is_vector else f" ({layout.names()[column]})"
+        raise InputError(
+            f"initial has {x[row, column]:g} in row {row}, column {column}{label}, {cause}; "
+            "correct or drop it"
+        )
+    return space.nearest(x)
 
 
 def _checked_values(values: list[Any], count: int, problem: Problem) -> Evaluation:

@@ -1,9 +1,13 @@
 """Making a child from its parents, in stages."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
+import jax
+
 from jmoead.core.draws import Draws
+from jmoead.core.pytree import fields
 from jmoead.core.shapes import PartState, Point, Slot
 from jmoead.core.space import Space
 from jmoead.errors import InputError
@@ -74,6 +78,18 @@ class Variation(Part):
 
 def may_tag(stage: Variation) -> bool:
     return type(stage).breed is not Variation.breed
+
+
+def stages_of(stage: Any) -> Iterator[Variation]:
+    """A stage and all those inside it."""
+    for node in jax.tree.leaves(stage, is_leaf=lambda node: isinstance(node, Variation)):
+        if isinstance(node, Variation):
+            yield node
+            yield from stages_of([getattr(node, field.name) for field in fields(node)])
+
+
+def is_built_in(stage: Variation) -> bool:
+    return all(type(each).__module__.startswith("jmoead.") for each in stages_of(stage))
 
 
 class Chain(Variation):

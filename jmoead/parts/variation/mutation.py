@@ -1,15 +1,21 @@
 """Mutation: small random changes to a few variables."""
 
+import functools
 import math
+import operator
+from collections.abc import Iterable
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.pytree import number
 from jmoead.core.space import Space
 from jmoead.parts.variation.base import Parents, Variation
+from jmoead.parts.variation.numbers import another_option, number_box, on_numbers
+from jmoead.parts.variation.permutations import any_move, movable, reordered
 from jmoead.parts.view import View
 from jmoead.xla.indexing import put, take
 from jmoead.xla.platform import on_cpu
@@ -24,7 +30,9 @@ _MOST_TURNS = 16
 class PolynomialMutation(Variation):
     """Bounded polynomial mutation (Deb and Goyal, 1996).
 
-    An integer variable that mutates moves by at least 1, so a binary one flips.
+    An integer variable that mutates moves by at least 1, so a binary one flips. A choice without
+    an order takes any other option. Half of the children with permutations get an inversion, an
+    insertion or a swap, unless the rate is 0; their entries do not count in n_var.
 
     Attributes:
         mutation_eta: The distribution index: the larger, the smaller the steps.
@@ -35,6 +43,13 @@ class PolynomialMutation(Variation):
     mutation_rate: float | None = number(default=None, high=1)
 
     def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
+        x = on_numbers(functools.partial(self._stepped, draws), space, child, choose=another_option(draws))
+        if not movable(space.layout):
+            return x
+        moves = draws.chance("reordered", 0.5) & (self.mutation_rate != 0)
+        return jnp.where(moves, reordered(any_move, x, x, space.layout, draws), x)
+
+    def _stepped(self, draws: Draws, space: Space, child: Array) -> Array:
         n_var = space.n_var
         rate = min(0.5, 1 / n_var) if self.mutation_rate is None else self.mutation_rate
         if not on_cpu():
@@ -64,6 +79,7 @@ class MultiscaleMutation(Variation):
     """Polynomial mutation of a few variables, with a step size drawn anew for each.
 
     A child that equals a parent always mutates, so that no evaluation is spent on a copy.
+    Beside other variables, the permutations together count as one more.
 
     Attributes:
         mutation_chance: The chance that any other child mutates.
@@ -77,9 +93,23 @@ class MultiscaleMutation(Variation):
 
     def init(self, view: View) -> tuple[Array, Array]:
         """The variables that are not pinned, and how many they are."""
-        return compact(view.space.upper > view.space.lower)
+        box = number_box(view.space)
+        if not box.n_var:
+            return jnp.zeros(0, jnp.int32), jnp.int32(0)
+        return compact(box.upper > box.lower)
 
     def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
+        copied = (child == parents.current).all() | (child == parents.first).all()
+        mutates = copied | draws.chance("mutates", self.mutation_chance)
+        stepped = functools.partial(self._stepped, state, mutates, draws)
+        x = on_numbers(stepped, space, child, choose=another_option(draws))
+        if not movable(space.layout):
+            return x
+        n_free = state[1].astype(float)
+        moves = jnp.where(n_free > 0, mutates & draws.chance("reordered", 1 / (n_free + 1)), copied)
+        return jnp.where(moves, reordered(any_move, x, x, space.layout, draws), x)
+
+    def _stepped(self, state: Any, mutates: Array, draws: Draws, space: Space, child: Array) -> Array:
         free, n_free = state
 
         def variable(turn: Array) -> Array:
@@ -102,8 +132,6 @@ class MultiscaleMutation(Variation):
                 put(x, index, value),
             )
 
-        copied = (child == parents.current).all() | (child == parents.first).all()
-        mutates = copied | draws.chance("mutates", self.mutation_chance)
         if on_cpu():
             return lax.while_loop(lambda carry: carry[0], mutate, (mutates, jnp.int32(0), child))[2]
         # All turns at once, so a variable that is drawn twice takes one step.
@@ -111,6 +139,27 @@ class MultiscaleMutation(Variation):
         taken = mutates & (draws.uniform("turns") < _ANOTHER_VARIABLE ** turns.astype(child.dtype))
         drawn = (taken[None] & (variable(turns)[None] == variables[:, None])).any(axis=1)
         return jnp.where(drawn, stepped(child, None, variables), child)
+
+
+def unlike(parents: Iterable[Array], child: Array, space: Space, draws: Draws) -> Array:
+    """`child`, with one variable mutated if it equals a parent, as discrete children often do."""
+
+    def mutated() -> Array:
+        box = space.box
+        free, n_free = compact(box.upper > box.lower)
+        index = take(free, draws.integer("variable", jnp.maximum(n_free, 1)))
+        is_ordering = space.layout.column_kinds == "permutation"
+
+        def stepped(box: Space, x: Array) -> Array:
+            own = take(np.maximum(np.cumsum(~is_ordering) - 1, 0).astype(np.int32), index)
+            return put(x, own, _mutated(take(x, own), own, box, 20.0, draws.uniform("step")))
+
+        x = on_numbers(stepped, space, child, choose=another_option(draws))
+        moved = reordered(any_move, child, child, space.layout, draws)
+        return jnp.where(take(is_ordering, index), moved, x)
+
+    copied = functools.reduce(operator.or_, ((child == parent).all() for parent in parents))
+    return lax.cond(copied, mutated, lambda: child)
 
 
 def _mutated(value: Array, index: Array | None, space: Space, eta: Any, draw: Array) -> Array:

@@ -17,13 +17,15 @@ from jmoead.errors import InputError
 from jmoead.ops.geometry import in_units
 from jmoead.parts.allocation.base import improvement_since, snapshot
 from jmoead.parts.base import Sizes
-from jmoead.parts.variation.base import Family, Parents, Variation, may_tag
+from jmoead.parts.variation.base import Family, Parents, Variation, is_built_in, may_tag, stages_of
+from jmoead.parts.variation.permutations import EdgeCrossover, Insertion, Inversion, OrderCrossover, PositionCrossover, Reordering, Swap, movable
 from jmoead.parts.view import Brood, Outcome, View
 from jmoead.xla.indexing import take
 from jmoead.xla.reductions import over_objectives
 
 # Credit that every operator has for nothing, so that all start level.
 _PRIOR = 0.01
+_REORDERINGS = EdgeCrossover(), OrderCrossover(), PositionCrossover(), Inversion(), Insertion(), Swap()
 
 
 class _Record(NamedTuple):
@@ -48,6 +50,9 @@ class Portfolio(Variation):
     the slot's relative gain counts instead. In a generational engine, a child earns by the largest
     margin by which it dominates a parent.
 
+    On a problem with permutations, a portfolio of built-in operators for numbers gains those for
+    permutations, and where there is nothing else to vary it has those alone.
+
     Attributes:
         operators: The crossovers.
         even_share: The share of the children that is split evenly, whatever the credit.
@@ -62,6 +67,11 @@ class Portfolio(Variation):
         operators = self.operators if isinstance(self.operators, tuple | list) else ()
         if len(operators) < 2 or not all(isinstance(each, Variation) for each in operators):
             raise InputError("operators must be two or more crossovers, as in (SBX(), DE())")
+        layout = sizes.outline.layout
+        has_own = any(isinstance(each, Reordering) for each in stages_of(operators))
+        if movable(layout) and is_built_in(self) and not has_own:
+            has_numbers = (layout.column_kinds != "permutation").any()
+            operators = (*(operators if has_numbers else ()), *_REORDERINGS)
         return self.replace(operators=tuple(each.resolve(sizes) for each in operators))
 
     def init(self, view: View) -> _Record:

@@ -1,5 +1,6 @@
 """Simulated binary crossover."""
 
+import functools
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,6 +10,8 @@ from jmoead.core.draws import Draws, uniform_from
 from jmoead.core.pytree import flag, number
 from jmoead.core.space import Space
 from jmoead.parts.variation.base import Parents, Variation
+from jmoead.parts.variation.numbers import on_numbers
+from jmoead.parts.variation.permutations import OrderCrossover, movable
 from jmoead.xla.powers import powers
 
 
@@ -16,7 +19,8 @@ class SBX(Variation):
     """Simulated binary crossover (Deb and Agrawal, 1995), which keeps one child.
 
     Each variable is crossed with probability 1/2, and then lands near either parent. With the
-    parents swapped, the same draws give the sibling. All-binary points get uniform crossover.
+    parents swapped, the same draws give the sibling. All-binary points and choices without an
+    order get uniform crossover, and a permutation gets `OrderCrossover`.
 
     Attributes:
         crossover_eta: The distribution index: the larger, the nearer to a parent.
@@ -32,8 +36,22 @@ class SBX(Variation):
 
     def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
         own, other = (child, parents.first) if self.with_current else parents[1:]
+
+        def choose(_: Array, box: Space, own: Array, other: Array) -> Array:
+            return jnp.where(self._crossed(own, draws)[0], other, own)
+
+        x = on_numbers(functools.partial(self._blended, draws), space, own, other, choose=choose)
+        if not movable(space.layout):
+            return x
+        ordered = OrderCrossover().vary(None, x, Parents(x, other, other), space, draws)
+        return jnp.where(draws.chance("crossed", self.crossover_rate), ordered, x)
+
+    def _crossed(self, own: Array, draws: Draws) -> tuple[Array, Array]:
         bits = draws.bits("variables", own.shape)
-        crossed = ((bits & 1) == 1) & draws.chance("crossed", self.crossover_rate)
+        return ((bits & 1) == 1) & draws.chance("crossed", self.crossover_rate), bits
+
+    def _blended(self, draws: Draws, space: Space, own: Array, other: Array) -> Array:
+        crossed, bits = self._crossed(own, draws)
         if space.layout.binary:
             return jnp.where(crossed, other, own)
         upward = (own > other) ^ ((bits & 2) == 2)

@@ -1,0 +1,289 @@
+"""The kinds of variable: how each is held in a flat row of floats, sampled and kept valid.
+
+A row holds what a JAX function receives, so a logarithmic variable is its own value there, and an
+option that is no number is its index. The methods take one variable's columns, (..., size), in
+NumPy or JAX.
+"""
+
+import dataclasses
+import enum
+import functools
+import re
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jmoead.errors import is_traced
+from jmoead.xla.broadcasting import aligned
+
+# Shares whose sum misses 1 by more than this are a mistake, and not rounding.
+_SUM_TOLERANCE = 1e-4
+# Up to this length, XLA counts the smaller entries faster than it sorts.
+_LARGEST_COUNTED = 128
+
+
+def namespace(*arrays: Any) -> Any:
+    """`jax.numpy` if any of the arrays is JAX's, and else NumPy."""
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+
+
+@dataclasses.dataclass(frozen=True)
+class Kind:
+    """A rule beyond bounds and whole values. What a subclass leaves alone is as for a number."""
+
+    name: ClassVar[str]
+    rule: ClassVar[str] = ""
+
+    def sampled(self, unit: Any, x: Any, lower: Any, upper: Any) -> Any:
+        """A uniform value, from uniform draws `unit` and the point `x` they give in the bounds."""
+        return x
+
+    def nearest(self, x: Any) -> Any:
+        """The valid value nearest to `x`, bounds apart. A valid one stays as it is."""
+        return x
+
+    def is_valid(self, x: Any) -> Any:
+        """Whether each entry keeps the rule, up to rounding."""
+        return namespace(x).ones(x.shape, bool)
+
+    def coordinates(self, x: Any) -> Any:
+        """`x` on the scale on which equal steps matter equally."""
+        return x
+
+    def at(self, coordinates: Any) -> Any:
+        """The valid value at these coordinates."""
+        return self.nearest(coordinates)
+
+    def slope(self, gradient: Any, x: Any) -> Any:
+        """A gradient at `x`, by the coordinates."""
+        return gradient
+
+
+@dataclasses.dataclass(frozen=True)
+class Logarithmic(Kind):
+    name = "log"
+
+    def sampled(self, unit: Any, x: Any, lower: Any, upper: Any) -> Any:
+        low, high = self.coordinates(lower), self.coordinates(upper)
+        return self.at(low + unit * (high - low))
+
+    def coordinates(self, x: Any) -> Any:
+        return namespace(x).log(x)
+
+    def at(self, coordinates: Any) -> Any:
+        return namespace(coordinates).exp(coordinates)
+
+    def slope(self, gradient: Any, x: Any) -> Any:
+        return gradient * x
+
+
+@dataclasses.dataclass(frozen=True)
+class Ordering(Kind):
+    name = "permutation"
+    rule = "a permutation holds each of 0 to n - 1 once"
+
+    def sampled(self, unit: Any, x: Any, lower: Any, upper: Any) -> Any:
+        return self.nearest(unit)
+
+    def nearest(self, x: Any) -> Any:
+        xp, size = namespace(x), x.shape[-1]
+        if xp is np or size > _LARGEST_COUNTED:
+            return xp.argsort(xp.argsort(x, axis=-1, stable=True), axis=-1).astype(x.dtype)
+        x = jnp.nan_to_num(x)
+        own, other, earlier = aligned(x[..., None], x[..., None, :], np.tri(size, k=-1, dtype=bool))
+        return ((other < own) | ((other == own) & earlier)).sum(-1).astype(x.dtype)
+
+    def is_valid(self, x: Any) -> Any:
+        return self.nearest(x) == x
+
+    def at(self, coordinates: Any) -> Any:
+        return coordinates
+
+
+@dataclasses.dataclass(frozen=True)
+class Shares(Kind):
+    name = "simplex"
+    rule = "the shares of a simplex sum to 1"
+
+    def sampled(self, unit: Any, x: Any, lower: Any, upper: Any) -> Any:
+        return self.nearest(-namespace(unit).log1p(-unit))
+
+    def nearest(self, x: Any) -> Any:
+        xp, precision = namespace(x), np.finfo(x.dtype)
+        x = xp.clip(xp.nan_to_num(x), 0, 1e30)
+        x = xp.where(x.sum(-1, keepdims=True) > precision.tiny, x, 1)
+        total = x.sum(-1, keepdims=True)
+        return xp.minimum(x / xp.where(abs(total - 1) > 4 * precision.eps, total, 1), 1)
+
+    def is_valid(self, x: Any) -> Any:
+        sums_to_one = abs(x.sum(-1, keepdims=True) - 1) <= _SUM_TOLERANCE
+        return namespace(x).broadcast_to(sums_to_one, x.shape)
+
+    def slope(self, gradient: Any, x: Any) -> Any:
+        return gradient - (gradient * x).sum(-1, keepdims=True)
+
+
+class Held:
+    """An option that is neither text nor a number, in a form that `jit` can hash and compare."""
+
+    def __init__(self, option: Any) -> None:
+        self.option = option
+
+    def _key(self) -> Any:
+        try:
+            hash(self.option)
+        except TypeError:
+            return id(self.option)
+        return type(self.option), self.option
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Held) and self._key() == other._key()
+
+
+@dataclasses.dataclass(frozen=True)
+class Options(Kind):
+    """A choice.
+
+    Attributes:
+        held: The options, with `Held` around those that are not plain data.
+        form: What they all are: "bool", "int", "float", or else "object".
+        ordered: Whether neighbouring options are alike.
+    """
+
+    name = "choice"
+    rule = "a choice is one of its options"
+
+    held: tuple[Any, ...]
+    form: str
+    ordered: bool
+
+    @classmethod
+    def of(cls, options: Any, ordered: bool) -> "Options":
+        items = [item.item() if _is_number_or_text(item) else item for item in options]
+        types = set(map(type, items))
+        form = "bool" if types == {bool} else "float" if types <= {int, float} else "object"
+        if types == {int} and max(map(abs, items)) < 2**63:
+            form = "int"
+        plain = str, int, float, bool, type(None)
+        return cls(tuple(o if type(o) in plain else Held(o) for o in items), form, bool(ordered))
+
+    @functools.cached_property
+    def options(self) -> np.ndarray:
+        """The options themselves, in an array of objects."""
+        items = (item.option if isinstance(item, Held) else item for item in self.held)
+        return np.fromiter(items, object, len(self.held))
+
+    @functools.cached_property
+    def numbers(self) -> np.ndarray:
+        """What a JAX function receives for each option."""
+        if self.form == "object":
+            return np.arange(len(self.held), dtype=np.int32)
+        numbers = self.options.astype(self.form)
+        if self.form != "int":
+            return numbers
+        return numbers.astype(np.int32 if np.abs(numbers).max() < 2**31 else float)
+
+    @functools.cached_property
+    def codes(self) -> np.ndarray:
+        """What a row holds for each option: its number, unless float32 would lose that."""
+        numbers = self.numbers.astype(float)
+        if np.abs(numbers).max() < 1e30 and len(set(np.float32(numbers))) == len(numbers):
+            return numbers
+        return np.arange(len(numbers), dtype=float)
+
+    def sampled(self, unit: Any, x: Any, lower: Any, upper: Any) -> Any:
+        return self.at(namespace(unit).floor(unit * len(self.held)))
+
+    def nearest(self, x: Any) -> Any:
+        return self.at(self.coordinates(x))
+
+    def is_valid(self, x: Any) -> Any:
+        return abs(self.nearest(x) - x) <= 1e-6 * abs(x)
+
+    def coordinates(self, x: Any) -> Any:
+        return _nearest_index(self.codes, x).astype(x.dtype)
+
+    def at(self, coordinates: Any) -> Any:
+        xp = namespace(coordinates)
+        index = xp.clip(coordinates.astype(np.int32), 0, len(self.held) - 1)
+        return xp.asarray(self.codes, coordinates.dtype)[index]
+
+    def decoded(self, x: Any) -> Any:
+        """Columns as a JAX function receives them."""
+        dtype = x.dtype if self.numbers.dtype.kind == "f" else self.numbers.dtype
+        return namespace(x).asarray(self.numbers, dtype)[_nearest_index(self.codes, x)]
+
+    def encoded(self, given: Any, xp: Any) -> Any:
+        """The columns for options, or for what `decoded` gave; NaN for anything else."""
+        # `decoded` gives int32 indices, even where some options are numbers themselves.
+        is_decoded = isinstance(given, jax.Array) or getattr(given, "dtype", None) == np.int32
+        if self.form == "object" and not is_decoded and not is_traced(given):
+            given = self._indices(given)
+        given = xp.asarray(given)
+        # Whole numbers are compared as such, since float32 would confuse large ones.
+        if given.dtype.kind != "i" or self.numbers.dtype.kind == "f":
+            given = given.astype(float if given.dtype.kind != "f" else given.dtype)
+        dtype = given.dtype if given.dtype.kind == "f" else np.int32
+        index = _nearest_index(self.numbers, given.astype(dtype))
+        nearest = xp.asarray(self.numbers, given.dtype)[index]
+        found = nearest == given
+        if self.numbers.dtype.kind == "f":
+            with np.errstate(invalid="ignore"):
+                found |= abs(nearest - given) < 1e-6 * abs(given)
+        return xp.where(found, xp.asarray(self.codes, float)[index], np.nan)
+
+    def chosen(self, decoded: Any) -> Any:
+        """The options themselves: one, an array of numbers, or an array of objects."""
+        index = _nearest_index(self.codes, self.encoded(np.asarray(decoded), np))
+        return self.options[index].astype(self.form) if np.ndim(index) else self.options[index]
+
+    def _indices(self, given: Any) -> Any:
+        given = given.item() if _is_number_or_text(given) else given
+        for is_same in (lambda option: option is given, functools.partial(_equal, given)):
+            for index, option in enumerate(self.options):
+                if is_same(option):
+                    return index
+        if isinstance(given, list | tuple) or np.ndim(given):
+            return [self._indices(item) for item in given]
+        # A file knows an object only by its label.
+        labels = [label(option) for option in self.options]
+        if label(given) in labels:
+            return labels.index(label(given))
+        has_numbers = any(isinstance(option, int | float) for option in self.options)
+        return given if isinstance(given, int | float) and not has_numbers else -1
+
+
+def label(option: Any) -> str:
+    """An option as text that is the same in every process."""
+    if callable(option) and hasattr(option, "__name__"):
+        return str(option.__name__)
+    text = option.name if isinstance(option, enum.Enum) else str(option)
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
+
+
+def _is_number_or_text(item: Any) -> bool:
+    return isinstance(item, np.generic | np.ndarray | jax.Array) and item.ndim == 0
+
+
+def _equal(one: Any, other: Any) -> bool:
+    if hasattr(one, "shape") or hasattr(other, "shape"):
+        return np.shape(one) == getattr(other, "shape", None) and np.array_equal(one, other)
+    try:
+        return bool(one == other)
+    except ValueError:
+        return False
+
+
+def _nearest_index(table: np.ndarray, x: Any) -> Any:
+    xp = namespace(x)
+    if np.array_equal(table, np.arange(len(table))):
+        return xp.clip(xp.nan_to_num(xp.round(x)), 0, len(table) - 1).astype(np.int32)
+    table = xp.asarray(table, x.dtype).reshape(*[1] * x.ndim, -1)
+    with np.errstate(invalid="ignore"):
+        gaps = abs(x[..., None].astype(float) - table.astype(float))
+    return xp.where(x[..., None] == table, -1, xp.where(gaps >= 0, gaps, np.inf)).argmin(-1)

@@ -1,0 +1,201 @@
+"""The kinds of variable that `Problem(variables=...)` takes, alone or mixed in a pytree.
+
+    problem = jmoead.Problem(fn, variables={"rate": Real(1e-6, 1, log=True), "order": Permutation(9)})
+
+A declaration is checked by `Problem`, whose errors can then name the variable.
+"""
+
+import abc
+import dataclasses
+import numbers
+from collections.abc import Mapping, Sequence, Set
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jmoead.core import kinds
+from jmoead.core.space import Space, leaf_names, space_of
+from jmoead.errors import InputError, is_traced, whole_number
+
+__all__ = ["Binary", "Choice", "Integer", "Permutation", "Real", "Simplex"]
+
+_Shape = int | tuple[int, ...]
+# Rows are float32, which holds no more whole numbers than this.
+_LARGEST_COUNT = 2**24
+
+
+class _Columns(NamedTuple):
+    lower: Any
+    upper: Any
+    integer: bool
+    kind: kinds.Kind | None = None
+
+
+class _Variable(abc.ABC):
+    @abc.abstractmethod
+    def _columns(self) -> _Columns:
+        """The checked declaration, with bounds of the variable's shape."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Real(_Variable):
+    """A real number from `lower` to `upper`, or an array of them.
+
+    Attributes:
+        log: Whether to sample and search by ratios, for a positive number that spans decades.
+        shape: The array's shape; by default that of the bounds.
+    """
+
+    lower: Any
+    upper: Any
+    _: dataclasses.KW_ONLY
+    log: bool = False
+    shape: _Shape | None = None
+
+    @classmethod
+    def like(cls, arrays: Any, lower: Any, upper: Any) -> Any:
+        """A `Real` with these bounds for each array of a pytree, such as a network's weights."""
+        return jax.tree.map(lambda array: cls(lower, upper, shape=np.shape(array)), arrays)
+
+    def _columns(self) -> _Columns:
+        lower, upper = _bounds(self.lower, self.upper, self.shape)
+        if self.log and not is_traced(lower) and (lower <= 0).any():
+            raise InputError(
+                f"a log scale cannot reach {lower.min():g}; give bounds above 0, or leave log out"
+            )
+        return _Columns(lower, upper, False, kinds.Logarithmic() if self.log else None)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Integer(_Variable):
+    """A whole number from `lower` to `upper`, both included, or an array of them, as int32."""
+
+    lower: Any
+    upper: Any
+    _: dataclasses.KW_ONLY
+    shape: _Shape | None = None
+
+    def _columns(self) -> _Columns:
+        return _Columns(*_bounds(self.lower, self.upper, self.shape), True)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Binary(_Variable):
+    """0 or 1, or an array of them, as int32."""
+
+    shape: _Shape = ()
+
+    def _columns(self) -> _Columns:
+        return _Columns(*_bounds(0, 1, self.shape), True)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Choice(_Variable):
+    """One of some options, or an array of them.
+
+    Numbers arrive as themselves. Any other option does so in a host function, and arrives as its
+    int32 index in a JAX function.
+
+    Attributes:
+        ordered: Whether neighbouring options are alike, as stock sizes are, so that small steps
+            are worth taking.
+    """
+
+    options: Sequence[Any]
+    _: dataclasses.KW_ONLY
+    ordered: bool = False
+    shape: _Shape = ()
+
+    def _columns(self) -> _Columns:
+        if is_traced(self.options):
+            raise InputError("its options are traced; choose an index, and pass them in args")
+        if isinstance(self.options, str | bytes | Set | Mapping) or not np.iterable(self.options):
+            raise InputError(f"its options are a {type(self.options).__name__}; give a list")
+        if not (options := list(self.options)):
+            raise InputError("it has no options; give at least one")
+        kind = kinds.Options.of(options, self.ordered)
+        keys = [(isinstance(option, bool), option) for option in kind.held]
+        if kind.numbers.dtype.kind == "f":
+            if np.isnan(kind.numbers).any():
+                raise InputError("an option is NaN, which equals nothing; use None or a number")
+            with np.errstate(over="ignore"):
+                keys = kind.numbers.astype(np.float32).tolist()
+        if len(set(keys)) < len(keys):
+            twice = next(k for k, key in enumerate(keys) if key in keys[:k])
+            raise InputError(
+                f"the option {kinds.label(options[twice])!r} equals an earlier one"
+                f"{' in float32' * (kind.form == 'float')}; give each once"
+            )
+        lower, upper = _bounds(kind.codes.min(), kind.codes.max(), self.shape)
+        return _Columns(lower, upper, kind.form == "object", kind)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Permutation(_Variable):
+    """An order of `n` items: an int32 vector that holds each of 0 to n - 1 once."""
+
+    n: int
+
+    def _columns(self) -> _Columns:
+        n = whole_number("its length", self.n, 1, _LARGEST_COUNT)
+        return _Columns(*_bounds(0, n - 1, n), True, kinds.Ordering())
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Simplex(_Variable):
+    """`n` shares: numbers that are not negative and sum to 1."""
+
+    n: int
+
+    def _columns(self) -> _Columns:
+        n = whole_number("its length", self.n, 1, _LARGEST_COUNT)
+        return _Columns(*_bounds(int(n == 1), 1, n), False, kinds.Shares())
+
+
+def declared_space(variables: Any) -> Space:
+    """Checks a variable, or a pytree of them, and flattens it."""
+    structure: Any
+    leaves, structure = jax.tree.flatten(variables)
+    columns = []
+    for name, leaf in zip(leaf_names(structure), leaves, strict=True):
+        if not isinstance(leaf, _Variable):
+            is_class = isinstance(leaf, type) and issubclass(leaf, _Variable)
+            remedy = f"call it, as {leaf.__name__}(...)" if is_class else "use jmoead.variables"
+            raise InputError(
+                f"the variable {name!r} is a {type(leaf).__name__}, not a declaration such as "
+                f"Real(0, 1); {remedy}"
+            )
+        try:
+            columns.append(leaf._columns())
+        except InputError as error:
+            raise InputError(f"in the variable {name!r}, {error}") from None
+    if not sum(each.lower.size for each in columns):
+        raise InputError("variables is empty; declare at least one, such as Real(0, 1)")
+    is_plain = not any(each.integer or each.kind for each in columns)
+    return space_of(
+        structure,
+        [(each.lower, each.upper) for each in columns],
+        np.concatenate([np.full(each.lower.size, each.integer) for each in columns]),
+        None if is_plain else tuple(each.kind for each in columns),
+    )
+
+
+def _bounds(lower: Any, upper: Any, shape: Any) -> tuple[Any, Any]:
+    xp: Any = jnp if is_traced((lower, upper)) else np
+    try:
+        lower, upper = xp.asarray(lower, float), xp.asarray(upper, float)
+    except (ValueError, TypeError):
+        raise InputError("lower and upper must be numbers, or arrays of them") from None
+    if shape is not None:
+        sizes = [shape] if isinstance(shape, numbers.Real) or not np.iterable(shape) else shape
+        shape = tuple(whole_number("each size in shape", size, 0) for size in sizes)
+    try:
+        shape = np.broadcast_shapes(lower.shape, upper.shape) if shape is None else shape
+        return xp.broadcast_to(lower, shape), xp.broadcast_to(upper, shape)
+    except ValueError:
+        raise InputError(
+            f"bounds of shapes {lower.shape} and {upper.shape} do not fit "
+            f"{'each other' if shape is None else f'the shape {shape}'}; give one for each entry"
+        ) from None
