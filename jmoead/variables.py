@@ -1,7 +1,5 @@
 """The kinds of variable that `Problem(variables=...)` takes, alone or mixed in a pytree.
 
-    problem = jmoead.Problem(fn, variables={"rate": Real(1e-6, 1, log=True), "order": Permutation(9)})
-
 A declaration is checked by `Problem`, whose errors can then name the variable.
 """
 

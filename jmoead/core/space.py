@@ -176,7 +176,9 @@ class Layout:
     def _numbers(self, leaf: int, kind: Kind | None, value: Any, xp: Any) -> Any:
         is_choice = isinstance(kind, Options)
         try:
-            numbers = kind.encoded(value, xp) if isinstance(kind, Options) else xp.asarray(value, float)
+            numbers = (
+                kind.encoded(value, xp) if isinstance(kind, Options) else xp.asarray(value, float)
+            )
             if not is_choice or is_traced(numbers) or not xp.isnan(numbers).any():
                 return numbers
         except (ValueError, TypeError):
@@ -223,7 +225,10 @@ class Space(Module):
         for kind, columns in self.layout.blocks:
             if isinstance(kind, Options):
                 inside = np.isin(np.arange(self.n_var), range(self.n_var)[columns])
-                lower, upper = xp.where(inside, 0, lower), xp.where(inside, len(kind.held) - 1, upper)
+                lower, upper = (
+                    xp.where(inside, 0, lower),
+                    xp.where(inside, len(kind.held) - 1, upper),
+                )
                 integer |= inside
         layout = Layout(_LEAF, ((self.n_var,),), integer.tobytes(), self.layout.binary)
         return Space(lower=lower, upper=upper, layout=layout)
@@ -242,13 +247,14 @@ class Space(Module):
 
     def from_unit(self, unit: Array) -> Array:
         """Maps uniform draws in [0, 1) to uniform points, with every whole value equally likely."""
-        unit, lower, upper, width = aligned(unit, self.lower, self.upper, self.upper - self.lower)
+        unit, lower, width = aligned(unit, self.lower, self.upper - self.lower)
         x = lower + unit * width
         if self.layout.has_integers:
             x = jnp.where(self.layout.integer_mask, lower + jnp.floor(unit * (width + 1)), x)
 
         def sampled(block: Block) -> Array:
-            return block.kind.sampled(*(a[..., block.columns] for a in (unit, x, lower, upper)))
+            rows = aligned(unit, x, self.lower, self.upper)
+            return block.kind.sampled(*(row[..., block.columns] for row in rows))
 
         return self.clip(self.layout.by_block(sampled, x))
 

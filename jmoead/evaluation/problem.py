@@ -254,7 +254,7 @@ class Problem(Module):
         return Evaluation(f.reshape(*leading, f.shape[-1]), g.reshape(*leading, g.shape[-1]))
 
     def repaired(self, rows: Any) -> Any:
-        """Flat rows, (..., n_var), after `repair`; in NumPy for a host problem or one without fn."""
+        """Flat rows, (..., n_var), after `repair`; in NumPy unless `fn` is a JAX function."""
         if self.repair is None:
             return rows
         flat = rows.reshape(-1, self.n_var)
@@ -316,7 +316,7 @@ class Problem(Module):
         return traced_repair(self.repair, self.args, self.space, row)
 
     def _try_repair(self) -> None:
-        """Refuses a JAX repair that changes the shape, or that takes some point out of the space."""
+        """Refuses a JAX repair that changes the shape, or takes some point out of the space."""
         self._traced(Problem._repair_point)
         if is_traced(self) or _is_ours(self.repair):
             return

@@ -64,7 +64,14 @@ from jmoead.parts.variation.averaging import Averaging
 from jmoead.parts.variation.base import Chain, Family, Parents, Variation
 from jmoead.parts.variation.de import DE
 from jmoead.parts.variation.mutation import MultiscaleMutation, PolynomialMutation
-from jmoead.parts.variation.permutations import EdgeCrossover, Insertion, Inversion, OrderCrossover, PositionCrossover, Swap
+from jmoead.parts.variation.permutations import (
+    EdgeCrossover,
+    Insertion,
+    Inversion,
+    OrderCrossover,
+    PositionCrossover,
+    Swap,
+)
 from jmoead.parts.variation.portfolio import Portfolio
 from jmoead.parts.variation.sbx import SBX
 from jmoead.parts.view import Brood, Contest, Outcome, Subproblems, View
@@ -98,12 +105,6 @@ __all__ = [
     "BinaryTournament",
     "Brood",
     "Chain",
-    "EdgeCrossover",
-    "Insertion",
-    "Inversion",
-    "OrderCrossover",
-    "PositionCrossover",
-    "Swap",
     "CompetitiveSwarm",
     "ConstraintHandling",
     "Contest",
@@ -114,6 +115,7 @@ __all__ = [
     "DetectAndEscape",
     "DiversityAllocation",
     "Draws",
+    "EdgeCrossover",
     "EpsilonLevel",
     "EvenWeights",
     "EverySubproblem",
@@ -132,8 +134,10 @@ __all__ = [
     "IdealPoint",
     "ImprovementAllocation",
     "IndicatorArchive",
+    "Insertion",
     "Intercepts",
     "Interrelationship",
+    "Inversion",
     "InvertedWeights",
     "LargestGain",
     "Mates",
@@ -146,6 +150,7 @@ __all__ = [
     "NeighborhoodSweep",
     "NicheArchive",
     "Normalization",
+    "OrderCrossover",
     "Outcome",
     "Pairing",
     "Parents",
@@ -157,6 +162,7 @@ __all__ = [
     "Population",
     "PopulationRange",
     "Portfolio",
+    "PositionCrossover",
     "RandomAllocation",
     "RandomPairs",
     "RankAllocation",
@@ -175,6 +181,7 @@ __all__ = [
     "Subproblems",
     "Survival",
     "SurvivalArchive",
+    "Swap",
     "Tchebycheff",
     "TruncatedFronts",
     "UniformMating",

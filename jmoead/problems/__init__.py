@@ -3,6 +3,7 @@
 from jmoead.problems.catalog import get, names
 from jmoead.problems.normalization import normalized
 from jmoead.problems.suites.classic import bnh, osy, tnk
+from jmoead.problems.suites.combinatorial import flow_shop, knapsack, tsp
 from jmoead.problems.suites.constrained import c1_dtlz1, c2_dtlz2, cf1, mw
 from jmoead.problems.suites.dtlz import dtlz, inverted_dtlz, scaled_dtlz
 from jmoead.problems.suites.ipmop import ipmop
@@ -21,9 +22,11 @@ __all__ = [
     "c2_dtlz2",
     "cf1",
     "dtlz",
+    "flow_shop",
     "get",
     "inverted_dtlz",
     "ipmop",
+    "knapsack",
     "lz",
     "mnrp",
     "mop",
@@ -34,6 +37,7 @@ __all__ = [
     "real_world",
     "scaled_dtlz",
     "tnk",
+    "tsp",
     "uf",
     "welded_beam",
     "wfg",

@@ -11,6 +11,7 @@ from jmoead.evaluation.problem import Problem
 from jmoead.problems.normalization import PREFIX, normalized
 from jmoead.problems.suites import (
     classic,
+    combinatorial,
     constrained,
     dtlz,
     ipmop,
@@ -72,6 +73,9 @@ _ENTRIES = {
     **_suite("mw", constrained.mw, constrained.MW_MEMBERS, "Ma & Wang 2019"),
     "cf1": _Entry(constrained.cf1, "Zhang et al. 2009 (CEC 2009)"),
     **_suite("re", real_world.real_world, real_world.MEMBERS, "Tanabe & Ishibuchi 2020"),
+    "tsp": _Entry(combinatorial.tsp, "random instances"),
+    "flow-shop": _Entry(combinatorial.flow_shop, "random instances"),
+    "knapsack": _Entry(combinatorial.knapsack, "random instances"),
 }
 
 
@@ -95,7 +99,8 @@ def get(
         n_var: The number of variables. Where it is fixed, only that value is accepted.
         n_obj: The number of objectives, likewise.
         k: The number of position variables of a WFG problem.
-        **settings: The other keywords of the suite's constructor: `form`, `base` or `seed`.
+        **settings: The other keywords of the suite's constructor: `form`, `base`, `machines` or
+            `seed`.
     """
     build = _entry(name).build
     sizes = {"n_var": n_var, "n_obj": n_obj}

@@ -11,7 +11,8 @@ from jmoead import problems
 from tests.problems.optima import optimal_points
 from tests.problems.tools import evaluate_all, gap, lead, run_once, uniform
 
-KNOWN = [name for name in problems.names() if name == "re21" or not name.startswith(("re", "mnrp"))]
+UNTESTED = "re", "mnrp", "tsp", "flow-shop", "knapsack"
+KNOWN = [name for name in problems.names() if name == "re21" or not name.startswith(UNTESTED)]
 N_RANDOM = 300
 
 

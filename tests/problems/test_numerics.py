@@ -8,7 +8,7 @@ from jmoead import Evaluation, problems
 from tests.problems.optima import optimal_points
 from tests.problems.tools import run_once, uniform
 
-ALL_INTEGER = ("mnrp", "re36")
+ALL_INTEGER = ("mnrp", "re36", "tsp", "flow-shop", "knapsack")
 SAME_AS_A_UF = ("lz2", "lz5", "lz6", "lz8")
 NAMES = [name for name in problems.names() if not name.startswith(ALL_INTEGER + SAME_AS_A_UF)]
 MAY_BE_NEGATIVE = {"zdt3", "osy", "re37"}

@@ -34,10 +34,14 @@ class DE(Variation):
             taken = draws.chance("chosen", self.de_scale * self.crossover_rate, own.shape)
             return jnp.where(taken & (first != second), first, own)
 
-        x = on_numbers(functools.partial(self._moved, draws), space, child, *parents[1:], choose=choose)
+        x = on_numbers(
+            functools.partial(self._moved, draws), space, child, *parents[1:], choose=choose
+        )
         return PositionCrossover().vary(None, x, parents, space, draws)
 
-    def _moved(self, draws: Draws, space: Space, child: Array, first: Array, second: Array) -> Array:
+    def _moved(
+        self, draws: Draws, space: Space, child: Array, first: Array, second: Array
+    ) -> Array:
         moved = space.repair(child + self.de_scale * (first - second), draws)
 
         def cross() -> Array:

@@ -43,7 +43,9 @@ class PolynomialMutation(Variation):
     mutation_rate: float | None = number(default=None, high=1)
 
     def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
-        x = on_numbers(functools.partial(self._stepped, draws), space, child, choose=another_option(draws))
+        x = on_numbers(
+            functools.partial(self._stepped, draws), space, child, choose=another_option(draws)
+        )
         if not movable(space.layout):
             return x
         moves = draws.chance("reordered", 0.5) & (self.mutation_rate != 0)
@@ -109,7 +111,9 @@ class MultiscaleMutation(Variation):
         moves = jnp.where(n_free > 0, mutates & draws.chance("reordered", 1 / (n_free + 1)), copied)
         return jnp.where(moves, reordered(any_move, x, x, space.layout, draws), x)
 
-    def _stepped(self, state: Any, mutates: Array, draws: Draws, space: Space, child: Array) -> Array:
+    def _stepped(
+        self, state: Any, mutates: Array, draws: Draws, space: Space, child: Array
+    ) -> Array:
         free, n_free = state
 
         def variable(turn: Array) -> Array:

@@ -18,14 +18,30 @@ from jmoead.ops.geometry import in_units
 from jmoead.parts.allocation.base import improvement_since, snapshot
 from jmoead.parts.base import Sizes
 from jmoead.parts.variation.base import Family, Parents, Variation, is_built_in, may_tag, stages_of
-from jmoead.parts.variation.permutations import EdgeCrossover, Insertion, Inversion, OrderCrossover, PositionCrossover, Reordering, Swap, movable
+from jmoead.parts.variation.permutations import (
+    EdgeCrossover,
+    Insertion,
+    Inversion,
+    OrderCrossover,
+    PositionCrossover,
+    Reordering,
+    Swap,
+    movable,
+)
 from jmoead.parts.view import Brood, Outcome, View
 from jmoead.xla.indexing import take
 from jmoead.xla.reductions import over_objectives
 
 # Credit that every operator has for nothing, so that all start level.
 _PRIOR = 0.01
-_REORDERINGS = EdgeCrossover(), OrderCrossover(), PositionCrossover(), Inversion(), Insertion(), Swap()
+_REORDERINGS = (
+    EdgeCrossover(),
+    OrderCrossover(),
+    PositionCrossover(),
+    Inversion(),
+    Insertion(),
+    Swap(),
+)
 
 
 class _Record(NamedTuple):
