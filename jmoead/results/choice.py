@@ -1,4 +1,4 @@
-"""Chooses among points on the host: the front, and one compromise on it."""
+"""Chooses among points on the host: the front, one compromise on it, and what suits an aspiration."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jmoead.errors import InputError, unknown_name
+from jmoead.ops.aspiration import RADIUS, regions
 
 # How far a knee must stand out from the front's ends, in summed normalised objectives.
 _LEAST_BULGE = 0.05
@@ -53,3 +54,74 @@ def importance(weights: Any, names: Sequence[str]) -> np.ndarray:
     if not vector.any():
         raise InputError("weights are all 0; give at least one objective some importance")
     return vector / vector.max()
+
+
+def aspiration_rows(aspiration: Any, names: Sequence[str]) -> np.ndarray:
+    """The user's aspiration, checked: (n_obj,) for one point, (regions, n_obj) for several.
+
+    A point is its values in order, or a dict of them by objective name.
+    """
+
+    def in_order(point: Any) -> Any:
+        if not hasattr(point, "keys") or np.ndim(point) > 1:
+            return point
+        if set(point.keys()) == set(range(len(names))):
+            return point
+        for name in point.keys():  # noqa: SIM118
+            if name not in names:
+                raise unknown_name("objective", name, names)
+        if missing := [name for name in names if name not in point]:
+            raise InputError(f"aspiration has no value for {missing[0]!r}; give every objective one")
+        return [point[name] for name in names]
+
+    if isinstance(aspiration, list | tuple):
+        aspiration = [in_order(point) for point in aspiration]
+    elif set(getattr(aspiration, "columns", ())) >= set(names):
+        aspiration = aspiration[list(names)]
+    aspiration = in_order(aspiration)
+    wanted = f"give {len(names)} numbers, one for each objective, or several rows of them"
+    try:
+        rows = np.array(aspiration, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"aspiration is not an array of numbers; {wanted}") from None
+    if rows.ndim not in (1, 2) or rows.shape[-1] != len(names) or not rows.size:
+        raise InputError(f"aspiration has shape {rows.shape}; {wanted}")
+    if not np.isfinite(rows).all():
+        raise InputError(
+            "aspiration must be finite; for an objective that matters little, give a poor value"
+        )
+    return rows
+
+
+def best_for(f: np.ndarray, aspirations: np.ndarray, weights: np.ndarray | None = None) -> Any:
+    """For each aspiration, (..., n_obj), the row of a front whose largest shortfall is least.
+
+    All are minimised, and shortfalls are shares of the front's range. A weight makes a shortfall
+    larger and a surplus smaller, so either way its objective gets more attention.
+    """
+    f = f.astype(np.float64)
+    extent = np.ptp(f, axis=0)
+    weights = np.ones(len(extent)) if weights is None else weights
+    told = (extent > 0) & (weights > 0)
+
+    def best(aspiration: np.ndarray) -> int:
+        with np.errstate(over="ignore"):
+            shortfall = (f - aspiration)[:, told] / extent[told]
+            weighted = np.where(shortfall > 0, shortfall * weights[told], shortfall / weights[told])
+        regret = (f - f.min(axis=0)) / np.where(extent > 0, extent, 1)
+        return int(np.lexsort((regret.sum(axis=1), weighted.max(axis=1, initial=-np.inf)))[0])
+
+    return np.apply_along_axis(best, -1, aspirations)[()]
+
+
+def near_rows(f: np.ndarray, aspirations: np.ndarray) -> np.ndarray:
+    """The rows of a whole front that a search for these aspirations keeps, the centres first.
+
+    Both are minimised: `f` (points, n_obj), and `aspirations` (regions, n_obj).
+    """
+    if not len(f):
+        return np.zeros(0, int)
+    f = f.astype(np.float64)
+    found = regions(f, np.ones(len(f), bool), aspirations)
+    distance = found.distance(f)
+    return np.argsort(distance, kind="stable")[: np.count_nonzero(distance <= RADIUS)]

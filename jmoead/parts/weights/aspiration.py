@@ -1,0 +1,123 @@
+"""Gathering the subproblems around aspiration points."""
+
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jmoead.core.population import Population
+from jmoead.core.pytree import number
+from jmoead.errors import InputError
+from jmoead.ops.aspiration import RADIUS, regions
+from jmoead.ops.dominance import non_dominated
+from jmoead.ops.geometry import squared_distance, unit_vectors
+from jmoead.ops.weights import spread_weights
+from jmoead.parts.base import Sizes
+from jmoead.parts.view import Brood, View
+from jmoead.parts.weights.adaptation import Adapted, WeightAdaptation
+from jmoead.xla.batching import each
+from jmoead.xla.indexing import take
+from jmoead.xla.reductions import argmin, compact
+
+_WIDE_SHARE = 0.2
+# How much of a region's radius its subproblems span. Rays meet a front obliquely, and so fan out.
+_FILL = 0.85
+# Distances between unit directions: what is worth a move, and what is too far to take a point along.
+_DRIFT = 0.01
+_JUMP = 0.1
+
+
+class AspirationWeights(WeightAdaptation):
+    """Aims most subproblems at the regions of the front that best meet some aspiration points.
+
+    A fifth stay spread over the whole front, since its range is what scales the objectives. The
+    answer is the non-dominated points in the regions, of the population and of any archive.
+
+    It has no state, so a run that began without it can go on with it.
+
+    Attributes:
+        aspirations: Minimised, (regions, n_obj).
+        narrow_from: The share of the budget before which nothing moves.
+    """
+
+    aspirations: Any = None
+    narrow_from: float = number(default=0.15, high=1)
+    drift: float = number(default=_DRIFT)
+    jump: float = number(default=_JUMP)
+
+    def resolve(self, sizes: Sizes) -> Self:
+        if self.aspirations is None:
+            raise InputError("this adaptation needs a point; give minimize an aspiration instead")
+        count, n_obj = len(self.aspirations), sizes.outline.n_obj
+        if sizes.pop_size < (least := n_obj + count * (n_obj + 1)):
+            raise InputError(
+                f"pop_size is {sizes.pop_size}, too few for {count} aspiration "
+                f"point{'s' * (count > 1)} in {n_obj} objectives; use at least {least}"
+            )
+        return self
+
+    def due(self, state: None, view: View) -> Array:
+        wanted = unit_vectors(view.scalarizing.direction(self._weights(view)))
+        drifted = squared_distance(wanted, view.subproblems.directions).max() > self.drift**2
+        return drifted & (view.progress >= self.narrow_from) & view.population.valid.any()
+
+    def adapt(self, state: None, view: View, brood: Brood) -> Adapted:
+        weights, pool = self._weights(view), _pool(view)
+        directions = unit_vectors(view.scalarizing.direction(weights))
+        units = unit_vectors(view.offset(pool.f))
+
+        # By angle and not by cost, which would hand a few points to everybody.
+        def nearest(direction: Array) -> Array:
+            return argmin(jnp.where(pool.valid, squared_distance(units, direction[None]), jnp.inf))
+
+        stays = squared_distance(directions, view.subproblems.directions) < self.jump**2
+        holders = view.population.where(stays, pool.take(each(nearest, directions)))
+        return Adapted(state, weights, holders)
+
+    def answer(self, view: View) -> Population:
+        pool, size = _pool(view), view.population.size
+        front = non_dominated(pool.f, pool.feasible, distinct=True)
+        found = regions(pool.f, front, self.aspirations)
+        central = (lax.iota(jnp.int32, pool.size)[:, None] == found.centres[None]).any(1)
+        # Where there are too many, the centres stay, then the population, which is evenly spread.
+        wanted = jnp.concatenate([central, ~central & (found.distance(pool.f) <= RADIUS)])
+        rows, total = compact(wanted & jnp.tile(front, 2))
+        chosen = pool.take(rows[:size] % pool.size).keep(lax.iota(jnp.int32, size) < total)
+        return chosen.where(total > 0, view.population)
+
+    def _weights(self, view: View) -> Array:
+        pool, (size, n_obj) = _pool(view), view.population.f.shape
+        tolerated = view.excess(pool) <= 0
+        counted = jnp.where(tolerated.any(), tolerated, pool.valid)
+        found = regions(pool.f, counted, self.aspirations)
+        wide, *patterns = _patterns(size, n_obj, len(self.aspirations))
+        rays = [wide * (found.extent if view.scale is None else found.extent / view.scale)[None]]
+        for region, pattern in enumerate(patterns):
+            centre = found.scaled(take(pool.f, found.centres[region])[None])
+            targets = jnp.concatenate([found.aims[region][None], _around(centre, pattern)])
+            rays.append(view.offset(found.low[None] + targets * found.extent[None]))
+        return view.scalarizing.weights_along(jnp.concatenate(rays))
+
+
+def _pool(view: View) -> Population:
+    return view.population if view.archive is None else view.population.join(view.archive)
+
+
+def _patterns(size: int, n_obj: int, count: int) -> list[np.ndarray]:
+    """Even weights for the whole front, and for each region all but the one that aims at its point."""
+    wide = min(max(round(_WIDE_SHARE * size), n_obj), size - count * (n_obj + 1))
+    each_region = (size - wide) // count
+    counts = [size - count * each_region] + [each_region - 1] * count
+    return [spread_weights(n, n_obj) for n in counts]
+
+
+def _around(centre: Array, pattern: np.ndarray) -> Array:
+    """A small copy of the simplex about a scaled point, (1, n_obj), moved in from the front's edge."""
+    side = _FILL * RADIUS / (1 - 1 / pattern.shape[1]) ** 0.5
+    return centre + side * (pattern - _on_simplex(jnp.minimum(centre / side, 1)))
+
+
+def _on_simplex(vectors: Array) -> Array:
+    positive = jnp.maximum(unit_vectors(vectors), 1e-6)
+    return positive / positive.sum(-1, keepdims=True)
