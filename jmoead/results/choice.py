@@ -56,41 +56,45 @@ def importance(weights: Any, names: Sequence[str]) -> np.ndarray:
     return vector / vector.max()
 
 
-def aspiration_rows(aspiration: Any, names: Sequence[str]) -> np.ndarray:
+def aspiration_rows(aspiration: Any, names: Sequence[str] | None) -> np.ndarray:
     """The user's aspiration, checked: (n_obj,) for one point, (regions, n_obj) for several.
 
-    A point is its values in order, or a dict of them by objective name.
+    A point is its values in order, or a dict of them by objective name. `names` is None while the
+    number of objectives is not known.
     """
-
-    def in_order(point: Any) -> Any:
-        if not hasattr(point, "keys") or np.ndim(point) > 1:
-            return point
-        if set(point.keys()) == set(range(len(names))):
-            return point
-        for name in point.keys():  # noqa: SIM118
-            if name not in names:
-                raise unknown_name("objective", name, names)
-        if missing := [name for name in names if name not in point]:
-            raise InputError(f"aspiration has no value for {missing[0]!r}; give every objective one")
-        return [point[name] for name in names]
-
     if isinstance(aspiration, list | tuple):
-        aspiration = [in_order(point) for point in aspiration]
-    elif set(getattr(aspiration, "columns", ())) >= set(names):
-        aspiration = aspiration[list(names)]
-    aspiration = in_order(aspiration)
-    wanted = f"give {len(names)} numbers, one for each objective, or several rows of them"
+        aspiration = [_in_order(point, names) for point in aspiration]
+    aspiration, count = _in_order(aspiration, names), len(names) if names else None
+    wanted = f"give {count or 'the'} objectives' values, or several rows of them"
     try:
         rows = np.array(aspiration, np.float64)
     except (TypeError, ValueError):
         raise InputError(f"aspiration is not an array of numbers; {wanted}") from None
-    if rows.ndim not in (1, 2) or rows.shape[-1] != len(names) or not rows.size:
+    width = rows.shape[-1] if rows.ndim in (1, 2) and rows.size else 0
+    if width < 2 or count not in (None, width):
         raise InputError(f"aspiration has shape {rows.shape}; {wanted}")
     if not np.isfinite(rows).all():
         raise InputError(
             "aspiration must be finite; for an objective that matters little, give a poor value"
         )
     return rows
+
+
+def _in_order(point: Any, names: Sequence[str] | None) -> Any:
+    """The values of a dict, or of rows of `to_frame`, by objective. Others are in order already."""
+    if not isinstance(point, Mapping):
+        by_name = names and hasattr(point, "keys") and set(names) <= set(point.keys())
+        return point[list(names or ())] if by_name else point
+    if names is None:
+        raise InputError("aspiration has names, but the problem has no objective_names; add them")
+    for name in point:
+        if name not in names:
+            raise unknown_name("objective", name, names)
+    if missing := [name for name in names if name not in point]:
+        raise InputError(f"aspiration has no value for {missing[0]!r}; give every objective one")
+    if any(np.ndim(value) for value in point.values()):
+        raise InputError("aspiration must have one number for each name; use a list of dicts")
+    return [point[name] for name in names]
 
 
 def best_for(f: np.ndarray, aspirations: np.ndarray, weights: np.ndarray | None = None) -> Any:

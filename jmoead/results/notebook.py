@@ -1,0 +1,56 @@
+"""How a result shows itself in a notebook."""
+
+import base64
+import io
+import warnings
+
+import numpy as np
+
+from jmoead.io import escapes
+from jmoead.results.summary import Summary
+
+_MOST_DRAWN = 2000
+_COLOR = "#0072B2"
+
+
+def notebook_html(summary: Summary) -> str:
+    """A few facts, a small picture and the table's ends. Without scripts, it shows anywhere."""
+    import pandas
+
+    title, facts = map(escapes.html, (summary.title, ". ".join(summary.sentences)))
+    html = f"<p><b>{title}</b><br>{facts}.</p>"
+    if summary.picked is not None:
+        html += f'<img alt="The front" width="420" src="data:image/png;base64,{_picture(summary)}">'
+        html += pandas.DataFrame(summary.columns).to_html(
+            max_rows=6, max_cols=len(summary.maximize) * 2 + 8, border=0, float_format="{:.5g}".format
+        )
+    # The classes keep MathJax from reading two dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
+def _picture(summary: Summary) -> str:
+    """A scatter, or for more than two objectives parallel coordinates, as PNG in base 64."""
+    from matplotlib.figure import Figure
+
+    names = list(summary.columns)[: len(summary.maximize)]
+    f = np.column_stack([summary.columns[name] for name in names]).astype(float)
+    f, labels = f[:: -(-len(f) // _MOST_DRAWN)], [escapes.matplotlib(name) for name in names]
+    figure = Figure(figsize=(4.6, 3), layout="constrained")
+    ax = figure.add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    if len(names) == 2:
+        ax.scatter(*f.T, s=10, color=_COLOR)
+        ax.set(xlabel=labels[0], ylabel=labels[1])
+    else:
+        loss, extent = np.where([summary.maximize], -f, f), np.ptp(f, axis=0)
+        unit = (loss - loss.min(axis=0)) / np.where(extent > 0, extent, 1)
+        ax.plot(unit.T, color=_COLOR, linewidth=0.7, alpha=max(0.05, len(f) ** -0.25))
+        ax.set_xticks(range(len(names)), labels, rotation=45 * (len("".join(names)) > 36))
+        ax.set_yticks([0, 1], ["best", "worst"])
+        ax.grid(axis="x")
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        # The table below has any name that the font lacks.
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+        figure.savefig(picture, format="png", dpi=140)
+    return base64.b64encode(picture.getvalue()).decode()

@@ -1,0 +1,90 @@
+"""What the explorer, the workbook and a notebook say of a result."""
+
+import dataclasses
+import re
+from typing import Any, Protocol
+
+import numpy as np
+
+from jmoead.core.outline import Outline
+from jmoead.results import choice
+
+
+class _Result(Protocol):
+    @property
+    def outline(self) -> Outline: ...
+    @property
+    def algorithm(self) -> str: ...
+    @property
+    def info(self) -> dict[str, Any]: ...
+    @property
+    def valid(self) -> Any: ...
+    @property
+    def evaluations(self) -> Any: ...
+    @property
+    def failures(self) -> Any: ...
+
+
+@dataclasses.dataclass(frozen=True)
+class Summary:
+    """A front as a table, with the facts of its runs.
+
+    Attributes:
+        columns: Those of `to_frame`, the objectives first.
+        run_column: The name of the column that tells several runs apart.
+        aspirations: What the search was aimed at, a row each, in the user's signs.
+        picked: The row that `pick` chooses, for the first aspiration if there is one.
+    """
+
+    title: str
+    sentences: list[str]
+    columns: dict[str, Any]
+    maximize: tuple[bool, ...]
+    run_column: str | None
+    aspirations: list[list[float]]
+    picked: int | None
+
+    @classmethod
+    def of(cls, result: _Result, columns: dict[str, Any]) -> "Summary":
+        outline, aspirations = result.outline, result.info.get("aspiration") or []
+        f = outline.flip(np.column_stack(list(columns.values())[: outline.n_obj]))
+        picked = None
+        if len(f) and aspirations:
+            picked = int(choice.best_for(f, outline.flip(np.array(aspirations))[0]))
+        elif len(f):
+            picked = choice.compromise(f, None)
+        labels = [name for name in columns if re.fullmatch("(seed|run)_*", name)]
+        return cls(
+            title=f"{result.algorithm} on {outline.name}" if outline.name else result.algorithm,
+            sentences=_sentences(result, len(f), aspirations),
+            columns=columns,
+            maximize=tuple(map(bool, outline.maximize)),
+            run_column=labels[-1] if labels and result.valid.ndim > 1 else None,
+            aspirations=aspirations,
+            picked=picked,
+        )
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 seed" or "1,000 seeds"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def sizes(outline: Outline) -> str:
+    """The problem's counts of objectives, variables and any constraints."""
+    counts = [counted(outline.n_obj, "objective"), counted(outline.n_var, "variable")]
+    return ", ".join(
+        counts + [counted(outline.n_constraints, "constraint")] * (outline.n_constraints > 0)
+    )
+
+
+def _sentences(result: _Result, size: int, aspirations: list[list[float]]) -> list[str]:
+    spent, failed = (np.asarray(n, np.int64) for n in (result.evaluations, result.failures))
+    effort = counted(int(spent.sum()), "evaluation") + f" in {spent.size:,} runs" * (spent.size > 1)
+    sentences = [sizes(result.outline), effort + f", {failed.sum():,} failed" * bool(failed.any())]
+    if aspirations:
+        points = (", ".join(f"{value:.5g}" for value in point) for point in aspirations)
+        sentences.append(f"Searched near ({') and ('.join(points)})")
+    if not size:
+        return [*sentences, "No feasible point, so there is no front"]
+    return [*sentences, f"{counted(size, 'point')} on the front"]
