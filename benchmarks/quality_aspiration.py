@@ -3,8 +3,8 @@
     python benchmarks/quality_aspiration.py             # auto and R-NSGA-II
     python benchmarks/quality_aspiration.py moead-de    # any of our ids in auto's place
 
-Objectives are scaled so that the true front spans [0, 1]. An aspiration's centre is the point of the
-true front whose largest shortfall from it is least. A point is near if it is within 0.15 of a
+Objectives are scaled so that the true front spans [0, 1]. An aspiration's centre is the point of
+that front whose largest shortfall from it is least. A point is near if it is within 0.15 of a
 centre. The gap is the mean distance of an answer's points from the true front, and the regret is
 how much larger the answer's best shortfall is than the centre's, at the worst-served aspiration.
 

@@ -1,4 +1,4 @@
-"""Chooses among points on the host: the front, one compromise on it, and what suits an aspiration."""
+"""Chooses among points on the host: the front, a compromise, and what suits an aspiration."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

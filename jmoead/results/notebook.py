@@ -22,7 +22,10 @@ def notebook_html(summary: Summary) -> str:
     if summary.picked is not None:
         html += f'<img alt="The front" width="420" src="data:image/png;base64,{_picture(summary)}">'
         html += pandas.DataFrame(summary.columns).to_html(
-            max_rows=6, max_cols=len(summary.maximize) * 2 + 8, border=0, float_format="{:.5g}".format
+            max_rows=6,
+            max_cols=len(summary.maximize) * 2 + 8,
+            border=0,
+            float_format="{:.5g}".format,
         )
     # The classes keep MathJax from reading two dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'

@@ -132,10 +132,15 @@ class Visit:
     def hover(self):
         f1, f2 = (self.columns[name].astype(float) for name in self.names[:2])
         self.page.select_option("#across", index=self.names.index("x1"))
-        box, x = self.page.locator("#scatter .overlay").bounding_box(), self.columns["x1"].astype(float)
+        box, x = (
+            self.page.locator("#scatter .overlay").bounding_box(),
+            self.columns["x1"].astype(float),
+        )
         a, b = (((v - v.min()) / np.ptp(v) + 0.04) / 1.08 for v in (x, f2))
         row = self.size // 3
-        self.page.mouse.move(box["x"] + a[row] * box["width"], box["y"] + (1 - b[row]) * box["height"])
+        self.page.mouse.move(
+            box["x"] + a[row] * box["width"], box["y"] + (1 - b[row]) * box["height"]
+        )
         shown = self.shown_design()
         assert np.hypot((a[shown] - a[row]) * box["width"], (b[shown] - b[row]) * box["height"]) < 2
         self.page.mouse.down()
@@ -150,7 +155,9 @@ class Visit:
     def brush(self, with_goal):
         first, second = self.names[:2]
         if not with_goal:
-            self.drag(self.page.locator("#scatter .overlay").bounding_box(), (0.1, 0.02), (0.7, 0.8))
+            self.drag(
+                self.page.locator("#scatter .overlay").bounding_box(), (0.1, 0.02), (0.7, 0.8)
+            )
             self.check_selection((first, 0.1, 0.7), (second, 0.2, 0.98))
             assert self.page.locator("#parallel .selection:visible").count() == 2
             self.page.click("#clear")

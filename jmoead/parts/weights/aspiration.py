@@ -11,7 +11,7 @@ from jmoead.core.pytree import number
 from jmoead.errors import InputError
 from jmoead.ops.aspiration import RADIUS, regions
 from jmoead.ops.dominance import non_dominated
-from jmoead.ops.geometry import squared_distance, unit_vectors
+from jmoead.ops.geometry import dot, squared_distance, unit_vectors
 from jmoead.ops.weights import spread_weights
 from jmoead.parts.base import Sizes
 from jmoead.parts.view import Brood, View
@@ -23,7 +23,7 @@ from jmoead.xla.reductions import argmin, compact
 _WIDE_SHARE = 0.2
 # How much of a region's radius its subproblems span. Rays meet a front obliquely, and so fan out.
 _FILL = 0.85
-# Distances between unit directions: what is worth a move, and what is too far to take a point along.
+# Distances between unit directions: one that is worth a move, and one that no holder follows.
 _DRIFT = 0.01
 _JUMP = 0.1
 
@@ -105,7 +105,7 @@ def _pool(view: View) -> Population:
 
 
 def _patterns(size: int, n_obj: int, count: int) -> list[np.ndarray]:
-    """Even weights for the whole front, and for each region all but the one that aims at its point."""
+    """Even weights for the whole front, and for each region but for its ray at the aim."""
     wide = min(max(round(_WIDE_SHARE * size), n_obj), size - count * (n_obj + 1))
     each_region = (size - wide) // count
     counts = [size - count * each_region] + [each_region - 1] * count
@@ -113,9 +113,9 @@ def _patterns(size: int, n_obj: int, count: int) -> list[np.ndarray]:
 
 
 def _around(centre: Array, pattern: np.ndarray) -> Array:
-    """A small copy of the simplex about a scaled point, (1, n_obj), moved in from the front's edge."""
-    side = _FILL * RADIUS / (1 - 1 / pattern.shape[1]) ** 0.5
-    return centre + side * (pattern - _on_simplex(jnp.minimum(centre / side, 1)))
+    """A small simplex about a scaled point, (1, n_obj), moved in from the front's edge."""
+    steps = pattern - _on_simplex(jnp.minimum(centre / RADIUS, 1))
+    return centre + steps * (_FILL * RADIUS / jnp.sqrt(dot(steps, steps).max()))
 
 
 def _on_simplex(vectors: Array) -> Array:
