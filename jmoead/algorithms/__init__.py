@@ -9,6 +9,7 @@ from jmoead.algorithms.de import moead_de
 from jmoead.algorithms.dpaw import moead_dpaw
 from jmoead.algorithms.dra import moead_dra
 from jmoead.algorithms.eag import eag_moead
+from jmoead.algorithms.gp import moead_gp
 from jmoead.algorithms.gr import moead_gr
 from jmoead.algorithms.gra import moead_gra
 from jmoead.algorithms.grad import moead_grad
@@ -64,6 +65,7 @@ __all__ = [
     "moead_dpaw",
     "moead_dra",
     "moead_du",
+    "moead_gp",
     "moead_gr",
     "moead_gra",
     "moead_grad",

@@ -1,0 +1,114 @@
+"""The evaluated and the pending points that a surrogate learns from, at a fixed capacity."""
+
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jmoead.core.population import Population
+from jmoead.core.pytree import Module
+from jmoead.core.space import Space
+from jmoead.engines.state import Batch
+from jmoead.ops.dominance import non_dominated
+from jmoead.parts.archives.hypervolume import best_subset
+from jmoead.xla.batching import when
+from jmoead.xla.reductions import compact, count
+
+# The share of a full store that the front may take. The rest tells the model where not to go.
+_FRONT_SHARE = 0.75
+
+
+class Trials(Module):
+    """Evaluated points, of which the most redundant leave when there is no room, and pending ones.
+
+    Attributes:
+        points: The first `stored` rows are in use. Those that are not `valid` failed.
+        pending_x: The points that were handed out last, each in the row of its id.
+        pending_ids: Their ids, or -1 once they are back.
+    """
+
+    points: Population
+    stored: Array
+    pending_x: Array
+    pending_ids: Array
+
+    @classmethod
+    def of(cls, first: Population, capacity: int, most_pending: int) -> Self:
+        return cls(
+            points=first.join(first.empty(capacity - first.size)),
+            stored=jnp.int32(first.size),
+            pending_x=first.empty(most_pending).x,
+            pending_ids=jnp.full(most_pending, -1, jnp.int32),
+        )
+
+    @property
+    def failed(self) -> Array:
+        return (jnp.arange(self.points.size) < self.stored) & ~self.points.valid
+
+    def with_pending(self, batch: Batch) -> Self:
+        room = len(self.pending_ids)
+        rows = jnp.where(batch.real & (jnp.arange(len(batch.ids)) < room), batch.ids % room, room)
+        return self.replace(
+            pending_x=self.pending_x.at[rows].set(batch.x, mode="drop"),
+            pending_ids=self.pending_ids.at[rows].set(batch.ids, mode="drop"),
+        )
+
+    def with_values(self, children: Population, batch: Batch, space: Space) -> Self:
+        """After the `real` rows of `batch` came back as `children`."""
+        capacity = self.points.size
+        pool = self.points.join(children)
+        kept = jnp.concatenate([jnp.arange(capacity) < self.stored, batch.real])
+        kept = when(count(kept) > capacity, lambda all: _thinned(pool, all, capacity, space), kept)
+        rows, stored = compact(kept)
+        back = ((self.pending_ids[:, None] == batch.ids[None]) & batch.real[None]).any(1)
+        return self.replace(
+            points=pool.take(rows[:capacity]).keep(jnp.arange(capacity) < stored),
+            stored=stored,
+            pending_ids=jnp.where(back, -1, self.pending_ids),
+        )
+
+
+def features_of(x: Array, space: Space) -> Array:
+    """Points (points, n_var) as the kernel sees them, (n_features, points)."""
+    width = space.upper - space.lower
+    return (x.T - space.lower[:, None]) / jnp.where(width > 0, width, 1)[:, None]
+
+
+def squared_distances(left: Array, right: Array) -> Array:
+    """Between two sets of features, (left, right)."""
+
+    def add(total: Array, pair: tuple[Array, Array]) -> tuple[Array, None]:
+        return total + jnp.minimum((pair[0][:, None] - pair[1][None]) ** 2, 1), None
+
+    return lax.scan(add, jnp.zeros((left.shape[1], right.shape[1]), left.dtype), (left, right))[0]
+
+
+def front_of(points: Population) -> Array:
+    """The distinct non-dominated rows among the feasible, or else among the least violating."""
+    least_violating = points.valid & (points.violation == points.violation.min())
+    return non_dominated(points.f, least_violating, distinct=True)
+
+
+def best_of(points: Population, size: int) -> Population:
+    """At most `size` points of the front, chosen for hypervolume."""
+    return best_subset(points.keep(front_of(points)), min(size, points.size - 1), sweeps=2)
+
+
+def _thinned(pool: Population, kept: Array, capacity: int, space: Space) -> Array:
+    """Drops the front's point that is closest to being dominated, or another's close neighbour."""
+    front = front_of(pool)
+    low, high = pool.extent(front)
+    unit = (pool.f - low[None]) / jnp.where(high > low, high - low, 1)[None]
+    lead = jnp.where(front[None], (unit[None] - unit[:, None]).max(-1), jnp.inf)
+    features = features_of(pool.x, space)
+    gaps = jnp.where(front[:, None], lead, squared_distances(features, features))
+    others = ~jnp.eye(pool.size, dtype=bool)
+
+    def drop_one(kept: Array) -> Array:
+        nearest = jnp.where(kept[None] & others, gaps, jnp.inf).min(1)
+        crowded = count(kept & front) > _FRONT_SHARE * capacity
+        costs = jnp.where(kept & (front == crowded), jnp.nan_to_num(nearest), jnp.inf)
+        return kept & (jnp.arange(pool.size) != jnp.argmin(costs))
+
+    return lax.fori_loop(0, count(kept) - capacity, lambda _, left: drop_one(left), kept)
