@@ -1,5 +1,6 @@
 """What a new point is expected to be worth, given models of the trials so far."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -12,8 +13,9 @@ from jmoead.engines.trials import features_of, squared_distances
 from jmoead.ops import gaussian_process as gp
 from jmoead.ops import improvement
 from jmoead.ops.dominance import non_dominated
+from jmoead.xla.fusion import stored_on_cpu
 from jmoead.xla.indexing import put, take
-from jmoead.xla.reductions import count
+from jmoead.xla.reductions import count, larger
 
 _RAYS, _DEPTHS = 2048, 4
 _LEAST_PARENTS = 6
@@ -115,21 +117,23 @@ class Acquisition(NamedTuple):
         total = (forecast.log_chance + jnp.log(forecast.scale).sum(0))[None]
         for corner, mean, scale in zip(self.corners, forecast.mean, forecast.scale, strict=True):
             total += improvement.log_improvement((corner[:, None] - mean[None]) / scale[None])
-        return total
+        return stored_on_cpu(total)
 
     def choose(self, x: Array, forecast: Forecast, size: int) -> Array:
         """Greedily, the `size` points that together are expected to add the most hypervolume."""
-        odds = jnp.ones((), x.dtype)
-        for probe, mean, scale in zip(self.probes, forecast.mean, forecast.scale, strict=True):
-            odds *= 1 + jnp.exp((mean[:, None] - probe[None]) / scale[:, None])
-        covers = 1 / odds
+
+        def chances(point: tuple[Array, Array]) -> Array:
+            odds = 1 + jnp.exp((point[0][:, None] - self.probes) * point[1][:, None])
+            return 1 / math.prod(odds)
+
+        covers = lax.map(chances, (forecast.mean.T, 1 / forecast.scale.T))
         features = features_of(x, self.space)
         distances = squared_distances(features, features)
         clones = jnp.where(distances < 1e-12, _REPEAT, jnp.log(-jnp.expm1(-distances / self.K["clone"] ** 2)))
 
         def pick(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
             taken, penalty = carry
-            gains = jnp.matmul(jnp.maximum(covers - taken[None], 0.01 * covers), self.volumes, precision="highest")
+            gains = jnp.matmul(larger(covers - taken[None], 0.01 * covers), self.volumes, precision="highest")
             best = jnp.argmax(jnp.log(gains + 1e-30) + forecast.log_chance + penalty)
             own = take(covers, best) * jnp.exp(take(forecast.log_chance, best))
             return (jnp.maximum(taken, own), penalty + take(clones, best)), best.astype(jnp.int32)

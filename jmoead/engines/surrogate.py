@@ -31,7 +31,7 @@ _N_NEIGHBORS = 6
 _SEEDING_GENERATIONS = 8
 
 KNOBS = dict(jl=0.5, ol=0.5, jv=1.0, av=1.0, nv=1e-4, bend=0.1, lr=0.25, vw=2.0, nw=3.0, bw=2.0, lw=1.0, cw=1.0,
-  floor=1.0, noisy=1.0, fit=200., minfit=3., margin=0.15, wide=0.3, infl=1.0, cinfl=1.0, mut=0.4, des=0.6, der=0.5, fromdata=0.2, rand=0.4, clone=0.1)
+  floor=1.0, noisy=1.0, fit=200., minfit=3., margin=0.15, wide=0.3, infl=1.0, cinfl=1.0, mut=0.4, des=0.6, der=0.5, fromdata=0.2, rand=0.4, clone=0.1, swap=0.3)
 
 
 class SurrogateState(State):
@@ -134,16 +134,16 @@ class Surrogate(Algorithm[SurrogateState]):
             family = jnp.where(from_trials[..., None], tried, family)
 
             def child_of(entry: tuple[Array, Array]) -> Array:
-                parents, its = Parents(*entry[1]), own.fork(entry[0])
-                stepped = DE().replace(de_scale=K["des"] * 2 * its.uniform("scale"), crossover_rate=jnp.where(its.chance("all", 0.5), 1, K["der"])).vary(None, parents.current, parents, space, its.fork("de"))
-                crossed = SBX(crossover_eta=10, with_current=True, bounded=False).vary(None, parents.current, parents, space, its.fork("sbx"))
-                child = jnp.where(its.chance("which", 0.6), stepped, crossed)
-                width = (space.upper - space.lower) * 0.01 ** its.uniform("size")
-                moved = space.repair(child + width * (2 * its.uniform("step", child.shape) - 1), its.fork("move"))
-                which = its.chance("moves", 0.5 / space.n_var, child.shape) | (jnp.arange(space.n_var) == its.integer("one", space.n_var))
-                child = jnp.where(which & (its.chance("mutates", K["mut"]) | (child == parents.current).all()), moved, child)
-                fresh = space.from_unit(its.uniform("fresh", child.shape))
-                return jnp.where((turn == 0) | (seeding & its.chance("random", K["rand"])), fresh, child)
+                (current, first, second), its = entry[1], own.fork(entry[0])
+                u = its.uniform("kind", (8,))
+                swaps = u[0] < K["swap"]
+                step = DE().replace(de_scale=jnp.where(swaps, 1, 2 * K["des"] * u[1]), crossover_rate=jnp.where(swaps | (u[2] < 0.5), K["der"], 1))
+                child = step.vary(None, current, Parents(current, first, jnp.where(swaps, current, second)), space, its.fork("step"))
+                fresh = space.from_unit(its.uniform("fresh", (2, space.n_var)))
+                jump = DE().replace(de_scale=3 * 0.01 ** u[3], crossover_rate=0.5 / space.n_var)
+                moved = jump.vary(None, child, Parents(child, *fresh), space, its.fork("jump"))
+                child = jnp.where((u[4] < K["mut"]) | (child == current).all(), moved, child)
+                return jnp.where((turn == 0) | (seeding & (u[5] < K["rand"])), fresh[0], child)
 
             children = jax.vmap(child_of)((slots, family))
             expected = acquisition.forecast(children)

@@ -6,16 +6,18 @@ the data, and the work follows that traced count.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jmoead.xla.reductions import lesser
+
 # As a share of the prior variance. Below it, float32 cannot tell a pivot from its rounding.
 _JITTER = 2e-6
-_UNROLLED = 5
+_MOST_UNROLLED = 10
 
 
 class Hyperparameters(NamedTuple):
@@ -41,6 +43,10 @@ class Hyperparameters(NamedTuple):
     def of(cls, logs: Array) -> "Hyperparameters":
         values = jnp.exp(logs)
         return cls(*values[:-4].reshape(2, -1), *values[-4:])
+
+    @property
+    def rates(self) -> tuple[Array, Array]:
+        return 5 / self.joint_lengths**2, 1 / self.own_lengths**2
 
     @property
     def variance(self) -> Array:
@@ -87,19 +93,35 @@ def unwarped(values: Array, bend: Array) -> Array:
 
 def covariance(own: Hyperparameters, left: Array, right: Array) -> Array:
     """Between two sets of points, (left, right). A constant term stands for the unknown mean."""
+    return _covariance(own, *_kernel_sums(own, left, right))
 
-    @jax.checkpoint
-    def add_feature(sums: tuple[Array, Array], feature: tuple[Array, ...]) -> tuple[tuple, None]:
+
+def _kernel_sums(own: Hyperparameters, left: Array, right: Array) -> tuple[Array, Array]:
+    """The Matérn kernel's scaled distance, and the additive kernel."""
+
+    def add_feature(sums: tuple[Array, Array], feature: tuple[Array, ...]) -> tuple[Any, None]:
         a, b, joint_rate, own_rate = feature
-        squared = jnp.minimum((a[:, None] - b[None]) ** 2, 1)
+        squared = squared_gaps(a, b)
         return (sums[0] + joint_rate * squared, sums[1] + 1 / (1 + own_rate * squared)), None
 
     zeros = jnp.zeros((left.shape[1], right.shape[1]), left.dtype)
-    features = left, right, 5 / own.joint_lengths**2, 1 / own.own_lengths**2
-    squared, alone = lax.scan(add_feature, (zeros, zeros), features, unroll=_UNROLLED)[0]
-    distance = jnp.sqrt(squared + 1e-12)
-    matern = (1 + distance + squared / 3) * jnp.exp(-distance)
-    return 1 + own.joint * matern + own.additive / len(left) * alone
+    features = left, right, *own.rates
+    unroll = len(left) <= _MOST_UNROLLED or 4
+    squared, alone = lax.scan(add_feature, (zeros, zeros), features, unroll=unroll)[0]
+    return jnp.sqrt(squared), alone / len(left)
+
+
+def _covariance(own: Hyperparameters, distance: Array, alone: Array) -> Array:
+    return 1 + own.joint * _matern(distance) + own.additive * alone
+
+
+def _matern(distance: Array) -> Array:
+    return (1 + distance + distance**2 / 3) * jnp.exp(-distance)
+
+
+def squared_gaps(left: Array, right: Array) -> Array:
+    """Between the values of one feature in two sets of points, (left, right)."""
+    return lesser((left[:, None] - right[None]) ** 2, jnp.ones((), left.dtype))
 
 
 def whitening(matrix: Array, nugget: Array, count: Array) -> Array:
@@ -131,19 +153,42 @@ def whitening(matrix: Array, nugget: Array, count: Array) -> Array:
 
 def gradient(logs: Array, features: Array, values: Array, count: Array, K) -> Array:
     """Of the negative log marginal likelihood of `values`, the warp's Jacobian included."""
-    used = lax.iota(jnp.int32, len(values)) < count
+    own, used = Hyperparameters.of(logs), lax.iota(jnp.int32, len(values)) < count
+    distance, alone = _kernel_sums(own, features, features)
+    factor = whitening(_covariance(own, distance, alone), own.nugget, count)
 
-    def model(logs: Array) -> tuple[Array, ...]:
-        own = Hyperparameters.of(logs)
-        targets, _, spread = _standardised(values, own.bend, used)
-        stretch = count * jnp.log(spread) + jnp.log1p(own.bend * jnp.abs(values)).sum(where=used)
-        return covariance(own, features, features), own.nugget, targets, stretch
+    def warp(log_bend: Array) -> tuple[Array, Array]:
+        bend = jnp.exp(log_bend)
+        targets, _, spread = _standardised(values, bend, used)
+        return targets, count * jnp.log(spread) + jnp.log1p(bend * abs(values)).sum(where=used)
 
-    (matrix, nugget, targets, _), pull_back = jax.vjp(model, logs)
-    factor = whitening(matrix, nugget, count)
+    (targets, _), (by_bend, stretch) = jax.jvp(warp, (logs[-1],), (jnp.ones_like(logs[-1]),))
     weights = _product(_product(factor, targets), factor)
+    # By hand from here, since the derivative of a loop over features is slow to compile.
     by_entry = 0.5 * (_product(factor.T, factor) - jnp.outer(weights, weights))
-    return pull_back((by_entry, jnp.trace(by_entry), weights, jnp.ones((), logs.dtype)))[0]
+    by_distance = by_entry * (1 + distance) * jnp.exp(-distance)
+
+    def by_lengths(entry: tuple[Array, Array]) -> Array:
+        squared = squared_gaps(entry[0], entry[0])
+        return jnp.stack(
+            [_inner(by_distance, squared), _inner(by_entry, squared / (1 + entry[1] * squared) ** 2)]
+        )
+
+    joint, alone_lengths = lax.map(by_lengths, (features, own.rates[1])).T
+    trace = 0.5 * (_inner(factor, factor) - _inner(weights, weights))
+    others = [
+        own.joint * (_inner(by_entry, _matern(distance)) + _JITTER * trace),
+        own.additive * (_inner(by_entry, alone) + _JITTER * trace),
+        own.noise * trace,
+        _inner(weights, by_bend) + stretch,
+    ]
+    return jnp.concatenate(
+        [
+            own.joint / 3 * own.rates[0] * joint,
+            2 * own.additive / len(features) * own.rates[1] * alone_lengths,
+            jnp.stack(others),
+        ]
+    )
 
 
 def fitted(logs: Array, features: Array, values: Array, count: Array, steps: Array, K) -> Array:
@@ -189,7 +234,7 @@ def predict(model: Posterior, features: Array, points: Array, K) -> tuple[Array,
     """The mean and standard deviation of a new warped value at each of `points`."""
     own = model.hyperparameters
     between = covariance(own, points, features)
-    explained = (_product(between, model.whitening.T) ** 2).sum(1)
+    explained = _product(_product(between, model.whitening.T) ** 2, jnp.ones_like(model.weights))
     variance = jnp.maximum(own.variance - explained, K["floor"] * _JITTER * own.variance) + K["noisy"] * own.noise
     mean = model.centre + model.spread * _product(between, model.weights)
     return mean, model.spread * jnp.sqrt(variance)
@@ -206,3 +251,7 @@ def _standardised(values: Array, bend: Array, used: Array) -> tuple[Array, Array
 
 def _product(left: Array, right: Array) -> Array:
     return jnp.matmul(left, right, precision="highest")
+
+
+def _inner(left: Array, right: Array) -> Array:
+    return _product(left.ravel(), right.ravel())
