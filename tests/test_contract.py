@@ -23,6 +23,8 @@ from tests.jaxprs import primitives
 POP_SIZE, BUDGET = 13, 403
 KEYS = np.arange(2)
 pytestmark = pytest.mark.usefixtures("strict_promotion")
+# A model that the budget overflows many times, searched briefly.
+LIGHT = {"moead-gp": {"model_size": 24, "n_directions": 8, "search_generations": 10}}
 
 
 def objectives(x, limits):
@@ -61,6 +63,7 @@ def pytest_generate_tests(metafunc):
     else:
         parts, engines = covering_ids()
         cases = [(name, None, "cpu") for name in parts] + [(name, 4, "gpu") for name in engines]
+        cases.remove(("moead-gp", None, "cpu"))  # Both forms are the same, and slow to compile.
         cases += [
             ("auto", 4, "cpu"),
             ("ibmoead:ep", 4, "cpu"),
@@ -81,7 +84,7 @@ def start(algorithm, problem, budget):
 def test_behaviour(case, request):
     """One test for each case, so that its promises share their compilations."""
     name, batch_size, platform = case
-    algorithm = algorithms.get(name, pop_size=POP_SIZE, batch_size=batch_size)
+    algorithm = algorithms.get(name, pop_size=POP_SIZE, batch_size=batch_size, **LIGHT.get(name, {}))
     full, traces = request.config.getoption("--full-matrix"), []
     optimised = full or request.config.getoption("--device") == "gpu"
     options = None if optimised else {"xla_backend_optimization_level": 0}

@@ -77,6 +77,10 @@ class Surrogate(Algorithm[SurrogateState]):
         return int(self.batch_size)
 
     @property
+    def _most_pending(self) -> int:
+        return max(_LEAST_PENDING, 2 * self.generation_size)
+
+    @property
     def k(self):
         return self.K or {k: jnp.asarray(v, float) for k, v in KNOBS.items()}
 
@@ -93,7 +97,7 @@ class Surrogate(Algorithm[SurrogateState]):
         mode = gp.prior_mode(len(features_of(first.x, common.space)), self.k).astype(first.x.dtype)
         return SurrogateState(
             **vars(common),
-            trials=Trials.of(first, self.model_size, max(_LEAST_PENDING, 2 * self.batch_size)),
+            trials=Trials.of(first, self.model_size, self._most_pending),
             hyperparameters=jnp.tile(mode, (outline.n_obj + outline.n_constraints + 1, 1)),
             fitted_at=jnp.int32(-self.pop_size),
         )
@@ -108,9 +112,11 @@ class Surrogate(Algorithm[SurrogateState]):
         )
         x, forecast = self._search(state, acquisition, draws.fork("search"))
         chosen = acquisition.choose(x, forecast, len(ids))
+        return take(x, chosen), chosen, self._tags(state, fitted, len(ids))
+
+    def _tags(self, state: SurrogateState, fitted: Array, size: int) -> dict[str, Array]:
         tags = {"hyperparameters": fitted, "fitted_at": state.evaluations}
-        tags = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(ids), *leaf.shape)), tags)
-        return take(x, chosen), chosen, tags
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (size, *leaf.shape)), tags)
 
     def _search(
         self, state: SurrogateState, acquisition: Acquisition, draws: Draws
@@ -169,7 +175,8 @@ class Surrogate(Algorithm[SurrogateState]):
         # Fitting belongs to `breed`, so that values are taken in at once and one program has it.
         return state.replace(
             trials=state.trials.with_values(children, batch, state.space),
-            **{name: tag[0] for name, tag in batch.tags.items()},
+            hyperparameters=batch.tags["hyperparameters"][0],
+            fitted_at=batch.tags["fitted_at"][0],
         )
 
     def answer(self, state: SurrogateState) -> Population:

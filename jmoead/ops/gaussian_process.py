@@ -61,7 +61,7 @@ class Posterior(NamedTuple):
     """What `predict` needs.
 
     Attributes:
-        whitening: The inverse of the covariance's Cholesky factor, with zeros in unused rows.
+        whitening: The inverse of the covariance's upper Cholesky factor, with zeros where unused.
         weights: Of each point's covariance in the mean.
         centre: The mean of the warped values.
         spread: Their standard deviation.
@@ -227,14 +227,14 @@ def posterior(logs: Array, features: Array, values: Array, count: Array, placed:
     factor = whitening(matrix, own.nugget, placed)
     weights = _product(jnp.where(used, _product(factor, targets), 0), factor)
     means = centre + spread * _product(matrix, weights)
-    return Posterior(own, factor, weights, centre, spread, means)
+    return Posterior(own, factor.T, weights, centre, spread, means)
 
 
 def predict(model: Posterior, features: Array, points: Array, K) -> tuple[Array, Array]:
     """The mean and standard deviation of a new warped value at each of `points`."""
     own = model.hyperparameters
     between = covariance(own, points, features)
-    explained = _product(_product(between, model.whitening.T) ** 2, jnp.ones_like(model.weights))
+    explained = _product(_product(between, model.whitening) ** 2, jnp.ones_like(model.weights))
     variance = jnp.maximum(own.variance - explained, K["floor"] * _JITTER * own.variance) + K["noisy"] * own.noise
     mean = model.centre + model.spread * _product(between, model.weights)
     return mean, model.spread * jnp.sqrt(variance)

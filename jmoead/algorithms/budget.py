@@ -1,0 +1,82 @@
+"""The rule by which `auto` follows the budget."""
+
+import math
+from typing import Any
+
+from jmoead.algorithms.auto import auto
+from jmoead.core.outline import Outline
+from jmoead.engines.algorithm import Algorithm
+from jmoead.engines.configuration import described
+from jmoead.engines.handover import Handover
+from jmoead.engines.surrogate import FIRST_DESIGN, Surrogate
+from jmoead.ops.weights import default_size
+
+LEAD_IN = 300
+"""Up to this many evaluations, the surrogate chooses every point."""
+FULL_POPULATION = 10_000
+"""From this budget on, `auto` is the plain population of its recipe."""
+
+# Few sizes, so that most budgets share their compiled programs.
+_MODEL_SIZES = 128, 256, 512
+_POPULATIONS = (1500, 20), (5000, 40), (FULL_POPULATION, 70)
+_MOST_VARIABLES = 100
+_MOST_PROPOSALS = 32
+
+
+def for_budget(
+    algorithm: Algorithm[Any], outline: Outline, budget: int, *, known: int = 0, workers: int = 1
+) -> tuple[Algorithm[Any], str | None]:
+    """The algorithm to run, and a sentence that says what was chosen, if anything was.
+
+    `auto` without settings changes its method below 10,000 evaluations, and `moead-gp` gets the
+    sizes that were left open. Any other algorithm comes back as it is.
+
+    Args:
+        algorithm: As the user gave it, before its sizes are resolved.
+        outline: The problem's outline. The first design does not depend on its counts of
+            objectives and constraints.
+        budget: The evaluations to be spent.
+        known: How many initial points there are.
+        workers: How many points can be evaluated at once.
+    """
+    if type(algorithm) is Surrogate:
+        return _sized(algorithm, budget, known, workers), None
+    if budget >= FULL_POPULATION or not _is_plain_auto(algorithm):
+        return algorithm, None
+    surrogate = _sized(Surrogate(name="auto"), min(budget, LEAD_IN), known, workers)
+    size = max(next(size for below, size in _POPULATIONS if budget < below), workers)
+    if outline.n_var > _MOST_VARIABLES:
+        size = max(min(size, budget // 2), 4)
+        return auto(pop_size=size), f"a population of {size}, with too many variables for a model"
+    first = f"Gaussian processes (moead-gp) after {surrogate.pop_size} first points"
+    if budget <= LEAD_IN:
+        return surrogate, first
+    size = max(size, 2 * outline.n_obj)
+    lead_batch = max(4, surrogate.batch_size)
+    handover = Handover(
+        name="auto",
+        pop_size=surrogate.pop_size,
+        model_size=max(surrogate.model_size, size + 1),
+        successor=auto(pop_size=size, archive_size=4 * max(size, default_size(outline.n_obj))),
+        lead_in=LEAD_IN,
+        lead_batch=lead_batch,
+    )
+    return handover, f"{first}, then from {LEAD_IN} evaluations on a population of {size}"
+
+
+def _is_plain_auto(algorithm: Algorithm[Any]) -> bool:
+    return algorithm.name == "auto" and described(algorithm) == described(auto())
+
+
+def _sized(surrogate: Surrogate, budget: int, known: int, workers: int) -> Surrogate:
+    design = min(max(FIRST_DESIGN, workers), max(budget // 2, 4))
+    model_size = surrogate.model_size or next(
+        (size for size in _MODEL_SIZES[:-1] if known + min(budget, 128 if known else 256) <= size),
+        _MODEL_SIZES[-1],
+    )
+    proposals = min(math.ceil(budget / 150), _MOST_PROPOSALS)
+    return surrogate.replace(
+        pop_size=surrogate.pop_size or max(design, min(known, model_size - 1)),
+        batch_size=max(workers, proposals) if surrogate._batch_is_open else surrogate.batch_size,
+        model_size=model_size,
+    )

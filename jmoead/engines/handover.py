@@ -1,0 +1,139 @@
+"""The engine for middling budgets: a surrogate leads, and a population goes on from its trials."""
+
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jmoead.core.outline import Outline
+from jmoead.core.population import Population
+from jmoead.core.pytree import size, whole
+from jmoead.engines.decomposition import Decomposition, DecompositionState
+from jmoead.engines.state import Batch, State
+from jmoead.engines.surrogate import Surrogate, SurrogateState
+from jmoead.engines.trials import best_of, front_of
+from jmoead.ops.weights import default_size
+from jmoead.xla.batching import when
+from jmoead.xla.reductions import count
+
+
+class HandoverState(SurrogateState):
+    """`later` is the population's own state, and holds zeros until `handed_over`."""
+
+    later: DecompositionState
+    handed_over: Array
+
+
+class Handover(Surrogate):
+    """`Surrogate` for `lead_in` evaluations, then `successor`, which starts from the best of them.
+
+    A batch has the successor's shape throughout. Until the handover, only a few rows are `real`.
+
+    Attributes:
+        successor: A decomposition with an archive, whose `pop_size` is below `model_size`.
+        lead_in: The handover follows the first generation that ends at or after this count.
+        lead_batch: How many points the surrogate proposes in a generation.
+    """
+
+    successor: Decomposition
+    lead_in: int = whole()
+    lead_batch: int = size()
+
+    def resolve(self, outline: Outline) -> Self:
+        whole = self.successor.pop_size
+        batch_size = whole if self._batch_is_open else min(self.batch_size, whole)
+        successor = self.successor.replace(batch_size=batch_size).resolve(outline)
+        sized = Surrogate.resolve(self.replace(batch_size=self.lead_batch), outline)
+        return sized.replace(batch_size=batch_size, successor=successor)  # type: ignore[return-value]
+
+    @property
+    def generation_size(self) -> int:
+        return self.successor.pop_size
+
+    @property
+    def _most_pending(self) -> int:
+        return max(32, 2 * self.lead_batch)
+
+    def begin(self, common: State) -> HandoverState:
+        state = super().begin(common)
+        later = jax.tree.map(jnp.zeros_like, jax.eval_shape(self._successors_start, state))
+        return HandoverState(
+            **vars(state.replace(remaining=jnp.int32(self.lead_batch))),
+            later=later,
+            handed_over=jnp.bool_(False),
+        )
+
+    def breed(self, state: Any, ids: Array) -> tuple[Array, Array, Any]:
+        def by_population(bred: Any) -> Any:
+            x, subproblem, tags = self.successor.breed(state.later, ids)
+            return x, subproblem, bred[2] | {"later": tags}
+
+        def by_surrogate(bred: Any) -> Any:
+            x, _, tags = Surrogate.breed(self, state, ids)
+            # A point that comes back after the handover counts as a child of some subproblem.
+            return x, ids % self.generation_size, bred[2] | tags
+
+        later_tags = jax.eval_shape(lambda: self.successor.breed(state.later, ids)[2])
+        tags = self._tags(state, state.hyperparameters, len(ids)) | {"later": later_tags}
+        blank = jax.tree.map(jnp.zeros_like, (state.population.empty(len(ids)).x, ids, tags))
+        bred = when(state.handed_over, by_population, blank)
+        return when(~state.handed_over, by_surrogate, bred)
+
+    def take_in(self, state: Any, children: Population, batch: Batch, aux: Any) -> Any:
+        def by_population(later: DecompositionState) -> DecompositionState:
+            spent = count(batch.real)
+            own = batch.replace(tags=batch.tags["later"])
+            return self.successor.take_in(later, children, own, aux).replace(
+                evaluations=later.evaluations + spent, remaining=later.remaining - spent
+            )
+
+        state = state.replace(later=when(state.handed_over, by_population, state.later))
+        return when(
+            ~state.handed_over, lambda s: Surrogate.take_in(self, s, children, batch, aux), state
+        )
+
+    def end_generation(self, state: Any) -> Any:
+        later = when(state.handed_over, self.successor._turn_over, state.later)
+        due = ~state.handed_over & (state.evaluations >= self.lead_in)
+        later = when(due, lambda _: self._successors_start(state), later)
+        handed_over = state.handed_over | due
+        remaining = jnp.where(handed_over, later.remaining, self.lead_batch)
+        return state.replace(later=later, handed_over=handed_over, remaining=remaining)
+
+    def answer(self, state: Any) -> Population:
+        later = state.later
+        found = self.successor.archive.points(later.parts["archive"]).join(later.population)  # type: ignore[union-attr]
+        points = state.trials.points.join(found.keep(state.handed_over))
+        return best_of(points, default_size(state.outline.n_obj))
+
+    def _successors_start(self, state: SurrogateState) -> DecompositionState:
+        common = State(**{name: getattr(state, name) for name in State.__dataclass_fields__})
+        population = self._best_in_each_direction(state.trials.points)
+        f = jnp.where(population.valid[:, None], population.f, population.extent()[1][None])
+        later = self.successor.begin(
+            common.replace(
+                population=population.replace(f=f),
+                generation=jnp.int32(0),
+                outstanding=jnp.int32(0),
+                first_born=state.evaluations,
+            )
+        )
+        return later.with_room_for_tags(self.successor)
+
+    def _best_in_each_direction(self, points: Population) -> Population:
+        """A different trial for each subproblem, by violation and then by Tchebycheff cost."""
+        engine = self.successor
+        weights = engine.weights.generate(engine.pop_size, points.f.shape[1])
+        directions = jnp.asarray(engine.scalarizing.direction(weights), float)
+        front = front_of(points)
+        low, high = points.extent(front)
+        unit = (points.f - low[None]) / jnp.where(high > low, high - low, 1)[None]
+
+        def choose(left: Array, direction: Array) -> tuple[Array, Array]:
+            violation = jnp.where(left, points.violation, jnp.inf)
+            costs = (unit / (direction[None] + 0.02)).max(1)
+            best = jnp.argmin(jnp.where(violation == violation.min(), costs, jnp.inf))
+            return left.at[best].set(False), best
+
+        return points.take(lax.scan(choose, points.valid, directions)[1])
