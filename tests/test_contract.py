@@ -84,7 +84,9 @@ def start(algorithm, problem, budget):
 def test_behaviour(case, request):
     """One test for each case, so that its promises share their compilations."""
     name, batch_size, platform = case
-    algorithm = algorithms.get(name, pop_size=POP_SIZE, batch_size=batch_size, **LIGHT.get(name, {}))
+    algorithm = algorithms.get(
+        name, pop_size=POP_SIZE, batch_size=batch_size, **LIGHT.get(name, {})
+    )
     full, traces = request.config.getoption("--full-matrix"), []
     optimised = full or request.config.getoption("--device") == "gpu"
     options = None if optimised else {"xla_backend_optimization_level": 0}

@@ -67,8 +67,16 @@ class Acquisition(NamedTuple):
             return own, gp.posterior(own, features, values[k], known, placed)
 
         traced = jax.jit(model)
-        blank = jax.tree.map(lambda leaf: jnp.zeros((len(values), *leaf.shape), leaf.dtype), traced.eval_shape(jnp.int32(0))[1])
-        logs, models = lax.fori_loop(jnp.int32(0), n_models, lambda k, all: jax.tree.map(lambda a, b: put(a, k, b), all, traced(k)), (logs, blank))
+        blank = jax.tree.map(
+            lambda leaf: jnp.zeros((len(values), *leaf.shape), leaf.dtype),
+            traced.eval_shape(jnp.int32(0))[1],
+        )
+        logs, models = lax.fori_loop(
+            jnp.int32(0),
+            n_models,
+            lambda k, all: jax.tree.map(lambda a, b: put(a, k, b), all, traced(k)),
+            (logs, blank),
+        )
 
         bends = models.hyperparameters.bend[:n_obj, None]
         believed = (kinds == 2) & (models.means[n_obj:] <= 0).all(0)
@@ -79,10 +87,12 @@ class Acquisition(NamedTuple):
         high = jnp.where(framed.any(), f.max(0, where=framed, initial=-jnp.inf), 0)
         span = jnp.where(high - low > 1e-6, high - low, 1)
         wide = draws.chance("wide", K["wide"])
-        reference = high + jnp.where(wide, jnp.maximum(span, 1) * draws.uniform("margin"), K["margin"] * span)
+        reference = high + jnp.where(
+            wide, jnp.maximum(span, 1) * draws.uniform("margin"), K["margin"] * span
+        )
         sides = reference - low
         boxes = jnp.where(front[:, None], (reference[None] - f) / sides[None], 0)
-        rays = improvement.rays(max(_RAYS, n_directions), n_obj, draws)
+        rays = improvement.rays(max(min(_RAYS, 16 * capacity), n_directions), n_obj, draws)
         covered = improvement.reaches(boxes, rays)
         directions = rays[:, :n_directions]
         corners = improvement.corners(boxes, directions * covered[None, :n_directions])
@@ -92,9 +102,26 @@ class Acquisition(NamedTuple):
             return gp.warped(reference[:, None] - offsets * sides[:, None], bends)
 
         best = front & rows.valid
-        ranking = jnp.argsort(jnp.where(best, -1, rows.violation + (1 - 1 / (1 + jnp.abs(f).sum(1))) * rows.feasible * 1e-20))
+        ranking = jnp.argsort(
+            jnp.where(
+                best, -1, jnp.where(rows.feasible, -0.5 / (1 + jnp.abs(f).sum(1)), rows.violation)
+            )
+        )
         n_best = jnp.clip(count(best), _LEAST_PARENTS, n_back)
-        return cls(state.space, features, placed, models, n_models, directions, in_model(corners), in_model(probes), volumes, take(rows.x, ranking), n_best, K), logs
+        return cls(
+            state.space,
+            features,
+            placed,
+            models,
+            n_models,
+            directions,
+            in_model(corners),
+            in_model(probes),
+            volumes,
+            take(rows.x, ranking),
+            n_best,
+            K,
+        ), logs
 
     def forecast(self, x: Array) -> Forecast:
         points, n_obj = features_of(x, self.space), len(self.corners)
@@ -104,13 +131,17 @@ class Acquisition(NamedTuple):
             return put(found, k, jnp.stack(gp.predict(model, self.features, points, self.K)))
 
         # A model that is not needed yet says that the limit is surely kept.
-        sure = jnp.broadcast_to(jnp.array([[-1.0], [1e-3]], x.dtype), (len(self.models.centre), 2, len(x)))
-        found = lax.fori_loop(0, self.n_models, predict, sure)
+        sure = jnp.broadcast_to(
+            jnp.array([[-1.0], [1e-3]], x.dtype), (len(self.models.centre), 2, len(x))
+        )
+        found = lax.fori_loop(jnp.int32(0), self.n_models, predict, sure)
         mean, scale = found[:, 0], improvement.LOGISTIC_SCALE * found[:, 1]
         log_chance = jax.nn.log_sigmoid(-mean[n_obj:] / scale[n_obj:] / self.K["cinfl"]).sum(0)
-        used = jnp.arange(self.features.shape[1]) < self.placed
+        used = lax.iota(jnp.int32, self.features.shape[1]) < self.placed
         repeats = ((squared_distances(points, self.features) < 1e-12) & used[None]).any(1)
-        return Forecast(mean[:n_obj], scale[:n_obj] * self.K["infl"], jnp.where(repeats, _REPEAT, log_chance))
+        return Forecast(
+            mean[:n_obj], scale[:n_obj] * self.K["infl"], jnp.where(repeats, _REPEAT, log_chance)
+        )
 
     def scores(self, forecast: Forecast) -> Array:
         """The log expected volume that each point takes of each gap, (directions, points)."""
@@ -129,11 +160,15 @@ class Acquisition(NamedTuple):
         covers = lax.map(chances, (forecast.mean.T, 1 / forecast.scale.T))
         features = features_of(x, self.space)
         distances = squared_distances(features, features)
-        clones = jnp.where(distances < 1e-12, _REPEAT, jnp.log(-jnp.expm1(-distances / self.K["clone"] ** 2)))
+        clones = jnp.where(
+            distances < 1e-12, _REPEAT, jnp.log(-jnp.expm1(-distances / self.K["clone"] ** 2))
+        )
 
         def pick(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
             taken, penalty = carry
-            gains = jnp.matmul(larger(covers - taken[None], 0.01 * covers), self.volumes, precision="highest")
+            gains = jnp.matmul(
+                larger(covers - taken[None], 0.01 * covers), self.volumes, precision="highest"
+            )
             best = jnp.argmax(jnp.log(gains + 1e-30) + forecast.log_chance + penalty)
             own = take(covers, best) * jnp.exp(take(forecast.log_chance, best))
             return (jnp.maximum(taken, own), penalty + take(clones, best)), best.astype(jnp.int32)

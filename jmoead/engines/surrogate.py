@@ -1,6 +1,6 @@
 """The engine for costly functions: MOEA/D searches Gaussian processes for the next points."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax import Array, lax
 from jmoead.core.draws import Draws
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population
-from jmoead.core.pytree import size, slot, whole
+from jmoead.core.pytree import size, whole
 from jmoead.engines.acquisition import Acquisition, Forecast
 from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.state import Batch, State
@@ -17,11 +17,8 @@ from jmoead.engines.trials import Trials, best_of, features_of
 from jmoead.evaluation.problem import Problem
 from jmoead.ops import gaussian_process as gp
 from jmoead.ops.weights import default_size
-from jmoead.parts.variation.base import Parents, Variation
+from jmoead.parts.variation.base import Parents
 from jmoead.parts.variation.de import DE
-from jmoead.parts.variation.mutation import PolynomialMutation
-from jmoead.parts.variation.sbx import SBX
-from jmoead.xla.batching import each
 from jmoead.xla.indexing import take
 
 FIRST_DESIGN = 10
@@ -30,8 +27,35 @@ _N_NEIGHBORS = 6
 # The first generations are bred from the best trials or drawn at random, and offered to everybody.
 _SEEDING_GENERATIONS = 8
 
-KNOBS = dict(jl=0.5, ol=0.5, jv=1.0, av=1.0, nv=1e-4, bend=0.1, lr=0.25, vw=2.0, nw=3.0, bw=2.0, lw=1.0, cw=1.0,
-  floor=1.0, noisy=1.0, fit=200., minfit=3., margin=0.15, wide=0.3, infl=1.0, cinfl=1.0, mut=0.4, des=0.6, der=0.5, fromdata=0.2, rand=0.4, clone=0.1, swap=0.3)
+KNOBS = {
+    "jl": 0.5,
+    "ol": 0.5,
+    "jv": 1.0,
+    "av": 1.0,
+    "nv": 1e-4,
+    "bend": 0.1,
+    "lr": 0.25,
+    "vw": 2.0,
+    "nw": 3.0,
+    "bw": 2.0,
+    "lw": 1.0,
+    "cw": 1.0,
+    "floor": 1.0,
+    "noisy": 1.0,
+    "fit": 200.0,
+    "minfit": 3.0,
+    "margin": 0.15,
+    "wide": 0.3,
+    "infl": 1.0,
+    "cinfl": 1.0,
+    "mut": 0.4,
+    "des": 0.6,
+    "der": 0.5,
+    "fromdata": 0.2,
+    "rand": 0.4,
+    "clone": 0.1,
+    "swap": 0.3,
+}
 
 
 class SurrogateState(State):
@@ -105,7 +129,9 @@ class Surrogate(Algorithm[SurrogateState]):
     def breed(self, state: SurrogateState, ids: Array) -> tuple[Array, Array, Any]:
         draws = state.child_draws(ids[0])
         K = self.k
-        news = (state.evaluations - state.fitted_at) / state.trials.stored
+        news = (state.evaluations - state.fitted_at).astype(float) / state.trials.stored.astype(
+            float
+        )
         steps = jnp.clip(jnp.ceil(K["fit"] * news), K["minfit"], 30).astype(jnp.int32)
         acquisition, fitted = Acquisition.of(
             state, state.hyperparameters, steps, self.n_directions, draws.fork("acquisition"), K
@@ -133,18 +159,32 @@ class Surrogate(Algorithm[SurrogateState]):
             x, forecast, scores = carry
             seeding, own = turn < _SEEDING_GENERATIONS, draws.fork(turn)
             mates = jnp.take_along_axis(neighbors, own.integer("near", _N_NEIGHBORS, (total, 2)), 1)
-            mates = jnp.where(own.chance("local", 0.6, (total, 1)), mates, own.integer("far", total, (total, 2)))
+            mates = jnp.where(
+                own.chance("local", 0.6, (total, 1)), mates, own.integer("far", total, (total, 2))
+            )
             family = take(x, jnp.column_stack([slots, mates]))
             tried = take(acquisition.best_x, own.integer("tried", acquisition.n_best, (total, 3)))
-            from_trials = seeding | (own.chance("from trials", K["fromdata"], (total, 3)) & (jnp.arange(3) > 0)[None])
+            from_trials = seeding | (
+                own.chance("from trials", K["fromdata"], (total, 3))
+                & (lax.iota(jnp.int32, 3) > 0)[None]
+            )
             family = jnp.where(from_trials[..., None], tried, family)
 
             def child_of(entry: tuple[Array, Array]) -> Array:
                 (current, first, second), its = entry[1], own.fork(entry[0])
                 u = its.uniform("kind", (8,))
                 swaps = u[0] < K["swap"]
-                step = DE().replace(de_scale=jnp.where(swaps, 1, 2 * K["des"] * u[1]), crossover_rate=jnp.where(swaps | (u[2] < 0.5), K["der"], 1))
-                child = step.vary(None, current, Parents(current, first, jnp.where(swaps, current, second)), space, its.fork("step"))
+                step = DE().replace(
+                    de_scale=jnp.where(swaps, 1, 2 * K["des"] * u[1]),
+                    crossover_rate=jnp.where(swaps | (u[2] < 0.5), K["der"], 1),
+                )
+                child = step.vary(
+                    None,
+                    current,
+                    Parents(current, first, jnp.where(swaps, current, second)),
+                    space,
+                    its.fork("step"),
+                )
                 fresh = space.from_unit(its.uniform("fresh", (2, space.n_var)))
                 jump = DE().replace(de_scale=3 * 0.01 ** u[3], crossover_rate=0.5 / space.n_var)
                 moved = jump.vary(None, child, Parents(child, *fresh), space, its.fork("jump"))
@@ -154,17 +194,29 @@ class Surrogate(Algorithm[SurrogateState]):
             children = jax.vmap(child_of)((slots, family))
             expected = acquisition.forecast(children)
             bids = acquisition.scores(expected)
-            bids = jnp.where(jnp.where(turn == 0, slots[:, None] == slots[None], seeding | is_neighbor), bids, -jnp.inf)
-            best, bid = jnp.argmax(bids, 1), bids.max(1)
+            bids = jnp.where(
+                jnp.where(turn == 0, slots[:, None] == slots[None], seeding | is_neighbor),
+                bids,
+                -jnp.inf,
+            )
+            best, bid = lax.argmax(bids, 1, jnp.int32), bids.max(1)
             wins = (bid > scores) | (turn == 0)
             best = jnp.where(turn == 0, slots, best)
-            forecast = jax.tree.map(lambda new, old: jnp.where(jnp.broadcast_to(wins, old.shape), new[..., best], old), expected, forecast)
-            return jnp.where(wins[:, None], take(children, best), x), forecast, jnp.where(wins, bid, scores)
+            forecast = jax.tree.map(
+                lambda new, old: jnp.where(jnp.broadcast_to(wins, old.shape), new[..., best], old),
+                expected,
+                forecast,
+            )
+            return (
+                jnp.where(wins[:, None], take(children, best), x),
+                forecast,
+                jnp.where(wins, bid, scores),
+            )
 
         x = jnp.zeros((total, space.n_var))
         blank = jnp.zeros((state.outline.n_obj, total))
         start = x, Forecast(blank, blank, blank[0]), blank[0]
-        return lax.fori_loop(0, self.search_generations, generation, start)[:2]
+        return lax.fori_loop(jnp.int32(0), self.search_generations, generation, start)[:2]
 
     def hand_out(self, state: SurrogateState, batch: Batch) -> SurrogateState:
         return state.replace(trials=state.trials.with_pending(batch))

@@ -2,7 +2,6 @@
 
 from typing import Self
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -44,11 +43,13 @@ class Trials(Module):
 
     @property
     def failed(self) -> Array:
-        return (jnp.arange(self.points.size) < self.stored) & ~self.points.valid
+        return (lax.iota(jnp.int32, self.points.size) < self.stored) & ~self.points.valid
 
     def with_pending(self, batch: Batch) -> Self:
         room = len(self.pending_ids)
-        rows = jnp.where(batch.real & (jnp.arange(len(batch.ids)) < room), batch.ids % room, room)
+        rows = jnp.where(
+            batch.real & (lax.iota(jnp.int32, len(batch.ids)) < room), batch.ids % room, room
+        )
         return self.replace(
             pending_x=self.pending_x.at[rows].set(batch.x, mode="drop"),
             pending_ids=self.pending_ids.at[rows].set(batch.ids, mode="drop"),
@@ -58,12 +59,12 @@ class Trials(Module):
         """After the `real` rows of `batch` came back as `children`."""
         capacity = self.points.size
         pool = self.points.join(children)
-        kept = jnp.concatenate([jnp.arange(capacity) < self.stored, batch.real])
+        kept = jnp.concatenate([lax.iota(jnp.int32, capacity) < self.stored, batch.real])
         kept = when(count(kept) > capacity, lambda all: _thinned(pool, all, capacity, space), kept)
         rows, stored = compact(kept)
         back = ((self.pending_ids[:, None] == batch.ids[None]) & batch.real[None]).any(1)
         return self.replace(
-            points=pool.take(rows[:capacity]).keep(jnp.arange(capacity) < stored),
+            points=pool.take(rows[:capacity]).keep(lax.iota(jnp.int32, capacity) < stored),
             stored=stored,
             pending_ids=jnp.where(back, -1, self.pending_ids),
         )
@@ -107,8 +108,8 @@ def _thinned(pool: Population, kept: Array, capacity: int, space: Space) -> Arra
 
     def drop_one(kept: Array) -> Array:
         nearest = jnp.where(kept[None] & others, gaps, jnp.inf).min(1)
-        crowded = count(kept & front) > _FRONT_SHARE * capacity
+        crowded = count(kept & front) > int(_FRONT_SHARE * capacity)
         costs = jnp.where(kept & (front == crowded), jnp.nan_to_num(nearest), jnp.inf)
-        return kept & (jnp.arange(pool.size) != jnp.argmin(costs))
+        return kept & (lax.iota(jnp.int32, pool.size) != lax.argmin(costs, 0, jnp.int32))
 
-    return lax.fori_loop(0, count(kept) - capacity, lambda _, left: drop_one(left), kept)
+    return lax.fori_loop(jnp.int32(0), count(kept) - capacity, lambda _, left: drop_one(left), kept)

@@ -147,8 +147,8 @@ def whitening(matrix: Array, nugget: Array, count: Array) -> Array:
         return cleared, pivots
 
     start = jnp.where(used[:, None] & used[None], matrix, 0), jnp.full(len(matrix), jnp.inf, float)
-    rows, pivots = lax.fori_loop(0, count, eliminate, start)
-    return (jnp.tril(rows, -1) + unit) * lax.rsqrt(pivots)[:, None]
+    rows, pivots = lax.fori_loop(jnp.int32(0), count, eliminate, start)
+    return jnp.where(unit, 1, jnp.tril(rows)) * lax.rsqrt(pivots)[:, None]
 
 
 def gradient(logs: Array, features: Array, values: Array, count: Array, K) -> Array:
@@ -160,7 +160,7 @@ def gradient(logs: Array, features: Array, values: Array, count: Array, K) -> Ar
     def warp(log_bend: Array) -> tuple[Array, Array]:
         bend = jnp.exp(log_bend)
         targets, _, spread = _standardised(values, bend, used)
-        return targets, count * jnp.log(spread) + jnp.log1p(bend * abs(values)).sum(where=used)
+        return targets, (jnp.log(spread) + jnp.log1p(bend * abs(values))).sum(where=used)
 
     (targets, _), (by_bend, stretch) = jax.jvp(warp, (logs[-1],), (jnp.ones_like(logs[-1]),))
     weights = _product(_product(factor, targets), factor)
@@ -171,7 +171,10 @@ def gradient(logs: Array, features: Array, values: Array, count: Array, K) -> Ar
     def by_lengths(entry: tuple[Array, Array]) -> Array:
         squared = squared_gaps(entry[0], entry[0])
         return jnp.stack(
-            [_inner(by_distance, squared), _inner(by_entry, squared / (1 + entry[1] * squared) ** 2)]
+            [
+                _inner(by_distance, squared),
+                _inner(by_entry, squared / (1 + entry[1] * squared) ** 2),
+            ]
         )
 
     joint, alone_lengths = lax.map(by_lengths, (features, own.rates[1])).T
@@ -201,25 +204,34 @@ def fitted(logs: Array, features: Array, values: Array, count: Array, steps: Arr
         np.log(np.r_[np.full(2 * n_features, length), others]).astype(logs.dtype)
         for length, others in ((0.01, [1e-3, 1e-3, 1e-7, 0.01]), (100, [100, 100, 2, 50]))
     )
-    adam = optax.adam(lambda step: K["lr"] * (1 - step / (steps + 1)), b1=0.5, b2=0.9)
+    adam = optax.scale_by_adam(b1=0.5, b2=0.9)
 
     def negative_log_prior(logs: Array) -> Array:
         # The length scales of a kernel vary about a mean of their own, which pools the evidence.
         lengths, others = (logs - mode)[:-4].reshape(2, -1), (logs - mode)[-4:]
         common = lengths.mean(1, keepdims=True)
         widths = jnp.stack([K["vw"], K["vw"], K["nw"], K["bw"]])
-        return 0.5 * ((((lengths - common) / K["lw"]) ** 2).sum() + ((common / K["cw"])**2).sum() + ((others / widths) ** 2).sum())
+        return 0.5 * (
+            (((lengths - common) / K["lw"]) ** 2).sum()
+            + ((common / K["cw"]) ** 2).sum()
+            + ((others / widths) ** 2).sum()
+        )
 
-    def step(_: Array, carry: tuple[Array, optax.OptState]) -> tuple[Array, optax.OptState]:
+    def step(turn: Array, carry: tuple[Array, optax.OptState]) -> tuple[Array, optax.OptState]:
         logs, moments = carry
         slope = gradient(logs, features, values, count, K) + jax.grad(negative_log_prior)(logs)
-        change, moments = adam.update(jnp.clip(jnp.nan_to_num(slope), -1e3, 1e3), moments)
-        return jnp.clip(logs + change, least, most), moments
+        # optax raises its decay rates to an integer power.
+        with jax.numpy_dtype_promotion("standard"):
+            change, moments = adam.update(jnp.clip(jnp.nan_to_num(slope), -1e3, 1e3), moments)
+        rate = K["lr"] * (1 - turn.astype(float) / (steps.astype(float) + 1))
+        return jnp.clip(logs - rate * change, least, most), moments
 
-    return lax.fori_loop(0, steps, step, (logs, adam.init(logs)))[0]
+    return lax.fori_loop(jnp.int32(0), steps, step, (logs, adam.init(logs)))[0]
 
 
-def posterior(logs: Array, features: Array, values: Array, count: Array, placed: Array) -> Posterior:
+def posterior(
+    logs: Array, features: Array, values: Array, count: Array, placed: Array
+) -> Posterior:
     """The points from `count` up to `placed` have no value, and only narrow the variance."""
     own, used = Hyperparameters.of(logs), lax.iota(jnp.int32, len(values)) < count
     targets, centre, spread = _standardised(values, own.bend, used)
@@ -235,7 +247,10 @@ def predict(model: Posterior, features: Array, points: Array, K) -> tuple[Array,
     own = model.hyperparameters
     between = covariance(own, points, features)
     explained = _product(_product(between, model.whitening) ** 2, jnp.ones_like(model.weights))
-    variance = jnp.maximum(own.variance - explained, K["floor"] * _JITTER * own.variance) + K["noisy"] * own.noise
+    variance = (
+        jnp.maximum(own.variance - explained, K["floor"] * _JITTER * own.variance)
+        + K["noisy"] * own.noise
+    )
     mean = model.centre + model.spread * _product(between, model.weights)
     return mean, model.spread * jnp.sqrt(variance)
 

@@ -29,7 +29,9 @@ def rays(count: int, n_obj: int, draws: Draws) -> Array:
     # Each face leaves out its own axis, and takes the Kronecker sequence's steps in the others.
     axis = (np.arange(n_obj)[:, None] - face[None]) % n_obj
     spread = (turn[None] * ratio ** -axis.astype(float) % 1).astype(jnp.result_type(float))
-    return jnp.where(axis == 0, 1, jnp.maximum((spread + draws.uniform("shift", (n_obj, 1))) % 1, 1e-4))
+    return jnp.where(
+        axis == 0, 1, jnp.maximum((spread + draws.uniform("shift", (n_obj, 1))) % 1, 1e-4)
+    )
 
 
 def reaches(boxes: Array, directions: Array) -> Array:
@@ -55,17 +57,22 @@ def corners(boxes: Array, hits: Array) -> Array:
     n_obj, n_rays = hits.shape
 
     def widen(turn: Array, corner: Array) -> Array:
-        axis = lax.iota(jnp.int32, n_obj)[:, None] == ((turn + jnp.arange(n_rays)) % n_obj)[None]
+        axis = (
+            lax.iota(jnp.int32, n_obj)[:, None]
+            == ((turn + lax.iota(jnp.int32, n_rays)) % n_obj)[None]
+        )
         sides = boxes[:, :, None]
         blocks = (axis[None] | (sides > corner[None])).all(1, keepdims=True)
         return jnp.where(axis, jnp.where(blocks, sides, 0).max(0, initial=0), corner)
 
-    return lax.fori_loop(0, n_obj, widen, hits * (1 + 1e-5) + 1e-7)
+    return lax.fori_loop(jnp.int32(0), n_obj, widen, hits * (1 + 1e-5) + 1e-7)
 
 
 def probes(directions: Array, covered: Array, depths: int, draws: Draws) -> tuple[Array, Array]:
     """Points beyond the front, (n_obj, rays × depths), and the volume that each stands for."""
-    levels = (jnp.arange(depths)[:, None] + draws.uniform("depth", (depths, len(covered)))) / depths
+    levels = (
+        jnp.arange(depths, dtype=float)[:, None] + draws.uniform("depth", (depths, len(covered)))
+    ) / depths
     beyond = _SHALLOWEST * (_DEEPEST / _SHALLOWEST) ** levels
     along = covered[None] + beyond
     n_obj = len(directions)
