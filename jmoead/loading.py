@@ -1,10 +1,13 @@
 """Finds the user's own problems and algorithms by `file.py:name`."""
 
+import contextlib
 import hashlib
 import importlib.util
 import inspect
+import os
 import re
 import sys
+import time
 import traceback
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,12 +15,16 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from jmoead import algorithms, problems
+from jmoead.changes.code import package_of
 from jmoead.engines.algorithm import Algorithm
 from jmoead.errors import InputError, unknown_name
 from jmoead.evaluation.problem import Problem
 from jmoead.io.files import PathLike, as_path
 
 T = TypeVar("T")
+
+# For each folder with a loaded file: the modules that were there before, and when it was read.
+_folders: dict[Path, tuple[frozenset[str], int]] = {}
 
 
 def names_a_file(spec: str) -> bool:
@@ -137,6 +144,7 @@ def _module(file: Path) -> ModuleType:
     path = file.resolve()
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
+    _forget_edited_modules(path.parent)
     name = _module_name(path)
     if getattr(sys.modules.get(name), "__source__", None) == source:
         return sys.modules[name]
@@ -151,6 +159,32 @@ def _module(file: Path) -> ModuleType:
         raise InputError(describe_failure(error, file) or f"{file}: {error}") from error
     vars(module)["__source__"] = source
     return module
+
+
+def _forget_edited_modules(folder: Path) -> None:
+    """If a module that loading brought in from `folder` was edited, all of them are read again."""
+    now = time.time_ns()
+    earlier, since = _folders.setdefault(folder, (frozenset(sys.modules), now))
+    files, edited = {}, []
+    for name in sys.modules.keys() - earlier:
+        file = getattr(sys.modules[name], "__dict__", {}).get("__file__") or ""
+        if file.startswith(f"{folder}{os.sep}") and file.endswith(".py") and not package_of(name):
+            files[name] = file
+            with contextlib.suppress(OSError):
+                stamps = os.stat(file)
+                edited += [file] * any(
+                    since < t <= now for t in (stamps.st_mtime_ns, stamps.st_ctime_ns)
+                )
+    if not edited:
+        return
+    _folders[folder] = earlier, now
+    for name in files:
+        del sys.modules[name]
+    for file in edited:
+        # Python's bytecode cache misses an edit made within the same second.
+        with contextlib.suppress(OSError):
+            os.remove(importlib.util.cache_from_source(file))
+    importlib.invalidate_caches()
 
 
 def _module_name(path: Path) -> str:

@@ -8,6 +8,7 @@ import pytest
 
 import jmoead
 from jmoead.running.checkpoint.file import Checkpoint
+from jmoead.studies.execution.earlier import take_up
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.reader import read_plan
 from tests import released
@@ -53,27 +54,35 @@ def test_an_optimizer_still_waits_for_the_points_that_it_asked_for(folder):
     assert optimizer.result().evaluations == released.BUDGET
 
 
-def test_a_study_finds_its_runs_and_adds_a_seed_at_their_batch_size(folder):
+def test_a_study_finds_its_runs_and_adds_a_seed(folder):
     import pandas
 
-    stored = pandas.read_csv(folder / "study" / "runs.csv")
-    runs = released.study(folder, seeds=3)
+    stored = pandas.read_csv(folder / "study" / "runs.csv").query("algorithm == 'nsga2'")
+    runs = jmoead.study(released.PLAN, algorithms=["nsga2"], seeds=3, out=folder / "study")
     np.testing.assert_allclose(runs[runs.seed < 2].igd, stored.igd, rtol=1e-4)
-    files = runs.attrs["files"]["auto", "zdt1", 2]
+    files = runs.attrs["files"]["nsga2", "zdt1", 2]
     assert [jmoead.load(file).info["seeds"] for file in files] == [[0, 1], [2]]
-    assert {jmoead.load(file).batch_size for file in files} == {1}
     assert len(list((folder / "study" / "cells").iterdir())) == 2
 
 
-@pytest.mark.parametrize(
-    ("platform", "others", "batch_size"),
-    [("cuda", [], 1), ("cpu", [{"id": "auto", "batch_size": 1, "label": "one"}], 12)],
-)
-def test_old_runs_are_found_on_any_device_unless_another_column_names_them(
-    platform, others, batch_size, folder
-):
-    with jmoead.target(platform):
-        plan = read_plan(released.PLAN | {"algorithms": ["auto", *others]})
-    Store(folder / "study").keep_to_earlier_batches(plan.cells)
-    assert plan.cells[0].algorithm.batch_size == batch_size
-    assert Store(folder / "study").seeds(plan.cells[-1]) == [0, 1]
+def test_the_runs_of_the_first_auto_are_reported_as_older_and_never_reused(folder):
+    import pandas
+
+    out = folder / "study"
+    stored = pandas.read_csv(out / "runs.csv")
+    with pytest.warns(jmoead.RunWarning, match="older revision.*: auto on zdt1.$"):
+        runs = jmoead.study(released.PLAN, seeds=2, out=out, report_only=True)
+    np.testing.assert_allclose(runs.igd, stored.igd, rtol=1e-4)
+    assert "older revision" in (out / "table.md").read_text()
+    plan = read_plan(released.PLAN, {"seeds": 2})
+    take_up(plan.cells, Store(out))
+    assert [Store(out).seeds(cell) for cell in plan.cells] == [[], [0, 1]]
+
+
+def test_an_accelerator_goes_on_at_the_batch_size_that_a_cell_began_with(tmp_path):
+    out = shutil.copytree(released.SAMPLES.with_name("study-v1"), tmp_path / "study")
+    with jmoead.target("cuda"):
+        (cell,) = read_plan(out / "plan.toml").cells
+    assert cell.algorithm.batch_size == 8
+    assert "keeps the batch size of 1" in take_up([cell], Store(out))[0]
+    assert (cell.algorithm.batch_size, Store(out).seeds(cell)) == (1, [0, 1])

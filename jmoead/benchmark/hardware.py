@@ -1,11 +1,9 @@
 """What the rows are measured on."""
 
 import contextlib
-import hashlib
 import os
 import platform
 import subprocess
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +11,7 @@ import jaxlib.version
 import numpy as np
 
 from jmoead.benchmark.tasks import Measurement
+from jmoead.changes.machine import SOURCE, processor
 from jmoead.core.version import __version__
 from jmoead.running.devices import memory
 
@@ -26,10 +25,10 @@ def described() -> Measurement:
         "device": device.device_kind,
         "driver": _driver() if is_gpu else "",
         "runtime": " ".join(device.client.platform_version.split()) if is_gpu else "",
-        "processor": _processor(),
+        "processor": processor().name,
         "precision": jnp.result_type(float).name,
         "XLA_FLAGS": os.environ.get("XLA_FLAGS", ""),
-        "jmoead": f"{__version__}, source {_source_digest()}",
+        "jmoead": f"{__version__}, source {SOURCE[:8]}",
         "jax": f"{jax.__version__}, jaxlib {jaxlib.version.__version__}",
         "numpy": np.__version__,
         "python": platform.python_version(),
@@ -51,17 +50,3 @@ def _driver() -> str:
         answer = subprocess.run(query, capture_output=True, text=True, timeout=20, check=True)
         return answer.stdout.strip().partition("\n")[0]
     return "unknown"
-
-
-def _processor() -> str:
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
-    return platform.machine()
-
-
-def _source_digest() -> str:
-    """An edited checkout keeps its version number, but its rows are another program's."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:8]

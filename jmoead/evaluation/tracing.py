@@ -1,39 +1,30 @@
 """Reads the traced program of a user's function, for what JAX would let pass in silence."""
 
-import dataclasses
-import hashlib
 import re
 from collections.abc import Callable
 from typing import Any
 
 import jax
-import numpy as np
 from jax.extend.core import Literal
 
-from jmoead.errors import InputError, is_key
+from jmoead.changes.fingerprint import Traced
+from jmoead.changes.program import program_of
+from jmoead.errors import InputError
 from jmoead.xla.fusion import equations
 
 # What NumPy and plain Python say of a traced value, in errors of their own types.
 _SYMPTOMS = re.compile(r"unhashable type: .\w*Tracer|JAX arrays are immutable")
-_HIDES_CODE = re.compile("callback|custom_vmap|custom_partitioning|ffi|pallas")
 
 
-@dataclasses.dataclass(frozen=True)
-class Revision:
-    """A user's function that compares by the digest of its program, and if need be by identity."""
-
-    digest: str
-    identity: Any
-    fn: Callable[..., Any] = dataclasses.field(compare=False)
-
-    def __call__(self, *args: Any) -> Any:
-        return self.fn(*args)
+Revision = Traced
 
 
 def says_everything(traced: Any) -> bool:
-    """Whether the program is all there is to the function, with no call back into Python."""
-    names = (equation.primitive.name for equation in equations(traced.jaxpr))
-    return not traced.effects and not any(map(_HIDES_CODE.search, names))
+    return program_of(traced).is_whole
+
+
+def digest_of(traced: Any) -> str:
+    return program_of(traced).digest
 
 
 def freshly_traced(fn: Callable[..., Any], *args: Any) -> Any:
@@ -49,19 +40,6 @@ def freshly_traced(fn: Callable[..., Any], *args: Any) -> Any:
         ) from error
     _check_indices(traced.jaxpr)
     return traced
-
-
-def digest_of(traced: Any) -> str:
-    """Changes with the program's operations, and with any value that it closes over."""
-    digest = hashlib.sha256(re.sub("0x[0-9a-f]+", "", str(traced.jaxpr)).encode())
-    values = list(traced.consts)
-    for equation in equations(traced.jaxpr):
-        values += [operand.val for operand in equation.invars if isinstance(operand, Literal)]
-        for setting in equation.params.values():
-            values += getattr(setting, "consts", ())
-    for value in values:
-        digest.update(np.asarray(jax.random.key_data(value) if is_key(value) else value).tobytes())
-    return digest.hexdigest()
 
 
 def _is_about_tracing(error: BaseException | None) -> bool:

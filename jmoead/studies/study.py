@@ -10,6 +10,7 @@ from typing import Any
 from jmoead.io.files import PathLike, as_path, check_writable
 from jmoead.running.devices.cluster import is_writer
 from jmoead.running.diagnosis import warn
+from jmoead.studies.execution import earlier
 from jmoead.studies.execution.runner import Say, describe, run_cells
 from jmoead.studies.execution.scores import Scores, score_plan
 from jmoead.studies.execution.store import Store
@@ -23,6 +24,7 @@ def study(
     *,
     out: PathLike | None = None,
     progress: bool | None = None,
+    report_only: bool = False,
     **keys: Any,
 ) -> Any:
     """Runs algorithms × problems × seeds, and returns a pandas frame with a row for each run.
@@ -32,6 +34,7 @@ def study(
         out: The folder that keeps the runs, tables and report. A second call with it runs only
             what is missing or changed. None keeps nothing.
         progress: Whether to print each cell and the time left; by default, only to a terminal.
+        report_only: Run nothing, and return what `out` holds, older revisions' runs included.
         **keys: The plan's top-level keys, such as `problems`, `algorithms`, `evaluations` and
             `seeds`, over those of `plan`. A `Problem` or an algorithm may stand for an id.
 
@@ -50,13 +53,15 @@ def study(
     with contextlib.ExitStack() as stack:
         folder = as_path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         store = Store(folder)
-        work = {cell: cell.seeds for cell in checked.cells}
+        work = {} if report_only else {cell: cell.seeds for cell in checked.cells}
         scores, failures = carry_out(checked, work, folder, say)
         if out is not None and is_writer():
             Report(checked, scores, failures).write(folder, store, with_figures=True)
             for cell in scores.cells:
                 key = (cell.label, cell.instance.label, cell.instance.problem.n_obj)
                 files.setdefault(key, []).extend(map(str, store.pieces(cell)))
+    if any(cell.is_older for cell in checked.cells):
+        warn(checked.departure)
     for cell, cause in failures.items():
         warn(f"{cell} failed: {cause}")
     frame = pandas.DataFrame(run_columns(checked, scores))
@@ -69,13 +74,19 @@ def carry_out(
 ) -> tuple[Scores, dict[Cell, str]]:
     """Runs what is missing of `work`. Returns the scores of all stored runs, and the failures."""
     store = Store(folder)
-    for cell in store.keep_to_earlier_batches(plan.cells):
-        say(f"{cell} keeps the batch size of 1 that its stored runs have.")
+    for remark in earlier.take_up(plan.cells, store):
+        say(remark)
     if not is_writer():
         return Scores(), run_cells(work, store, say)
     check_writable(folder / "runs.csv")
+    for cell in plan.cells:
+        earlier.record_origin(cell, store)
     if work:
         say(describe(work, store))
-    failures = run_cells(work, store, say)
+    with contextlib.ExitStack() as stack:
+        for row in {cell.instance for cell in work if cell.has_users_code}:
+            stack.enter_context(row.provenance.running())
+        failures = run_cells(work, store, say)
+    earlier.show_older(plan.cells, {*plan.cells} - {*work}, store)
     say("Scoring.")
     return score_plan(plan, store), failures

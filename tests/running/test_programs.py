@@ -1,7 +1,9 @@
 """What is compiled, and what is kept."""
 
 import collections
+import ctypes
 import os
+import types
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +12,10 @@ import pytest
 
 import jmoead
 from jmoead import Problem, algorithms
+from jmoead.core.pytree import Module
 from jmoead.running.devices import program_files, programs
+from jmoead.running.devices.placement import Placement
+from jmoead.running.provenance import Provenance
 from tests.running.cases import assert_same, de, finish, python
 
 SMALL = algorithms.moead_de(pop_size=8, batch_size=8)
@@ -71,6 +76,56 @@ def test_a_function_defined_again_compiles_nothing_even_when_fused(compiled):
     assert_on_line(solve(line(4), de()), 4)
 
 
+def test_a_users_part_compiles_again_just_when_what_it_reads_has_changed(compiled):
+    where, traces = [0.25], []
+
+    def stage(x, part):
+        return x * part.value()
+
+    class Reads(Module):
+        def value(self):
+            traces.append(1)
+            return where[0]
+
+    def call():
+        placement = Placement(jax.devices()[:1], 1, None, np.inf)
+        return float(placement.call(stage, (np.ones(1, np.float32),), Reads())[0])
+
+    assert [call(), call()] == [0.25, 0.25] and compiled.count("jit(stage)") == 1
+    where[0] = 0.5
+    assert call() == 0.5
+
+
+def test_the_command_replaces_a_truncated_entry_of_jaxs_cache(tmp_path):
+    code = """
+import pathlib, warnings
+from jmoead.cli._machine import use_cache
+warnings.simplefilter("error")
+jax.config.update("jax_compilation_cache_dir", sys.argv[1])
+use_cache()
+jax.jit(lambda x: x + 1)(1)
+(entry,) = pathlib.Path(sys.argv[1]).glob("*-cache")
+size = entry.stat().st_size
+os.truncate(entry, size // 2)
+jax.clear_caches()
+assert jax.jit(lambda x: x + 1)(1) == 2 and entry.stat().st_size > 0.9 * size
+"""
+    finish(python(code, tmp_path))
+
+
+def test_windows_tells_its_memory(monkeypatch):
+    def status(words):
+        assert ctypes.sizeof(words) == words[0] == 64
+        words[1] = 4_000_000
+        return 1
+
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    kernel = types.SimpleNamespace(GlobalMemoryStatusEx=status)
+    monkeypatch.setattr(ctypes, "windll", types.SimpleNamespace(kernel32=kernel), raising=False)
+    with pytest.raises(jmoead.InputError, match="but 3 MB is usable"):
+        jmoead.minimize(line(1), de(pop_size=100_000), evaluations=10**6)
+
+
 def test_functions_that_differ_only_in_a_callback_are_told_apart():
     def calling(k):
         def fn(x):
@@ -88,7 +143,7 @@ def test_a_changed_derivative_is_another_program_for_an_engine_that_takes_it():
         identity = jax.custom_jvp(lambda x: x)
         identity.defjvp(lambda x, dx: (x[0], slope * dx[0]))
         problem = Problem(lambda x: (identity(x[0]), x[1]), [0, 0], [1, 1])
-        return [jax.tree.structure(problem.as_it_is_now(flag)) for flag in (False, True)]
+        return [jax.tree.structure(Provenance(problem).for_compiling(d)) for d in (False, True)]
 
     one, again, other = with_slope(1.0), with_slope(1.0), with_slope(2.0)
     assert one == again and one[0] == other[0] and one[1] != other[1]

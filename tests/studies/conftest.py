@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import jmoead
+from jmoead.engines.configuration import described
 from jmoead.results.result import History
 from jmoead.studies.execution import branches as programs
 from jmoead.studies.execution import runner
@@ -16,7 +17,9 @@ def calls(monkeypatch):
     """
     made = []
 
-    def minimize(problem, algorithm, *, evaluations, seeds, history, records, progress):
+    def minimize(
+        problem, algorithm, *, evaluations, seeds, history, records, progress, checkpoint=None
+    ):
         made.append((algorithm.name, problem.name, list(seeds)))
         eta = algorithm.settings()["mutation_eta"]
         if eta == 13:
@@ -38,10 +41,12 @@ def calls(monkeypatch):
             and History(evaluations=steps, values=dict.fromkeys(history, snapshots)),
             outline=problem.outline,
             algorithm=algorithm.name,
-            pop_size=2,
+            pop_size=algorithm.pop_size,
             batch_size=1,
         )
-        return result.with_info(seeds=list(seeds), stopped="budget", versions={}, device="none")
+        info = {"budget": evaluations, "settings": described(algorithm.settings())}
+        info |= {"precision": "float32", "versions": {}, "device": "none"}
+        return result.with_info(seeds=list(seeds), stopped="budget", **info)
 
     monkeypatch.setattr(runner, "minimize", minimize)
     # A problem that shares its program has no name to list.

@@ -7,7 +7,6 @@ import pytest
 import jmoead
 from jmoead.studies.execution.branches import programs_of
 from jmoead.studies.plan.entries import written_out
-from jmoead.studies.plan.fingerprint import fingerprint
 from jmoead.studies.plan.reader import read_plan
 
 SMALLEST = 'problems = ["zdt1", "zdt3"]\nalgorithms = ["moead-de", "nsga2"]\nevaluations = 3000\n'
@@ -108,15 +107,6 @@ def test_own_code_counts_by_what_it_does(plan, tmp_path):
     assert digests(with_file("# A comment\n" + OWN + "def unused(): pass")) == before
     for old, new in [("SHIFT = 2", "SHIFT = 3"), ("x[0] ** 2", "x[0] ** 4"), ("0.8", "0.9")]:
         assert not set(digests(with_file(OWN.replace(old, new)))) & set(before)
-
-
-def test_fingerprints_see_closures_and_data():
-    def shifted(by):
-        return lambda x: x - by
-
-    assert fingerprint(shifted(np.arange(3))) == fingerprint(shifted(np.arange(3)))
-    assert fingerprint(shifted(np.arange(3))) != fingerprint(shifted(np.arange(1, 4)))
-    assert fingerprint([1, [2]]) != fingerprint([[1], 2])
 
 
 def test_digests_are_the_same_in_another_process(plan, tmp_path):

@@ -1,6 +1,7 @@
 """How much memory a call needs, and how many of its seeds fit at once."""
 
 import contextlib
+import ctypes
 import math
 import os
 from pathlib import Path
@@ -71,6 +72,11 @@ def _host_bytes() -> float:
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(AttributeError, OSError):
+        # Windows' MEMORYSTATUSEX: its own length and the load in one word, then the total memory.
+        status = (ctypes.c_uint64 * 8)(64)
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):  # type: ignore[attr-defined]
+            limits.append(status[1])
     with contextlib.suppress(ImportError):
         import resource
 

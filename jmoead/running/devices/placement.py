@@ -50,6 +50,7 @@ class Placement:
         self.compile_seconds = 0.0
         self._own = PartitionSpec(_AXIS) if sharded == "seeds" else PartitionSpec()
         self._lanes, self._progress = Lanes(tuple(devices), self.mesh, self._own), progress
+        self._met: dict[Any, tuple[str, bool]] = {}
 
     def per_seed(self, tree: Any) -> Any:
         """Arrays with a leading seed axis, padded and on their devices."""
@@ -119,7 +120,9 @@ class Placement:
 
         def find(stage: Stage, own: tuple[Any, ...], *shared: Any) -> Program:
             arguments = self.per_seed(own), shared
-            found.append(programs.program_for(stage, arguments, self._lanes, pool, announce))
+            found.append(
+                programs.program_for(stage, arguments, self._lanes, pool, announce, self._met)
+            )
             return found[-1]
 
         with (

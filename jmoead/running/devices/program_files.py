@@ -4,12 +4,8 @@ Loading one runs its code, so the folder is used only if nobody else can write t
 """
 
 import contextlib
-import dataclasses
-import functools
-import hashlib
 import os
 import pickle
-import platform
 import sys
 import zlib
 from collections.abc import Sequence
@@ -20,25 +16,13 @@ import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
+from jmoead.changes.fingerprint import Fingerprint
+from jmoead.changes.machine import SOURCE, processor
 from jmoead.io.files import replacing
 
 _SWITCH = "JMOEAD_CACHE"
 _MOST_BYTES = 500_000_000
 _SUFFIX = ".program"
-_PLAIN = str, bytes, int, float, type(None), np.dtype
-
-
-class _ForeignError(Exception):
-    """Something that only this process can identify, such as a user's function or class."""
-
-
-def _source_stamp() -> str:
-    files = sorted(Path(__file__).parents[2].rglob("*.py"))
-    return repr([(file.name, (s := file.stat()).st_size, s.st_mtime_ns) for file in files])
-
-
-# Now, because a later edit to the source does not change the code that is running.
-_SOURCE = _source_stamp()
 
 
 def cache_home() -> Path | None:
@@ -51,17 +35,14 @@ def cache_home() -> Path | None:
 
 
 def file_for(key: Any, devices: Sequence[Any]) -> Path | None:
-    """Where this program belongs; None if the cache is off or the program is not all ours."""
+    """Where the program with this key of plain data belongs, or None if the cache is off."""
     if (folder := _folder()) is None:
         return None
-    try:
-        description = _described(key)
-    except _ForeignError:
-        return None
-    hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices], _processor()
-    versions = sys.version, jax.__version__, jax.lib.__version__, np.__version__, _SOURCE
-    whole = repr([description, hardware, versions, os.environ.get("XLA_FLAGS")])
-    return folder / (hashlib.sha256(whole.encode()).hexdigest()[:40] + _SUFFIX)
+    hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
+    versions = sys.version, jax.__version__, jax.lib.__version__, np.__version__, SOURCE
+    # Machine code may use any instruction that the processor has, and a home may be shared.
+    whole = key, hardware, processor().features, versions, os.environ.get("XLA_FLAGS")
+    return folder / (Fingerprint(whole).digest[:40] + _SUFFIX)
 
 
 def load(file: Path, devices: Sequence[Any]) -> Any:
@@ -116,42 +97,3 @@ def _folder() -> Path | None:
         return None
     is_shared = hasattr(os, "getuid") and (found.st_uid != os.getuid() or found.st_mode & 0o022)
     return None if is_shared else folder
-
-
-@functools.cache
-def _processor() -> str:
-    """Machine code may use any instruction that the processor has, and a home may be shared."""
-    with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
-        for line in lines:
-            if line.startswith(("flags", "Features")):
-                return line
-    return platform.node() + platform.machine()
-
-
-def _described(value: Any) -> Any:
-    """`value` as plain data that is the same in every process."""
-    if isinstance(value, _PLAIN):
-        return repr(value)
-    if isinstance(value, jax.tree_util.PyTreeDef):
-        return _described((value.node_data(), value.children()))
-    if isinstance(value, tuple | list):
-        return list(map(_described, value))
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return _described(
-            [type(value), *(getattr(value, f.name) for f in dataclasses.fields(value))]
-        )
-    module, name = (getattr(value, label, "") for label in ("__module__", "__qualname__"))
-    is_ours = str(module).startswith("jmoead.") or value in (
-        tuple,
-        list,
-        dict,
-        type(None),
-        jax.vmap,
-    )
-    if (
-        not is_ours
-        or getattr(sys.modules.get(module), name, value if module == "builtins" else None)
-        is not value
-    ):
-        raise _ForeignError
-    return f"{module}.{name}"

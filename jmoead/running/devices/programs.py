@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jmoead.changes.fingerprint import as_at_first, excuse, of_structure
 from jmoead.running.devices import cluster, program_files
 from jmoead.xla.platform import on_cpu
 
@@ -66,22 +67,28 @@ def program_for(
     lanes: Lanes,
     pool: concurrent.futures.Executor,
     on_compiling: Callable[[], None],
+    met: dict[Any, tuple[str, bool]],
 ) -> Program:
-    """The program for arguments like these: those with a seed axis, then those that are shared."""
+    """The program for arguments like these: those with a seed axis, then those that are shared.
+
+    A user's part is the same class after the data that it reads has changed, so its fingerprint is
+    part of the key. `met` keeps those that one call has taken.
+    """
     leaves, structure = jax.tree.flatten(arguments)
     kinds = tuple(map(_kind, leaves))
-    key = stage, structure, kinds, lanes, _settings()
+    if structure not in met:
+        found = of_structure(structure)
+        met[structure] = as_at_first(found.digest), found.is_ours
+    (code, is_ours), settings = met[structure], _settings()
+    key = stage, structure, code, kinds, lanes, settings
     with _lock:
         if key in _kept:
             _kept.move_to_end(key)
             return _kept[key]
     # Processes may confer while they compile, so they must all do it, and in one order.
     is_alone = cluster.process_count() == 1
-    file = (
-        program_files.file_for((*key[:3], str(lanes.own), key[4]), lanes.devices)
-        if is_alone
-        else None
-    )
+    description = stage, code, repr(kinds), str(lanes.own), settings
+    file = program_files.file_for(description, lanes.devices) if is_alone and is_ours else None
     if file is not None and (stored := program_files.load(file, lanes.devices)) is not None:
         program = Program(stored.out_info, lambda: stored)
     else:
@@ -89,6 +96,7 @@ def program_for(
         # A program out of JAX's own cache would be stored without its code. A new name misses that.
         suffix = "" if file is None else f"__{secrets.token_hex(6)}"
         traced = traced_over_seeds(stage, arguments, lanes, suffix)
+        excuse(code, of_structure(structure).digest)
         program = Program(
             traced.out_info, pool.submit(program_files.compiled, traced.lower(), file).result
         )
@@ -106,6 +114,11 @@ def forget(program: Program) -> None:
     with _lock:
         for key in [key for key, kept in _kept.items() if kept is program]:
             del _kept[key]
+
+
+def forget_all() -> None:
+    with _lock:
+        _kept.clear()
 
 
 def over_seeds(stage: Stage, own: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:

@@ -5,6 +5,7 @@ import contextlib
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -17,6 +18,7 @@ from jmoead.running.diagnosis import warn
 from jmoead.running.history import Snapshot
 from jmoead.running.minimize import minimize
 from jmoead.studies.execution.branches import programs_of
+from jmoead.studies.execution.earlier import record_origin
 from jmoead.studies.execution.forecast import Forecast, duration
 from jmoead.studies.execution.store import SNAPSHOTS, Store
 from jmoead.studies.plan.model import Cell, Work
@@ -64,12 +66,14 @@ def run_cells(work: Work, store: Store, say: Say) -> dict[Cell, str]:
                 seeds = _agreed(work[cell], mine or [])
                 started, outcome = time.perf_counter(), "run by another process"
                 if seeds:
-                    result = _attempt(cell, program.problem, seeds)
+                    if is_writer():
+                        record_origin(cell, store)
+                    result = _attempt(cell, program.problem, seeds, store)
                     seconds = time.perf_counter() - started
                     if isinstance(result, str):
                         failures[cell], outcome = result, f"FAILED: {result}"
                     elif is_writer():
-                        store.add(cell, result, seconds)
+                        _keep(cell, result, seconds, store)
                         outcome = f"{len(seeds)} run{'s' * (len(seeds) > 1)} in {seconds:.1f} s"
             if mine is not None:
                 del left[cell]
@@ -102,8 +106,22 @@ def _agreed(candidates: Sequence[int], chosen: list[int]) -> list[int]:
     return [seed for seed, is_chosen in zip(candidates, mask, strict=True) if is_chosen]
 
 
-def _attempt(cell: Cell, problem: Problem, seeds: list[int]) -> Result | str:
+def _keep(cell: Cell, result: Result, seconds: float, store: Store) -> None:
+    try:
+        store.add(cell, result, seconds)
+    except KeyboardInterrupt:
+        store.add(cell, result, seconds)
+        raise
+
+
+def _attempt(cell: Cell, problem: Problem, seeds: list[int], store: Store) -> Result | str:
     """The cell's result on the host, or one line on why there is none."""
+    options: dict[str, Any] = {}
+    if problem.host:
+        # Each of its evaluations may have taken minutes.
+        options["checkpoint"] = store.checkpoint(cell, seeds)
+        # Earlier cells may have moved a counter that it shares with them.
+        cell.instance.provenance.excuse()
     try:
         with warnings.catch_warnings(record=True) as remarks:
             result = minimize(
@@ -114,6 +132,7 @@ def _attempt(cell: Cell, problem: Problem, seeds: list[int]) -> Result | str:
                 history={SNAPSHOTS: Snapshot()} if cell.snapshots else None,
                 records=cell.snapshots,
                 progress=False,
+                **options,
             )
     except Exception as error:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "

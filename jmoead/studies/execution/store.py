@@ -3,24 +3,26 @@
 import contextlib
 import dataclasses
 import re
-from collections.abc import Iterator, Sequence
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from jmoead.changes.fingerprint import fingerprint
 from jmoead.core.space import Layout
 from jmoead.errors import InputError
 from jmoead.io import storage
 from jmoead.results import result as results
 from jmoead.results.result import Result
+from jmoead.running.diagnosis import warn
 from jmoead.running.history import Snapshot
-from jmoead.studies.plan.fingerprint import fingerprint
 from jmoead.studies.plan.model import Cell
 
 SCORES = storage.Format("cache of scores", 1)
-_PIECES = "seeds-*.npz"
+PIECES = "seeds-*.npz"
 SNAPSHOTS = "objectives"
 """The entry of a result's history that holds its snapshots."""
 
@@ -47,36 +49,30 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self._root = folder / "cells"
         self._infos: dict[Path, dict[str, Any]] = {}
+        self._locks_work: bool | None = None
 
-    def keep_to_earlier_batches(self, cells: Sequence[Cell]) -> list[Cell]:
-        """Lets cells go on with the batch size of 1 that the first release began them with.
+    def folder(self, cell: Cell) -> Path:
+        # Ids and not labels, so that a new label finds the old runs.
+        problem = re.sub(r"[^a-z0-9]+", "-", (cell.instance.problem.name or "").lower())[:40]
+        return self._root / f"{problem.strip('-') or 'problem'}-{cell.digest}"
 
-        Returns:
-            The cells that do. Runs that another cell asks for by name are left to that one.
-        """
-        changed, taken = [], {cell.digest for cell in cells}
-        for cell in cells:
-            if cell.as_first_released is None or any(self._folder(cell).glob(_PIECES)):
-                continue
-            earlier = dataclasses.replace(cell, algorithm=cell.as_first_released)
-            with _advice():
-                paths = () if earlier.digest in taken else self._folder(earlier).glob(_PIECES)
-                headers = [storage.read(p, results.FORMAT, header_only=True).header for p in paths]
-            # Later releases record this setting, and their runs had batch size 1 on purpose.
-            recorded = filter(None, (header["info"].get("settings") for header in headers))
-            if any("whole_generations" not in settings for settings in recorded):
-                cell.algorithm, cell.digest, cell.is_widened = (
-                    earlier.algorithm,
-                    earlier.digest,
-                    False,
-                )
-                changed.append(cell)
-        return changed
+    def folders(self) -> dict[str, dict[str, Path]]:
+        """Those that hold runs, by the two halves of their names."""
+        found: dict[str, dict[str, Path]] = {}
+        for path in sorted(self._root.glob(f"*/{PIECES}")):
+            problem, _, digest = path.parent.name.rpartition("-")
+            found.setdefault(problem, {})[digest] = path.parent
+        return found
+
+    def keep_to_earlier_batches(self, cells: Any) -> Any:
+        import jmoead.studies.execution.earlier as earlier
+
+        return earlier.take_up(cells, self)
 
     def pieces(self, cell: Cell) -> dict[Path, dict[str, Any]]:
         """The cell's files that hold any of its seeds, each with its `Result.info`."""
         found = {}
-        for path in sorted(self._folder(cell).glob(_PIECES)):
+        for path in sorted(self.folder(cell).glob(PIECES)):
             if path not in self._infos:
                 with _advice():
                     info = storage.read(path, results.FORMAT, header_only=True).header["info"]
@@ -101,15 +97,20 @@ class Store:
     def add(self, cell: Cell, result: Result, seconds: float) -> None:
         seeds = result.info["seeds"]
         labels = {"algorithm": cell.label, "problem": cell.instance.label}
-        result = result.with_info(study={**labels, "seconds": seconds})
-        name = f"seeds-{seeds[0]}-{seeds[-1]}-{fingerprint(seeds)[:6]}.npz"
-        (result if cell.keep_x else _without_variables(result)).save(self._folder(cell) / name)
+        result = result.with_info(study={**labels, "seconds": seconds, "revisions": cell.revisions})
+        path = self.folder(cell) / _name("seeds", seeds)
+        (result if cell.keep_x else _without_variables(result)).save(path)
+        self.checkpoint(cell, seeds).unlink(missing_ok=True)
+
+    def checkpoint(self, cell: Cell, seeds: list[int]) -> Path:
+        """Where unfinished runs of these seeds are kept."""
+        return self.folder(cell) / _name("unfinished", seeds)
 
     def discard(self, cell: Cell) -> None:
-        """Deletes every file that holds one of the cell's seeds."""
-        for path in self.pieces(cell):
+        """Deletes every file that holds one of the cell's seeds, and its unfinished runs."""
+        for path in [*self.pieces(cell), *self.folder(cell).glob("unfinished-*.npz")]:
             path.unlink(missing_ok=True)
-            del self._infos[path]
+            self._infos.pop(path, None)
 
     def load(self, cell: Cell, seeds: list[int] | None = None) -> StoredRuns:
         """The runs of these stored seeds, or of all."""
@@ -124,13 +125,13 @@ class Store:
     def scores(self, cell: Cell, digest: str) -> dict[str, np.ndarray]:
         """What `keep_scores` was given with this digest, or nothing."""
         with contextlib.suppress(InputError):
-            header, arrays, _ = storage.read(self._folder(cell) / "scores.npz", SCORES)
+            header, arrays, _ = storage.read(self.folder(cell) / "scores.npz", SCORES)
             if header["digest"] == digest:
                 return arrays
         return {}
 
     def keep_scores(self, cell: Cell, digest: str, arrays: dict[str, np.ndarray]) -> None:
-        storage.write(self._folder(cell) / "scores.npz", SCORES, {"digest": digest}, arrays)
+        storage.write(self.folder(cell) / "scores.npz", SCORES, {"digest": digest}, arrays)
 
     @contextlib.contextmanager
     def claimed(self, cell: Cell, wait: bool) -> Iterator[bool]:
@@ -140,20 +141,35 @@ class Store:
         """
         import filelock
 
-        self._folder(cell).mkdir(parents=True, exist_ok=True)
+        self.folder(cell).mkdir(parents=True, exist_ok=True)
+        if not self._has_locks(self.folder(cell)):
+            yield True
+            return
         with contextlib.ExitStack() as stack:
             try:
-                lock = filelock.FileLock(self._folder(cell) / ".lock")
+                lock = filelock.FileLock(self.folder(cell) / ".lock")
                 stack.enter_context(lock.acquire(blocking=wait))
                 is_ours = True
             except filelock.Timeout:
                 is_ours = False
             yield is_ours
 
-    def _folder(self, cell: Cell) -> Path:
-        # Ids and not labels, so that a new label finds the old runs.
-        problem = re.sub(r"[^a-z0-9]+", "-", (cell.instance.problem.name or "").lower())[:40]
-        return self._root / f"{problem.strip('-') or 'problem'}-{cell.digest}"
+    def _has_locks(self, folder: Path) -> bool:
+        """Asked here, since filelock takes some of the ways to refuse for a lock that is held."""
+        if self._locks_work is None:
+            self._locks_work = True
+            with contextlib.suppress(ImportError), tempfile.TemporaryFile(dir=folder) as file:
+                import fcntl
+
+                try:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except OSError as error:
+                    self._locks_work = False
+                    warn(
+                        f"the file system of {self._root.parent} has no locks ({error.strerror}), "
+                        "so processes cannot share the folder; run one at a time in it"
+                    )
+        return self._locks_work
 
 
 @contextlib.contextmanager
@@ -162,6 +178,10 @@ def _advice() -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{error}, or delete it to have its seeds run again") from None
+
+
+def _name(kind: str, seeds: list[int]) -> str:
+    return f"{kind}-{seeds[0]}-{seeds[-1]}-{fingerprint(seeds)[:6]}.npz"
 
 
 def _runs(result: Result) -> StoredRuns:

@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 
 import jax
 
+from jmoead.changes.fingerprint import fingerprint, of_structure
+from jmoead.changes.revisions import revisions_of
 from jmoead.engines.algorithm import Algorithm
-from jmoead.evaluation.problem import Problem
+from jmoead.evaluation.problem import Problem, is_built_in
+from jmoead.running.provenance import Provenance
 from jmoead.studies.plan.conventions import Conventions
-from jmoead.studies.plan.fingerprint import fingerprint
+from jmoead.studies.plan.digests import Digests, algorithm_digests, problem_digests
 
 
 @dataclasses.dataclass(eq=False)
@@ -19,7 +22,7 @@ class Instance:
 
     Attributes:
         title: The label, with the number of objectives where the label alone is not enough.
-        digest: Identifies the problem's function, bounds and data.
+        digest: Tells it from the plan's other problems, and a built-in one from all others.
         indicators: What any table shows for it.
     """
 
@@ -29,6 +32,10 @@ class Instance:
     digest: str
     conventions: Conventions
     indicators: list[str] = dataclasses.field(default_factory=list)
+
+    @functools.cached_property
+    def provenance(self) -> Provenance:
+        return Provenance(self.problem)
 
 
 @dataclasses.dataclass(eq=False)
@@ -41,6 +48,8 @@ class Cell:
         as_first_released: The algorithm at that release's default batch size, if that differs.
         snapshots: How many times the objectives are kept during a run.
         curves: The indicators that those are scored by.
+        is_older: Whether it shows the runs of an earlier revision of its code.
+        traced: The programs of users' parts, which the cells of a plan share.
     """
 
     label: str
@@ -53,12 +62,40 @@ class Cell:
     as_first_released: Algorithm[Any] | None = None
     snapshots: int = 0
     curves: list[str] = dataclasses.field(default_factory=list)
+    is_older: bool = False
+    traced: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    @property
+    def run(self) -> tuple[Any, ...]:
+        return self.evaluations, self.snapshots, self.keep_x, bool(jax.config.jax_enable_x64)
+
+    @property
+    def revisions(self) -> dict[str, int]:
+        problem = self.instance.problem
+        return revisions_of(self.algorithm, problem.name if is_built_in(problem) else None)
+
+    @functools.cached_property
+    def has_users_code(self) -> bool:
+        is_ours = of_structure(jax.tree.structure(self.algorithm)).is_ours
+        return not (is_ours and is_built_in(self.instance.problem))
+
+    @functools.cached_property
+    def digests(self) -> Digests:
+        """Identify all that a stored run depends on. Labels and seeds are no part of it."""
+        row = self.instance
+        problem = Digests(row.digest, row.digest)
+        if not is_built_in(row.problem):
+            problem = problem_digests(row.provenance, self.algorithm.needs_function)
+        algorithm = algorithm_digests(self.algorithm, row.problem, self.traced)
+        rest = [self.run, *filter(None, [self.revisions])]
+        return Digests(
+            *(fingerprint(*view, *rest) for view in zip(algorithm, problem, strict=True))
+        )
 
     @functools.cached_property
     def digest(self) -> str:
-        """Identifies all that a stored run depends on. Labels and seeds are no part of it."""
-        run = (self.evaluations, self.snapshots, self.keep_x, bool(jax.config.jax_enable_x64))
-        return fingerprint(self.algorithm.replace(name=""), self.instance.digest, run)
+        """Names the folder of its runs, unless they are found under another name."""
+        return self.digests.exact
 
     def __str__(self) -> str:
         return f"{self.label} on {self.instance.title}"
@@ -148,18 +185,33 @@ class StudyPlan:
     tables: list[Table]
     paper: Paper | None = None
 
+    def __post_init__(self) -> None:
+        traced: dict[str, Any] = {}
+        for cell in self.cells:
+            cell.traced = traced
+
     @property
     def cells(self) -> list[Cell]:
         return list(dict.fromkeys(cell for table in self.tables for cell in table.cells.values()))
 
     @property
     def departure(self) -> str:
-        """How the runs differ from the papers' because of the device, or nothing."""
+        """How the runs differ from the papers' or from what the plan would run now, or nothing."""
         labels = dict.fromkeys(cell.label for cell in self.cells if cell.is_widened)
-        return bool(labels) * (
+        widened = bool(labels) * (
             "This departs from the papers, which breed one child at a time: on an accelerator a "
-            f"batch is a whole generation for {', '.join(labels)}."
+            f"batch is a whole generation for {', '.join(labels)}. "
         )
+        rows: dict[str, list[str]] = {}
+        for cell in self.cells:
+            if cell.is_older:
+                rows.setdefault(cell.label, []).append(cell.instance.title)
+        listed = "; ".join(f"{label} on {', '.join(titles)}" for label, titles in rows.items())
+        older = bool(rows) * (
+            "These are runs of an older revision of the code, found by their labels; running the "
+            f"study makes them anew: {listed}."
+        )
+        return (widened + older).strip()
 
     @property
     def indicators(self) -> list[str]:

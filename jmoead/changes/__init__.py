@@ -1,0 +1,1 @@
+"""Tells whether code or data has changed. In doubt, it has."""

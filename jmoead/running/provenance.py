@@ -1,0 +1,132 @@
+"""The code and data that a problem's values come from, as checkpoints and studies record them."""
+
+import contextlib
+import functools
+import sys
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jmoead.changes.fingerprint import Fingerprint, Traced, as_at_first, excuse
+from jmoead.changes.program import Program, program_of
+from jmoead.core.pytree import fields
+from jmoead.evaluation.problem import Problem, is_built_in
+
+_MOST_ROWS = 256
+
+
+class Rows(NamedTuple):
+    """Evaluated flat points, (points, ...), with `f` in the user's sign."""
+
+    x: np.ndarray
+    f: np.ndarray
+    g: np.ndarray
+
+
+class State(NamedTuple):
+    """What Python shows of a problem, without running or tracing it.
+
+    Attributes:
+        source: The digest of its functions and `args`, with all code and data that they reach.
+        data: That of the data in `args`.
+        libraries: The versions of the packages whose objects `args` holds.
+    """
+
+    source: str
+    data: str
+    libraries: str
+
+
+class Provenance:
+    """Each digest is taken once, when it is first needed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.is_running = problem, False
+        self._programs: dict[bool, Program] = {}
+
+    @functools.cached_property
+    def state(self) -> State:
+        return as_at_first(self._state_now())
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All but the functions, and but the fields that are not set."""
+        given = {field.name: getattr(self.problem, field.name) for field in fields(self.problem)}
+        unset = (name for name, value in given.items() if value is None or value is False)
+        left_out = {*unset, *self._functions, "front", "args"}
+        return {name: value for name, value in given.items() if name not in left_out}
+
+    def program(self, differentiated: bool = False) -> Program:
+        """That of a JAX problem's functions, and if asked, of their derivatives too."""
+        if differentiated not in self._programs:
+            problem = self.problem
+            traced = [problem._traced(_with_named_aux)]
+            if problem.repair is not None:
+                traced.append(problem._traced(Problem._repair_point))
+            if differentiated:
+                # An engine that needs the derivative reports its absence better.
+                with contextlib.suppress(Exception):
+                    traced.append(problem._traced(Problem._pulled_back))
+            self._programs[differentiated] = program_of(*traced)
+        return self._programs[differentiated]
+
+    def for_compiling(self, differentiated: bool) -> Problem:
+        """The problem with functions that equal others just if they trace to the same program."""
+        if self.problem.host or is_built_in(self.problem):
+            return self.problem
+        digest, is_whole = self.program(differentiated)
+        return self.problem.replace(
+            **{
+                role: Traced(digest, None if is_whole else fn, fn)
+                for role, fn in self._functions.items()
+            }
+        )
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Takes the digests before the function's first call, and excuses what it then changes."""
+        self.state  # noqa: B018
+        self.is_running = True
+        try:
+            yield
+        finally:
+            self.excuse()
+
+    def excuse(self) -> None:
+        """Takes any change since `state` for the function's own doing, as to a counter or a log."""
+        excuse(self.state, self._state_now())
+
+    def gives(self, rows: Rows) -> bool:
+        """Whether a JAX function still has these values, but for another device's rounding."""
+        if not len(rows.x):
+            return True
+        x, f, g = (np.asarray(array)[:: 1 + len(rows.x) // _MOST_ROWS] for array in rows)
+        now = jax.device_get(jax.jit(lambda p, x: p.evaluate_rows(x, None))(self.problem, x))
+        agrees = np.ones(len(x), bool)
+        # An active constraint is zero, but is rounded like the terms that it is a difference of.
+        for found, stored, least in zip(now, (f, g), (0, 1e-5), strict=True):
+            agrees &= (abs(found - stored) <= 1e-3 * abs(stored).max(0)[None] + least).all(1)
+        # Rounding may move a point across a jump.
+        return bool(agrees.mean() >= 0.9)
+
+    @property
+    def _functions(self) -> dict[str, Any]:
+        given = {field.name: getattr(self.problem, field.name) for field in fields(self.problem)}
+        return {
+            name: v for name, v in given.items() if callable(v) and name not in ("front", "args")
+        }
+
+    def _state_now(self) -> State:
+        source = Fingerprint([self._functions, self.problem.args], ordered=True)
+        data = Fingerprint(self.problem.args, data_only=True)
+        modules = [vars(sys.modules[name]) for name in sorted(filter(None, data.packages))]
+        libraries = [sys.version_info[:2], *(module.get("__version__") for module in modules)]
+        return State(source.digest, data.digest, repr(libraries))
+
+
+def _with_named_aux(problem: Problem, row: Any, key: Any) -> Any:
+    """A program does not hold its outputs' names, so they go in as a constant."""
+    values, aux = problem._evaluate_with_aux(row, key)
+    return values, aux, np.frombuffer(str(jax.tree.structure(aux)).encode(), np.uint8)
