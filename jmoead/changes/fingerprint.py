@@ -34,6 +34,7 @@ _UNREPEATABLE = (
     type(os.environ),
 )
 _OURS = {"builtins", "jmoead", "numpy", "jax", "jaxlib"}
+_VALUES = tuple, frozenset, range, slice, jax.tree_util.PyTreeDef
 _END = object()
 _before_running: dict[Any, Any] = {}
 _structures: dict[Any, "Fingerprint"] = {}
@@ -210,7 +211,11 @@ def _leaf(value: Any) -> list[Any] | None:
 def _may_hold_itself(value: Any) -> bool:
     """The others are taken apart each time, so that it does not matter which of them are shared."""
     kind = value if isinstance(value, type) else type(value)
-    return kind is not tuple and code.package_of(kind.__module__) != "jmoead"
+    return (
+        kind not in _VALUES
+        and not isinstance(value, np.dtype)
+        and code.package_of(kind.__module__) != "jmoead"
+    )
 
 
 def _attributes(value: Any) -> list[tuple[str, Any]]:

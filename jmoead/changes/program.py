@@ -14,7 +14,7 @@ from jmoead.errors import is_key
 from jmoead.xla.fusion import equations
 from jmoead.xla.platform import on_cpu
 
-_HIDES_CODE = re.compile("callback|custom_vmap|custom_partitioning|ffi|pallas")
+_HIDES_CODE = re.compile("callback|custom_partitioning|ffi|pallas")
 _ADDRESS = re.compile("0x[0-9a-f]+")
 
 
@@ -29,10 +29,16 @@ class Program(NamedTuple):
     is_whole: bool
 
 
-def program_of(*traced: Any) -> Program:
-    """From closed jaxprs. It changes with their operations and constants, but not with names."""
-    names = (equation.primitive.name for one in traced for equation in equations(one.jaxpr))
-    is_whole = not any(one.effects for one in traced) and not any(map(_HIDES_CODE.search, names))
+def program_of(*traced: Any, mapped: bool = True) -> Program:
+    """From closed jaxprs. It changes with their operations and constants, but not with names.
+
+    Args:
+        *traced: The jaxprs.
+        mapped: Whether they run under `vmap`, whose custom rules no jaxpr shows.
+    """
+    names = {equation.primitive.name for one in traced for equation in equations(one.jaxpr)}
+    hides = any(_HIDES_CODE.search(name) or (mapped and "custom_vmap" in name) for name in names)
+    is_whole = not hides and not any(one.effects for one in traced)
     digest = hashlib.sha256()
     for piece in _setting(traced):
         digest.update(piece if isinstance(piece, bytes) else f"{piece}\0".encode())

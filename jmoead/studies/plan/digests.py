@@ -68,7 +68,7 @@ def _program(algorithm: Algorithm[Any], problem: Problem) -> Program:
         state = algorithm.init(jax.random.key(0), problem, evaluations=budget)
         return algorithm.result(algorithm.advance(state, problem))
 
-    return program_of(jax.make_jaxpr(run)(algorithm, problem, 0))
+    return program_of(jax.make_jaxpr(run)(algorithm, problem, 0), mapped=False)
 
 
 def _stand_in(problem: Problem) -> Problem:
