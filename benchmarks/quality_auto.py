@@ -7,12 +7,11 @@
     python benchmarks/quality_auto.py ranks     # among this library's algorithms
     python benchmarks/quality_auto.py ablation  # without each of its parts, on tuning problems
 
-Fronts are cached under .cache/quality. Delete its jmoead folder after changing an algorithm.
+Fronts are cached under .cache/quality. Ours are made again after any change to the source.
 """
 
 import argparse
 import functools
-import re
 import sys
 
 import jax
@@ -20,12 +19,14 @@ import jax.numpy as jnp
 import moocore
 import numpy as np
 from jax import lax
-from quality_peers import CACHE, EVALUATIONS, POINTS, SETS, TEST, peer_fronts, problem_of
+from quality_peers import EVALUATIONS, POINTS, SETS, TEST, kept, peer_fronts, problem_of
 from scipy.stats import mannwhitneyu, rankdata
 from tabulate import tabulate
 
 import jmoead
 from jmoead import algorithms, parts
+from jmoead.changes.fingerprint import fingerprint
+from jmoead.changes.machine import SOURCE
 from jmoead.ops.subsets import largest_hypervolume
 
 SEEDS = 10
@@ -78,19 +79,16 @@ def _run(seed, problem, algorithm, evaluations):
     return result.f, result.feasible
 
 
-def fronts(label, algorithm, case, problem, seeds=SEEDS, evaluations=EVALUATIONS):
+def fronts(algorithm, case, problem, seeds=SEEDS, evaluations=EVALUATIONS):
     """The feasible, non-dominated points of each seed's answer."""
-    path = (
-        CACHE / "jmoead" / (re.sub(r"\W+", "-", f"{label} {case} {seeds} {evaluations}") + ".npz")
-    )
-    if not path.exists():
-        runs = (
-            jax.device_get(_run(seed, problem, algorithm, evaluations)) for seed in range(seeds)
-        )
-        path.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(path, *(f[feasible] for f, feasible in runs))
-    with np.load(path) as saved:
-        return [moocore.filter_dominated(f.astype(float)) if len(f) else f for f in saved.values()]
+
+    def run():
+        runs = [_run(seed, problem, algorithm, evaluations) for seed in range(seeds)]
+        return np.array([np.where(np.asarray(rows)[:, None], f, np.nan) for f, rows in runs], float)
+
+    work = fingerprint(SOURCE, algorithm, problem, seeds, evaluations)
+    sets = [f[~np.isnan(f[:, 0])] for f in kept(f"jmoead/{case.replace('/', '-m')}.{work}", run)]
+    return [moocore.filter_dominated(f) if len(f) else f for f in sets]
 
 
 class Box:
@@ -139,7 +137,7 @@ def beside_the_best(box, peers, ours):
 def test_set(options):
     auto, shared, rows = built("auto", pop_size=POINTS), merged(ALIKE), []
     for case, kind in TEST.items():
-        ours = fronts("auto", auto, case, shared.get(case) or problem_of(case))
+        ours = fronts(auto, case, shared.get(case) or problem_of(case))
         peers = peer_fronts(case, options.peer_seeds)
         rows.append([case, kind, *beside_the_best(joint_box(peers), peers, ours)])
     headers = ["Problem", "Kind", "Best peer", "Its hypervolume", "auto, %", "Worst seed, %"]
@@ -153,7 +151,6 @@ def batches(options):
     for case in TEST:
         found = {
             size: fronts(
-                f"auto {size}",
                 algorithms.auto(pop_size=POINTS, batch_size=size),
                 case,
                 shared.get(case) or problem_of(case),
@@ -178,7 +175,7 @@ def batches(options):
 def many(options):
     auto, rows = built("auto", pop_size=POINTS), []
     for case in MANY:
-        ours = fronts("auto", auto, case, problem_of(case))
+        ours = fronts(auto, case, problem_of(case))
         peers = peer_fronts(case, options.peer_seeds)
         rows.append([case, *beside_the_best(true_box(case), peers, ours)])
     headers = ["Problem", "Best peer", "Its hypervolume", "auto, %", "Worst seed, %"]
@@ -191,12 +188,9 @@ def cec(options):
     for (case, problem), best in zip(joined.items(), CEC_BEST, strict=True):
         size, samples = (100, 1000) if problem.n_obj == 2 else (150, 10_000)
         truth, means = problem_of(case).pareto_front(samples), []
-        for label, settings in (
-            ("auto", {"pop_size": size}),
-            ("linked", {"pop_size": 3 * size, **FOR_LINKED_VARIABLES}),
-        ):
+        for settings in ({"pop_size": size}, {"pop_size": 3 * size, **FOR_LINKED_VARIABLES}):
             auto = built("auto", **settings)
-            sets = fronts(f"{label} {size}", auto, case, problem, options.cec_seeds, 300_000)
+            sets = fronts(auto, case, problem, options.cec_seeds, 300_000)
             means.append(np.mean([moocore.igd(Box(f).thinned(f, size), truth) for f in sets]))
         rows.append([case.upper(), f"{best:.5f}", *(_bold(m, m < best) for m in means)])
     headers = ["Problem", "Best of 2009", "auto", "Set for linked variables"]
@@ -212,7 +206,7 @@ def ranks(options):
     found = {}
     for name in names:
         algorithm = built(name, pop_size=POINTS)
-        found[name] = [fronts(name, algorithm, *entry) for entry in joined.items()]
+        found[name] = [fronts(algorithm, *entry) for entry in joined.items()]
         jax.clear_caches()
     boxes = [true_box(case) for case in joined]
     medians = np.array([list(map(Box.median, boxes, found[name])) for name in names])
@@ -255,7 +249,7 @@ def ablation(options):
     boxes = {case: true_box(case) for case in joined}
     volumes = {
         label: [
-            box.volumes(fronts(f"padded {label}", variant, case, joined[case], 2 * SEEDS))
+            box.volumes(fronts(variant, case, joined[case], 2 * SEEDS))
             for case, box in boxes.items()
         ]
         for label, variant in variants().items()

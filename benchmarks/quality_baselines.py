@@ -2,70 +2,43 @@
 
     python benchmarks/quality_baselines.py
 
-pymoo's fronts are kept in .cache/quality_baselines. Its AGE-MOEA needs numba.
+pymoo's fronts are kept in .cache/quality. Its AGE-MOEA needs numba.
 """
-
-from pathlib import Path
 
 import moocore
 import numpy as np
+from pymoo.operators.crossover.sbx import SBX
+from pymoo.operators.mutation.pm import PM
+from pymoo.problems import get_problem
+from quality_peers import EVALUATIONS, POINTS, peer, pymoo_front
 from tabulate import tabulate
 
 import jmoead
 from jmoead import algorithms, problems
-from jmoead.ops.weights import spread_weights
 
-CACHE = Path(__file__).parent.parent / ".cache" / "quality_baselines"
 ALGORITHMS = ("nsga2", "nsga3", "age-moea")
 PROBLEMS = ("zdt1", "zdt3", "dtlz2", "dtlz7")
-POP_SIZE, EVALUATIONS, SEEDS = 100, 25_000, 30
+SEEDS = 30
 
 
-def pymoo_algorithm(name, n_obj):
-    from pymoo.operators.crossover.sbx import SBX
-    from pymoo.operators.mutation.pm import PM
-
+def at_our_settings(name, problem, seed):
+    """pymoo's run on its own implementation of the problem."""
     ours = algorithms.get(name).settings()
-    shared = {
-        "pop_size": POP_SIZE,
-        "crossover": SBX(eta=ours["crossover_eta"], prob=ours["crossover_rate"]),
-        "mutation": PM(eta=ours["mutation_eta"], prob=1.0),
-    }
-    if name == "nsga2":
-        from pymoo.algorithms.moo.nsga2 import NSGA2
-
-        return NSGA2(**shared)
-    if name == "nsga3":
-        from pymoo.algorithms.moo.nsga3 import NSGA3
-
-        return NSGA3(np.array(spread_weights(POP_SIZE, n_obj)), **shared)
-    from pymoo.algorithms.moo.age import AGEMOEA
-
-    return AGEMOEA(**shared)
-
-
-def pymoo_population(name, problem_name, seed):
-    """The objectives of pymoo's last population, (POP_SIZE, n_obj)."""
-    path = CACHE / f"pymoo-{name}-{problem_name}-{seed}.npy"
-    if not path.exists():
-        from pymoo.optimize import minimize
-        from pymoo.problems import get_problem
-
-        ours = problems.get(problem_name)
-        sizes = {"n_var": ours.n_var} | ({"n_obj": ours.n_obj} if ours.n_obj > 2 else {})
-        algorithm = pymoo_algorithm(name, ours.n_obj)
-        run = minimize(
-            get_problem(problem_name, **sizes), algorithm, ("n_eval", EVALUATIONS), seed=seed
-        )
-        CACHE.mkdir(parents=True, exist_ok=True)
-        np.save(path, run.pop.get("F"))
-    return np.load(path)
+    algorithm = peer(
+        name,
+        problem.n_obj,
+        crossover=SBX(eta=ours["crossover_eta"], prob=ours["crossover_rate"]),
+        mutation=PM(eta=ours["mutation_eta"], prob=1.0),
+    )
+    sizes = {"n_var": problem.n_var} | ({"n_obj": problem.n_obj} if problem.n_obj > 2 else {})
+    theirs = get_problem(problem.name, **sizes)
+    return pymoo_front(f"baselines/{problem.name}.{name}.{seed}", theirs, algorithm, seed)
 
 
 def compared(name, problem_name):
-    problem, algorithm = problems.get(problem_name), algorithms.get(name, pop_size=POP_SIZE)
+    problem, algorithm = problems.get(problem_name), algorithms.get(name, pop_size=POINTS)
     result = jmoead.minimize(problem, algorithm, evaluations=EVALUATIONS, seeds=SEEDS)
-    peers = [pymoo_population(name, problem_name, seed) for seed in range(SEEDS)]
+    peers = [at_our_settings(name, problem, seed) for seed in range(SEEDS)]
     theirs, ours = (
         np.median([moocore.igd(f, problem.pareto_front(5000)) for f in fronts])
         for fronts in (peers, np.asarray(result.f, float))

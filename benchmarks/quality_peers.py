@@ -1,4 +1,4 @@
-"""The problems that `auto` is tuned and tested on, and pymoo's fronts for them.
+"""Runs pymoo and keeps runs for the other scripts, and lists `auto`'s tuning and test problems.
 
     python benchmarks/quality_peers.py tuning test
 
@@ -25,6 +25,7 @@ from pymoo.optimize import minimize
 
 import jmoead
 from jmoead import problems
+from jmoead.io.files import replacing
 from jmoead.ops.weights import spread_weights
 
 POINTS, EVALUATIONS = 100, 25_000
@@ -106,21 +107,50 @@ class RoundIntegers(RoundingRepair):
         return np.where(problem.whole, np.round(x), x)
 
 
-def peer(name, wrapped):
-    """A pymoo algorithm with its defaults, and the operators its manual gives for integers."""
-    settings = {"pop_size": POINTS}
+def peer(name, n_obj, **settings):
+    """A pymoo algorithm, with its defaults for all that is not given."""
+    settings |= {"pop_size": POINTS}
+    if name == "nsga3":
+        return NSGA3(np.array(spread_weights(POINTS, n_obj), float), **settings)
+    if name == "age-moea":
+        from pymoo.algorithms.moo.age import AGEMOEA  # It needs numba.
+
+        return AGEMOEA(**settings)
+    return {"nsga2": NSGA2, "sms-emoa": SMSEMOA}[name](**settings)
+
+
+def for_integers(wrapped):
+    """The operators that pymoo's manual gives for integers."""
     if wrapped.whole.all() and (wrapped.xu - wrapped.xl == 1).all():
-        settings |= {
+        return {
             "sampling": BinaryRandomSampling(),
             "crossover": TwoPointCrossover(),
             "mutation": BitflipMutation(),
         }
-    elif wrapped.whole.any():
-        settings |= {"repair": RoundIntegers()}
-        settings |= {"crossover": SBX(prob=1.0, eta=3)} if wrapped.whole.all() else {}
-    if name == "nsga3":
-        return NSGA3(np.asarray(spread_weights(POINTS, wrapped.n_obj), float), **settings)
-    return {"nsga2": NSGA2, "sms-emoa": SMSEMOA}[name](**settings)
+    if wrapped.whole.all():
+        return {"repair": RoundIntegers(), "crossover": SBX(prob=1.0, eta=3)}
+    return {"repair": RoundIntegers()} if wrapped.whole.any() else {}
+
+
+def kept(label, make):
+    """The array that `make` returns, which is made once for each label."""
+    path = CACHE / f"{label}.npy"
+    if not path.exists():
+        began, array = time.process_time(), make()
+        with replacing(path) as file:
+            np.save(file, array)
+        print(f"{label}: {time.process_time() - began:.1f} s", file=sys.stderr, flush=True)
+    return np.load(path)
+
+
+def pymoo_front(label, problem, algorithm, seed, evaluations=EVALUATIONS):
+    """The feasible points of the last population of one run of pymoo's."""
+
+    def run():
+        last = minimize(problem, algorithm, ("n_eval", evaluations), seed=seed).pop
+        return last.get("F")[last.get("CV")[:, 0] <= 0]
+
+    return kept(label, run)
 
 
 def peer_fronts(case, seeds):
@@ -134,15 +164,8 @@ def peer_fronts(case, seeds):
 
 
 def peer_front(case, wrapped, name, seed):
-    path = CACHE / f"{case.replace('/', '-m')}.{name}.{seed}.npy"
-    if not path.exists():
-        began = time.process_time()
-        stop = ("n_eval", EVALUATIONS)
-        final = minimize(wrapped, peer(name, wrapped), stop, seed=seed + 1).pop
-        CACHE.mkdir(parents=True, exist_ok=True)
-        np.save(path, final.get("F")[final.get("CV")[:, 0] <= 0])
-        print(f"{path.stem}: {time.process_time() - began:.1f} s", file=sys.stderr, flush=True)
-    return np.load(path)
+    algorithm = peer(name, wrapped.n_obj, **for_integers(wrapped))
+    return pymoo_front(f"{case.replace('/', '-m')}.{name}.{seed}", wrapped, algorithm, seed + 1)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,11 @@ import platform
 import statistics
 import time
 from importlib import metadata
-from pathlib import Path
 
 import jax
 
 import jmoead
+from jmoead.changes.machine import processor
 
 
 def use_one_core():
@@ -19,12 +19,9 @@ def use_one_core():
 
 
 def hardware():
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     devices = jax.devices()
     return (
-        f"{next(names, platform.machine())}, {os.cpu_count()} cores; "
+        f"{processor().name}, {os.cpu_count()} cores; "
         f"JAX sees {len(devices)} × {devices[0].device_kind}; "
         f"Python {platform.python_version()}, jax {jax.__version__}"
     )
