@@ -11,7 +11,15 @@ import numpy as np
 
 
 class InputError(ValueError):
-    """Bad input. The message is one line that names the cause and the remedy."""
+    """Bad input. The message is one line that names the cause and the remedy.
+
+    Attributes:
+        about: The argument or setting at fault, where one is.
+    """
+
+    def __init__(self, *args: object, about: str | None = None) -> None:
+        super().__init__(*args)
+        self.about = about
 
 
 def is_traced(tree: Any) -> bool:
@@ -29,8 +37,9 @@ def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") 
     nearest = [plain for plain in (typed, *swaps) if plain in spelling]
     nearest = nearest or difflib.get_close_matches(typed, spelling, n=1, cutoff=0.6)
     if nearest:
-        return InputError(f"unknown {kind} {name!r}; did you mean {spelling[nearest[0]]!r}?")
-    return InputError(f"unknown {kind} {name!r}; {hint or 'choose from ' + ', '.join(names)}")
+        hint = f"did you mean {spelling[nearest[0]]!r}?"
+    remedy = hint or "choose from " + ", ".join(names)
+    return InputError(f"unknown {kind} {_brief(name, 100)}; {remedy}", about=str(name))
 
 
 def _plain(name: str) -> str:
@@ -40,24 +49,24 @@ def _plain(name: str) -> str:
 def whole_number(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
     """`value` as an int in [low, high]. A whole float such as 3e5 is accepted."""
     if is_traced(value):
-        raise InputError(f"{name} sets an array's size, so it cannot be traced; pass a Python int")
+        raise _wrong(name, "sets an array's size, so it cannot be traced; pass a Python int")
     number = _scalar(value)
-    if number is None or not math.isfinite(number) or number != int(number):
-        raise InputError(f"{name} must be a whole number, not {_brief(value)}")
+    if number is None or number != int(number):
+        raise _wrong(name, f"must be a whole number, not {_brief(value)}")
     if number < low or (high is not None and number > high):
         limits = f"at least {low}" if high is None else f"between {low} and {high}"
-        raise InputError(f"{name} must be {limits}, not {int(number)}")
+        raise _wrong(name, f"must be {limits}, not {_brief(int(number))}")
     return int(number)
 
 
 def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float in [low, high]."""
     number = _scalar(value)
-    if number is None or not math.isfinite(number):
-        raise InputError(f"{name} must be one finite number, not {_brief(value)}")
+    if number is None:
+        raise _wrong(name, f"must be one finite number, not {_brief(value)}")
     if not low <= number <= high:
         limits = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-        raise InputError(f"{name} must be {limits}, not {number:g}")
+        raise _wrong(name, f"must be {limits}, not {float(number):g}")
     return float(number)
 
 
@@ -66,12 +75,23 @@ def is_key(value: Any) -> bool:
     return isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
 
 
+def _wrong(name: str, complaint: str) -> InputError:
+    # A name may go on to say whose it is, as in "n_var of zdt1".
+    return InputError(f"{name} {complaint}", about=name.partition(" ")[0])
+
+
 def _scalar(value: Any) -> Any:
+    """`value` as one number that a float can hold, or else None."""
     if isinstance(value, np.ndarray | jax.Array) and value.ndim == 0 and not is_key(value):
         value = value.item()
-    return value if isinstance(value, numbers.Real) and not isinstance(value, bool) else None
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        return None
+    try:
+        return value if math.isfinite(value) else None
+    except OverflowError:
+        return None
 
 
-def _brief(value: Any) -> str:
+def _brief(value: Any, most: int = 40) -> str:
     text = " ".join(repr(value).split())
-    return text if len(text) <= 40 else text[:37] + "..."
+    return text if len(text) <= most else text[: most - 3] + "..."
