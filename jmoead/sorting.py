@@ -12,9 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jmoead.errors import is_traced
 from jmoead.ops import crowding as _crowding
 from jmoead.ops import dominance
-from jmoead.ops.inputs import map_sets, per_point, point_sets
+from jmoead.ops.inputs import in_float64, map_sets, on_host, per_point, point_sets
 from jmoead.xla.sharding import within_device
 
 __all__ = ["crowding", "non_dominated", "ranks"]
@@ -68,7 +69,9 @@ def crowding(f: Any, ranks: Any = None, mask: Any = None) -> jax.Array:
     """
     f, mask = point_sets(f, mask)
     fronts = None if ranks is None else per_point("ranks", ranks, f, "iu", "whole numbers")
-    return within_device(_crowding_by_label, f, mask, fronts)
+    if isinstance(f, jax.Array) or is_traced((mask, fronts)):
+        return within_device(_crowding_by_label, f, mask, fronts)
+    return jnp.asarray(in_float64(_crowding_by_label, on_host(f), mask, fronts), float)
 
 
 def _keep_order(f: Any) -> Any:

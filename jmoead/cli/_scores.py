@@ -12,7 +12,8 @@ from jmoead.evaluation.problem import Problem
 from jmoead.indicators import hypervolume_method
 from jmoead.io.reading.fronts import read_reference
 from jmoead.loading import load_problem
-from jmoead.results.scoring import LABELS, Scorer, indicator_id, true_front
+from jmoead.results.scoring import LABELS, Scorer, indicator_id, known_digits, true_front
+from jmoead.studies.report.statistics import mean_and_deviation
 
 
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
@@ -131,23 +132,43 @@ def scorers(
     ]
 
 
-def print_table(chosen: Sequence[Scorer], values: Mapping[str, Any], n_obj: int) -> None:
+def measure(
+    chosen: Sequence[Scorer], f: Any, mask: Any, maximize: Sequence[bool] | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Each indicator's values, and their errors, which are 0 unless they are estimates."""
+    found = {scorer.name: scorer._with_error(f, mask, maximize) for scorer in chosen}
+    return {k: pair[0] for k, pair in found.items()}, {k: pair[1] for k, pair in found.items()}
+
+
+def print_table(
+    chosen: Sequence[Scorer],
+    values: Mapping[str, Any],
+    n_obj: int,
+    errors: Mapping[str, Any] | None = None,
+) -> None:
     """Prints each indicator's value, or its statistics over runs, and then the conventions."""
     runs = np.size(values[chosen[0].name])
     rows = [["", "mean", "std", "median", "best", "worst"]] if runs > 1 else []
+    conventions = []
     for scorer in chosen:
+        error = float(np.max((errors or {}).get(scorer.name, 0)))
+        within = f"; its error is probably under {error:.1e}" * (error > 0)
+        conventions.append(f"{scorer.label}: {scorer.describe(n_obj)}{within}.")
         ordered = np.sort(np.ravel(values[scorer.name]).astype(np.float64))
         best, worst = ordered[[-1, 0] if scorer.higher_is_better else [0, -1]]
         if runs == 1:
-            rows.append([scorer.label, f"{best:.6g}"])
+            rows.append([scorer.label, _number(best, error, 6)])
             continue
-        deviation = f"{ordered.std(ddof=1):.2e}" if np.isfinite(ordered).all() else "-"
-        others = [f"{value:.5g}" for value in (np.median(ordered), best, worst)]
-        rows.append([scorer.label, f"{ordered.mean():.5g}", deviation, *others])
+        mean, deviation = mean_and_deviation(ordered)
+        first, *others = (_number(v, error, 5) for v in (mean, np.median(ordered), best, worst))
+        width = "-" if np.isnan(deviation) else f"{deviation:.2e}"
+        rows.append([scorer.label, first, width, *others])
     print_columns(rows)
-    print()
-    for scorer in chosen:
-        print(f"{scorer.label}: {scorer.describe(n_obj)}.")
+    print("", *conventions, sep="\n")
+
+
+def _number(value: float, error: float, digits: int) -> str:
+    return f"{value:.{known_digits(value, error, digits)}g}"
 
 
 def print_columns(rows: Sequence[Sequence[str]]) -> None:

@@ -2,6 +2,8 @@
 
 Each takes `f` of shape (..., points, n_obj) and gives a value of shape (...), under `jit` and
 `vmap` too. Rows that `mask` leaves out, or that hold a NaN or an infinity, are ignored.
+
+Values that are not traced are scored on the host, and give NumPy float64.
 """
 
 from jmoead.indicators._distances import epsilon, gd, igd, igd_plus, spread

@@ -7,18 +7,21 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jmoead.errors import InputError, is_traced, unknown_name
 from jmoead.ops.dominance import usable
-from jmoead.ops.inputs import frame, map_sets, numbers, on_host, point_sets, rescale
+from jmoead.ops.inputs import frame, in_float64, map_sets, numbers, on_host, point_sets, rescale
 from jmoead.xla.sharding import within_device
 
-# (f, its usable rows, front, its usable rows) -> the value for one set.
-_Measure = Callable[[jax.Array, jax.Array, jax.Array, jax.Array], jax.Array]
+# (f, its usable rows, front, its usable rows, whether to scale first) -> the value for one set.
+_Measure = Callable[[Array, Array, Array, Array, bool], Array]
 # Per objective, one point minus every target -> a cost for every target.
-_Cost = Callable[[list[jax.Array]], jax.Array]
+_Cost = Callable[[list[Array]], Array]
 
 _SPREAD_METHODS = ("generalized", "consecutive")
+# float64 can square the difference of any two numbers between this and its inverse.
+_LARGEST_PLAIN = 1e130
 
 
 def igd(
@@ -29,7 +32,7 @@ def igd(
     normalize: bool = False,
     ideal: Any = None,
     nadir: Any = None,
-) -> jax.Array:
+) -> Any:
     """Inverted generational distance: the mean distance from a front point to the nearest in `f`.
 
     Args:
@@ -55,7 +58,7 @@ def igd_plus(
     normalize: bool = False,
     ideal: Any = None,
     nadir: Any = None,
-) -> jax.Array:
+) -> Any:
     """IGD+ (Ishibuchi et al., 2015): IGD over only the objectives in which a point is worse.
 
     Arguments and result are those of `igd`.
@@ -71,7 +74,7 @@ def gd(
     normalize: bool = False,
     ideal: Any = None,
     nadir: Any = None,
-) -> jax.Array:
+) -> Any:
     """Generational distance: the mean distance from a point of `f` to the nearest in `front`.
 
     Dominated and repeated points count like any other. Arguments and result are those of `igd`.
@@ -87,7 +90,7 @@ def epsilon(
     normalize: bool = False,
     ideal: Any = None,
     nadir: Any = None,
-) -> jax.Array:
+) -> Any:
     """Additive epsilon: the least amount to take off `f` so that it weakly dominates `front`.
 
     It is negative when `f` is better than the front. Arguments and result are those of `igd`.
@@ -104,7 +107,7 @@ def spread(
     ideal: Any = None,
     nadir: Any = None,
     method: str = "generalized",
-) -> jax.Array:
+) -> Any:
     """Spread, (E + sum |d - mean d|) / (E + sum d), as jMetal computes it.
 
     An even set that reaches the front's ends scores 0, and coinciding points score 1. jMetal 4.5
@@ -130,12 +133,14 @@ def spread_method(method: Any) -> str:
 
 def _compare(
     measure: _Measure, f: Any, front: Any, mask: Any, normalize: bool, ideal: Any, nadir: Any
-) -> jax.Array:
+) -> Any:
     front = on_host(numbers("front", front))
     if front.ndim != 2 or not front.size:
         raise InputError(
             f"front must have shape (points, n_obj) with at least one point, not {front.shape}"
         )
+    if not is_traced(front) and not np.isfinite(front).all(axis=1).any():
+        raise InputError("every point of front holds a NaN or an infinity; pass a finite front")
     n_obj = front.shape[1]
     f, mask = point_sets(f, mask, n_obj)
     if f.shape[-1] != n_obj:
@@ -152,44 +157,48 @@ def _compare(
         origin, scale = frame(*_corners(front), n_obj)
     else:
         origin, scale = 0.0, 1.0
-    if not is_traced(front):
-        lowest, _ = _corners(front)
-        origin = origin if isinstance(f, jax.Array) else lowest
-    sets = rescale((f, front), origin, scale)
-    return within_device(functools.partial(_measure_sets, measure), *sets, mask)
+    sets = [rescale(points, origin, scale) for points in (f, front)]
+    if is_traced((sets, mask)):
+        careful = not jax.config.jax_enable_x64
+        return within_device(functools.partial(_measure_sets, measure, careful), *sets, mask)
+    careful = any(map(_is_extreme, sets))
+    return in_float64(functools.partial(_measure_sets, measure, careful), *sets, mask)
+
+
+def _is_extreme(points: np.ndarray) -> bool:
+    sizes = np.abs(points[np.isfinite(points) & (points != 0)])
+    return bool(((sizes > _LARGEST_PLAIN) | (sizes < 1 / _LARGEST_PLAIN)).any())
 
 
 def _corners(front: Any) -> tuple[Any, Any]:
     xp: Any = jnp if is_traced(front) else np
     finite = xp.isfinite(front).all(axis=1, keepdims=True)
-    if xp is np and not finite.any():
-        raise InputError("every point of front holds a NaN or an infinity; pass a finite front")
     return xp.where(finite, front, np.inf).min(axis=0), xp.where(finite, front, -np.inf).max(axis=0)
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _measure_sets(measure: _Measure, f: jax.Array, front: jax.Array, mask: jax.Array) -> jax.Array:
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _measure_sets(measure: _Measure, careful: bool, f: Array, front: Array, mask: Array) -> Array:
     if f.shape[-2] == 0:
         return jnp.full(f.shape[:-2], jnp.inf, f.dtype)
     on_front = usable(front)
     front = jnp.where(on_front[:, None], front, 0)
 
-    def one_set(points: jax.Array, mask: jax.Array) -> jax.Array:
+    def one_set(points: Array, mask: Array) -> Array:
         valid = usable(points, mask)
-        value = measure(jnp.where(valid[:, None], points, 0), valid, front, on_front)
+        value = measure(jnp.where(valid[:, None], points, 0), valid, front, on_front, careful)
         return jnp.where(valid.any(), value, jnp.inf)
 
     return map_sets(one_set, f, mask, width=max(len(front), f.shape[-2]))
 
 
-def _least(cost: _Cost, points: jax.Array, valid: jax.Array, targets: jax.Array) -> jax.Array:
+def _least(cost: _Cost, points: Array, valid: Array, targets: Array) -> Array:
     """For each target, the least cost over the valid points.
 
     A running minimum needs no matrix, and on XLA's CPU it is five times as fast as reducing one.
     """
     columns = targets.T
 
-    def visit(best: jax.Array, row: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
+    def visit(best: Array, row: tuple[Array, Array]) -> tuple[Array, None]:
         point, counts = row
         value = cost([point[k] - columns[k] for k in range(len(columns))])
         return jnp.where(counts & (value < best), value, best), None
@@ -197,77 +206,114 @@ def _least(cost: _Cost, points: jax.Array, valid: jax.Array, targets: jax.Array)
     return jax.lax.scan(visit, jnp.full_like(columns[0], jnp.inf), (points, valid))[0]
 
 
-def _squared(differences: list[jax.Array]) -> jax.Array:
+def _nearest(
+    points: Array,
+    valid: Array,
+    targets: Array,
+    careful: bool,
+    side: Callable[[Array], Array] = jnp.abs,
+    distinct: bool = False,
+) -> Array:
+    """For each target, the Euclidean distance to the nearest valid point.
+
+    Args:
+        careful: Whether to measure in units of each target's least largest difference, found in
+            a pass of its own, so that the squares that matter neither overflow nor vanish.
+        side: How much of a difference counts.
+        distinct: Whether to pass over points that equal the target.
+    """
+
+    def least(cost: _Cost) -> Array:
+        def counted(differences: list[Array]) -> Array:
+            value = cost([side(difference) for difference in differences])
+            return jnp.where(value > 0, value, jnp.inf) if distinct else value
+
+        return _least(counted, points, valid, targets)
+
+    if not careful:
+        return _root(least(_squared))
+    unit = _unit(least(_largest))
+    return unit * _root(least(lambda sides: _squared([length / unit for length in sides])))
+
+
+def _unit(size: Array) -> Array:
+    size = jax.lax.stop_gradient(size)
+    # XLA may multiply by the inverse, which must not vanish either.
+    return jnp.where(size > 0, jnp.minimum(size, 1 / jnp.finfo(size.dtype).tiny), 1)
+
+
+def _squared(differences: list[Array]) -> Array:
     return functools.reduce(jnp.add, [difference * difference for difference in differences])
 
 
-def _squared_excess(differences: list[jax.Array]) -> jax.Array:
-    return _squared([jnp.maximum(difference, 0) for difference in differences])
-
-
-def _squared_unless_equal(differences: list[jax.Array]) -> jax.Array:
-    squared = _squared(differences)
-    return jnp.where(squared > 0, squared, jnp.inf)
-
-
-def _largest(differences: list[jax.Array]) -> jax.Array:
+def _largest(differences: list[Array]) -> Array:
     return functools.reduce(jnp.maximum, differences)
 
 
-def _root(squared: jax.Array) -> jax.Array:
+def _root(squared: Array) -> Array:
     """A square root whose gradient at 0 is 0 and not NaN."""
     return jnp.where(squared > 0, jnp.sqrt(jnp.where(squared > 0, squared, 1)), 0)
 
 
-def _igd(f: jax.Array, valid: jax.Array, front: jax.Array, on_front: jax.Array) -> jax.Array:
-    return _root(_least(_squared, f, valid, front)).mean(where=on_front)
+def _lengths(vectors: Array) -> Array:
+    unit = _unit(jnp.abs(vectors).max(axis=1))
+    return unit * _root(((vectors / unit[:, None]) ** 2).sum(axis=1))
 
 
-def _igd_plus(f: jax.Array, valid: jax.Array, front: jax.Array, on_front: jax.Array) -> jax.Array:
-    return _root(_least(_squared_excess, f, valid, front)).mean(where=on_front)
+def _igd(f: Array, valid: Array, front: Array, on_front: Array, careful: bool) -> Array:
+    return _mean(_nearest(f, valid, front, careful), on_front)
 
 
-def _gd(f: jax.Array, valid: jax.Array, front: jax.Array, on_front: jax.Array) -> jax.Array:
-    return _igd(front, on_front, f, valid)
+def _igd_plus(f: Array, valid: Array, front: Array, on_front: Array, careful: bool) -> Array:
+    return _mean(_nearest(f, valid, front, careful, lambda d: jnp.maximum(d, 0)), on_front)
 
 
-def _epsilon(f: jax.Array, valid: jax.Array, front: jax.Array, on_front: jax.Array) -> jax.Array:
+def _gd(f: Array, valid: Array, front: Array, on_front: Array, careful: bool) -> Array:
+    return _igd(front, on_front, f, valid, careful)
+
+
+def _mean(values: Array, counted: Array) -> Array:
+    unit = _unit(values.max(where=counted, initial=0))
+    return unit * (values / unit).mean(where=counted)
+
+
+def _epsilon(f: Array, valid: Array, front: Array, on_front: Array, careful: bool) -> Array:
     return _least(_largest, f, valid, front).max(where=on_front, initial=-jnp.inf)
 
 
-def _spread(f: jax.Array, valid: jax.Array, front: jax.Array, on_front: jax.Array) -> jax.Array:
-    reach = _root(_least(_squared, f, valid, _extremes(front, on_front))).sum()
-    gaps = _least(_squared_unless_equal, f, valid, f)
+def _spread(f: Array, valid: Array, front: Array, on_front: Array, careful: bool) -> Array:
+    reach = _nearest(f, valid, _extremes(front, on_front), careful).sum()
+    gaps = _nearest(f, valid, f, careful, distinct=True)
     return _spread_ratio(reach, jnp.where(jnp.isfinite(gaps), gaps, 0), valid)
 
 
 def _consecutive_spread(
-    f: jax.Array, valid: jax.Array, front: jax.Array, on_front: jax.Array
-) -> jax.Array:
+    f: Array, valid: Array, front: Array, on_front: Array, careful: bool
+) -> Array:
     points, targets = _lexicographic(f, valid), _lexicographic(front, on_front)
     last, last_target = valid.sum() - 1, on_front.sum() - 1
     ends = jnp.stack([points[0] - targets[0], points[last] - targets[last_target]])
-    gaps = ((jnp.roll(points, -1, axis=0) - points) ** 2).sum(axis=1)
-    return _spread_ratio(_root((ends**2).sum(axis=1)).sum(), gaps, jnp.arange(len(f)) < last)
+    gaps = _lengths(jnp.roll(points, -1, axis=0) - points)
+    return _spread_ratio(_lengths(ends).sum(), gaps, jnp.arange(len(f)) < last)
 
 
-def _lexicographic(points: jax.Array, valid: jax.Array) -> jax.Array:
+def _lexicographic(points: Array, valid: Array) -> Array:
     """The valid rows by f1, then f2 and so on, ahead of the others."""
     return points[jnp.lexsort((*points.T[::-1], ~valid))]
 
 
-def _spread_ratio(reach: jax.Array, squared_gaps: jax.Array, counted: jax.Array) -> jax.Array:
-    gaps = _root(jnp.where(counted, squared_gaps, 0))
+def _spread_ratio(reach: Array, gaps: Array, counted: Array) -> Array:
+    gaps = jnp.where(counted, gaps, 0)
     unevenness = jnp.abs(gaps - gaps.mean(where=counted)).sum(where=counted)
     return jnp.where(gaps.any(), (reach + unevenness) / (reach + gaps.sum()), 1)
 
 
-def _extremes(front: jax.Array, on_front: jax.Array) -> jax.Array:
+def _extremes(front: Array, on_front: Array) -> Array:
     """The front's last point after each of the stable sorts by f1, f2, ...: jMetal's tie rule."""
 
-    def sort_by(order: jax.Array, column: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def sort_by(order: Array, column: Array) -> tuple[Array, Array]:
         order = order[jnp.argsort(column[order], stable=True)]
         return order, order[-1]
 
-    columns = jnp.where(on_front, front.T, -jnp.inf)
+    columns = jnp.where(on_front[None], front.T, -jnp.inf)
     return front[jax.lax.scan(sort_by, jnp.arange(len(front)), columns)[1]]

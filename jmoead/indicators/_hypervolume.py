@@ -1,6 +1,7 @@
 """The hypervolume indicator and its choice of method."""
 
 import functools
+import warnings
 from typing import Any
 
 import jax
@@ -10,18 +11,16 @@ import numpy as np
 from jmoead.errors import InputError, is_traced, unknown_name, whole_number
 from jmoead.indicators._volumes import estimated_volumes, exact_volumes
 from jmoead.ops.dominance import usable
-from jmoead.ops.inputs import (
-    frame,
-    numbers,
-    objective_vector,
-    on_host,
-    point_sets,
-    rescale,
-)
+from jmoead.ops.inputs import frame, in_float64, numbers, objective_vector, point_sets, rescale
 from jmoead.xla.sharding import within_device
 
 _METHODS = ("auto", "exact", "estimate", "moocore")
 _MOST_EXACT_OBJECTIVES = 4
+_MOST_MOOCORE_OBJECTIVES = 31
+# By objectives, the most points for which moocore takes about as long as the estimate.
+_FEW_POINTS = {5: 1000, 6: 150, 7: 60, 8: 40, 9: 25, 10: 20}
+_ALWAYS_FEW = 12
+_TOLERATED_ERROR = 0.02
 
 
 def hypervolume(
@@ -40,29 +39,42 @@ def hypervolume(
         ref: The reference point, shape (n_obj,), or one number for every objective. A point adds
             nothing unless it is below `ref` in every objective.
         mask: Which rows count, shape (..., points). A row with a NaN or an infinity never counts.
-        method: "exact" runs on the device, for up to 4 objectives. "estimate" is a deterministic
-            approximation on the device, for any number. "auto" is exact where it can be. "moocore"
-            is exact for any number, in float64 on the host, so it cannot be traced.
+        method: "exact" takes up to 4 objectives. "estimate" is a deterministic approximation, for
+            any number. "moocore" is exact for up to 31, and cannot be traced. "auto" is "exact"
+            where it can be, and else "estimate", but on the host it leaves small sets to moocore.
         ideal: With `nadir`, scales `f` so that this point becomes 0. `ref` and the result are then
             in the scaled units. Shape (n_obj,).
         nadir: The point that becomes 1.
 
     Returns:
-        Shape (...): a JAX array, or a NumPy one from "moocore". Higher is better, and a set with
-        no usable row scores 0.
+        Shape (...). Higher is better, and a set with no usable row scores 0. On the host it warns
+        if an estimate may be 2% off, or if the value is beyond float64.
     """
+    return hypervolume_and_error(f, ref, mask, method, ideal, nadir)[0]
+
+
+def hypervolume_and_error(
+    f: Any, ref: Any, mask: Any = None, method: str = "auto", ideal: Any = None, nadir: Any = None
+) -> tuple[Any, Any]:
+    """`hypervolume`, and the error that it is unlikely to exceed, which is 0 for an exact value."""
     ref = numbers("ref", ref)
     scale_size = 0 if ideal is None else numbers("ideal", ideal).size
     f, mask = point_sets(f, mask, n_obj=max(2, ref.size, scale_size))
     n_obj = f.shape[-1]
-    method = hypervolume_method(n_obj, method)
-    ref, scale = objective_vector("ref", ref, n_obj), 1.0
+    chosen = hypervolume_method(n_obj, method)
     if ideal is not None or nadir is not None:
-        origin, scale = frame(ideal, nadir, n_obj)
-        ref = origin + scale * ref
-    if method == "moocore":
-        return _by_moocore(f, mask, ref, scale)
-    return within_device(functools.partial(_on_device, method), *rescale((f,), ref, scale), mask)
+        f = rescale(f, *frame(ideal, nadir, n_obj))
+    offsets = rescale(f, objective_vector("ref", ref, n_obj))
+    if not is_traced((offsets, mask)):
+        may_be_exact = method == "auto" and n_obj <= _MOST_MOOCORE_OBJECTIVES
+        few = _FEW_POINTS.get(n_obj, _ALWAYS_FEW) if may_be_exact else 0
+        return _on_host(offsets, mask, few if chosen == "estimate" else np.inf)
+    if chosen == "moocore":
+        raise InputError(
+            "method='moocore' runs on the host, so it cannot be used under jit or vmap; "
+            "call it outside, or use method='auto'"
+        )
+    return within_device(functools.partial(_on_device, chosen), offsets, mask)
 
 
 def hypervolume_method(n_obj: int, method: str = "auto") -> str:
@@ -76,7 +88,14 @@ def hypervolume_method(n_obj: int, method: str = "auto") -> str:
     if method == "exact" and not small:
         raise InputError(
             f"method='exact' handles up to {_MOST_EXACT_OBJECTIVES} objectives, not {n_obj}; "
-            "use 'moocore' for an exact value on the host, or 'estimate'"
+            "use 'moocore' for an exact value on the host, or 'estimate'",
+            about="method",
+        )
+    if method == "moocore" and n_obj > _MOST_MOOCORE_OBJECTIVES:
+        raise InputError(
+            f"method='moocore' handles up to {_MOST_MOOCORE_OBJECTIVES} objectives, not {n_obj}; "
+            "use 'estimate'",
+            about="method",
         )
     if method == "auto":
         return "exact" if small else "estimate"
@@ -84,26 +103,44 @@ def hypervolume_method(n_obj: int, method: str = "auto") -> str:
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _on_device(method: str, offsets: jax.Array, mask: jax.Array) -> jax.Array:
+def _on_device(method: str, offsets: jax.Array, mask: jax.Array) -> tuple[jax.Array, jax.Array]:
+    zeros = jnp.zeros(offsets.shape[:-2], offsets.dtype)
     if offsets.size == 0:
-        return jnp.zeros(offsets.shape[:-2], offsets.dtype)
-    counts = usable(offsets, mask) & (offsets < 0).all(axis=-1)
+        return zeros, zeros
+    counts = usable(offsets, jnp.broadcast_to(mask, offsets.shape[:-1])) & (offsets < 0).all(-1)
     boxes = jnp.where(counts[..., None], -offsets, 0)
-    return exact_volumes(boxes) if method == "exact" else estimated_volumes(boxes)
+    if method == "exact":
+        return exact_volumes(boxes), zeros
+    volumes, errors = jnp.moveaxis(estimated_volumes(boxes), -1, 0)
+    return volumes, volumes * errors
 
 
-def _by_moocore(f: Any, mask: Any, ref: Any, scale: Any) -> Any:
-    if is_traced((f, mask, ref, scale)):
-        raise InputError(
-            "method='moocore' runs on the host, so it cannot be used under jit or vmap; "
-            "call it outside, or use method='auto'"
-        )
+def _on_host(offsets: np.ndarray, mask: Any, most_exact: float) -> tuple[Any, Any]:
+    """Exact for each set with at most `most_exact` points that count, and else estimated."""
     import moocore
 
-    offsets = (on_host(f) - ref) / scale
     counts = (np.isfinite(offsets) & (offsets < 0)).all(axis=-1) & np.asarray(mask, bool)
-    volumes = np.zeros(f.shape[:-2])
-    for index in np.ndindex(volumes.shape):
-        if counts[index].any():
-            volumes[index] = moocore.hypervolume(offsets[index][counts[index]], ref=0.0)
-    return volumes[()]
+    volumes, errors = np.zeros(counts.shape[:-1]), np.zeros(counts.shape[:-1])
+    for index in filter(lambda index: counts[index].any(), np.ndindex(volumes.shape)):
+        if counts[index].sum() > most_exact:
+            estimate = functools.partial(_on_device, "estimate")
+            volumes[index], errors[index] = in_float64(estimate, offsets[index], counts[index])
+            continue
+        points = offsets[index][counts[index]]
+        powers = np.frexp(points.min(axis=0))[1]
+        with np.errstate(over="ignore"):
+            volume = moocore.hypervolume(np.ldexp(points, -powers), ref=0.0)
+            volumes[index] = np.ldexp(volume, powers.sum())
+    is_held = np.isfinite(volumes) & (volumes >= np.finfo(float).tiny)
+    if (counts.any(axis=-1) & ~is_held).any():
+        warnings.warn(
+            "the hypervolume is beyond the range of float64; scale it with ideal and nadir",
+            stacklevel=4,
+        )
+    if (worst := (errors[is_held] / volumes[is_held]).max(initial=0)) > _TOLERATED_ERROR:
+        warnings.warn(
+            f"the estimate of the hypervolume may be {worst:.1%} off; the method 'moocore' is "
+            f"exact for up to {_MOST_MOOCORE_OBJECTIVES} objectives, but can take very long",
+            stacklevel=4,
+        )
+    return volumes[()], errors[()]

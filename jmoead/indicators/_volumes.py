@@ -3,7 +3,10 @@
 A box is a row of non-negative side lengths; a row of zeros is no box.
 """
 
+import functools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +16,11 @@ from jmoead.ops.inputs import map_blocks, map_sets
 
 _DIRECTIONS = 1 << 18
 _BLOCK = 1 << 11
+# The directions fall into this many coarser lattices, whose disagreement measures the error.
+_REPLICATES = 16
+_STANDARD_ERRORS = 2
+# A union that fills less of the cube than this is sampled box by box.
+_LEAST_SHARE = 1 / 32
 # The best of 700 random multipliers by the weighted P2 criterion in 5, 8, 10 and 15 dimensions.
 _MULTIPLIER = 48_411
 
@@ -21,7 +29,28 @@ def exact_volumes(boxes: jax.Array) -> jax.Array:
     """Shape (..., n, m) to (...) for m of 2, 3 or 4, in O(n log n), O(n²) or O(n³) operations."""
     volume = {2: _area, 3: _volume_3d, 4: _volume_4d}[boxes.shape[-1]]
     n, m = boxes.shape[-2:]
-    return map_sets(lambda one: volume(_longest_first(one)), boxes, width=n * n if m == 4 else n)
+
+    def one_set(boxes: jax.Array) -> jax.Array:
+        # Powers of two cost no digit, and keep the products of sides within the type's range.
+        powers = jnp.floor(_log2(jax.lax.stop_gradient(boxes).max(axis=0, keepdims=True)))
+        return _doubled(volume(_longest_first(_doubled(boxes, -powers))), powers.sum())
+
+    return map_sets(one_set, boxes, width=n * n if m == 4 else n)
+
+
+def _log2(sides: jax.Array) -> jax.Array:
+    return jnp.log2(jnp.where(sides > 0, sides, 1))
+
+
+def _doubled(value: jax.Array, times: jax.Array) -> jax.Array:
+    """value × 2^times for whole `times`, in two steps since the power may be out of range."""
+    kind = jnp.finfo(value.dtype)
+    half, bias = jnp.floor(times / 2), kind.maxexp - 1
+    for step in (half, times - half):
+        # Made from its bits, since `exp2` rounds and `ldexp` is slow to compile.
+        bits = (jnp.clip(step, 1 - bias, bias) + bias).astype(f"int{kind.bits}") << kind.nmant
+        value = value * jax.lax.bitcast_convert_type(bits, value.dtype)
+    return value
 
 
 def _longest_first(boxes: jax.Array) -> jax.Array:
@@ -65,36 +94,97 @@ def _volume_4d(boxes: jax.Array) -> jax.Array:
 
 
 def estimated_volumes(boxes: jax.Array) -> jax.Array:
-    """Shape (..., n, m) to (...) for any m, from a fixed set of directions.
+    """Shape (..., n, m) to (..., 2) for any m: the volume, and its likely error as a share of it.
 
     Scaled into the unit cube, the union covers the share t of the ray from the origin through a
     point u to the cube's surface, and so the share t^m of the thin cone around that ray. The
     volume is the mean of t^m over uniform u: the polar form of Deng and Zhang (2019), taken over
     the cube. Unlike counting the u inside the union, this is continuous and never misses a set.
+
+    Few such rays meet a union that fills little of the cube. Then each u is placed in one of the
+    boxes, chosen by volume, and the boxes' total volume is reduced by their overlap along the
+    ray, as in Karp and Luby's estimate. Every term then lies between 1 / n and 1.
     """
-    return map_sets(_estimate, boxes, width=_DIRECTIONS)
+    # One set after another, since under `vmap` both ways would be computed.
+    values = jax.lax.map(_estimate, boxes.reshape(-1, *boxes.shape[-2:]))
+    return values.reshape(*boxes.shape[:-2], 2)
 
 
 def _estimate(boxes: jax.Array) -> jax.Array:
-    m = boxes.shape[1]
-    extent = boxes.max(axis=0)
+    extent = jax.lax.stop_gradient(boxes).max(axis=0, keepdims=True)
     boxes = boxes / jnp.where(extent > 0, extent, 1)
+    shares = _over_the_cube(boxes)
+    is_sparse = (shares.mean() < _LEAST_SHARE) & (extent > 0).all()
+    shares, log_unit = jax.lax.cond(
+        is_sparse, lambda: _over_the_boxes(boxes), lambda: (shares, jnp.zeros_like(shares[0]))
+    )
+    share, power = shares.mean(), _log2(extent).sum() + log_unit
+    volume = _doubled(share * jnp.exp2(power - jnp.floor(power)), jnp.floor(power))
+    relative = jax.lax.stop_gradient(shares / jnp.where(share > 0, share, 1))
+    return jnp.stack([volume, _STANDARD_ERRORS * relative.std(ddof=1) / math.sqrt(_REPLICATES)])
 
-    def block_mean(start: jax.Array) -> jax.Array:
-        u = _cube_points(start + jnp.arange(_BLOCK, dtype=jnp.uint32), m).astype(boxes.dtype)
-        slopes = jax.lax.optimization_barrier(u.max(axis=0) / u)
+
+def _over_the_cube(boxes: jax.Array) -> jax.Array:
+    """Each replicate's value of the union's volume."""
+    m = boxes.shape[1]
+
+    def cone_shares(index: jax.Array) -> jax.Array:
+        slopes = _slopes(_cube_points(index, m).astype(boxes.dtype))
 
         def visit(reach: jax.Array, box: jax.Array) -> tuple[jax.Array, None]:
-            exit_at = box[0] * slopes[0]
-            for k in range(1, m):
-                side = box[k] * slopes[k]
-                exit_at = jnp.where(side < exit_at, side, exit_at)
+            exit_at = _exit(box, slopes)
             return jnp.where(exit_at > reach, exit_at, reach), None
 
-        return (jax.lax.scan(visit, jnp.zeros_like(slopes[0]), boxes)[0] ** m).mean()
+        return jax.lax.scan(visit, jnp.zeros_like(slopes[0]), boxes)[0] ** m
 
-    share = jax.lax.map(block_mean, jnp.arange(0, _DIRECTIONS, _BLOCK, dtype=jnp.uint32)).mean()
-    return share * extent.prod()
+    return _replicates(cone_shares)
+
+
+def _over_the_boxes(boxes: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Each replicate's value of the union's share of the boxes' total volume, and log2 of that."""
+    m, fixed = boxes.shape[1], jax.lax.stop_gradient
+    # Sorted, so that the order of the rows does not matter.
+    boxes = boxes[jnp.argsort(fixed(boxes * jnp.sqrt(jnp.arange(2.0, m + 2))[None]).sum(axis=1))]
+    logs = jnp.log2(fixed(boxes)).sum(axis=1)
+    largest = jnp.where(jnp.isfinite(logs.max()), logs.max(), 0)
+    running = jnp.cumsum(jnp.exp2(logs - largest))
+
+    def unshared(index: jax.Array) -> jax.Array:
+        chosen = jnp.searchsorted(
+            running, (index.astype(boxes.dtype) + 0.5) / _DIRECTIONS * running[-1]
+        )
+        u = _cube_points(index * _MULTIPLIER, m).astype(boxes.dtype)
+        # Along each ray, the chosen box ends at 1.
+        slopes = _slopes(u) / jnp.maximum(
+            fixed(boxes)[chosen].T, jnp.finfo(boxes.dtype).tiny ** 0.5
+        )
+
+        def visit(carry: tuple[jax.Array, jax.Array], box: jax.Array) -> tuple[Any, None]:
+            (most, total), cone = carry, _exit(box, slopes) ** m
+            return (jnp.where(cone > most, cone, most), total + fixed(cone)), None
+
+        most, total = jax.lax.scan(visit, (jnp.zeros_like(slopes[0]),) * 2, boxes)[0]
+        return most / jnp.where(total > 0, total, 1)
+
+    return _replicates(unshared), largest + jnp.log2(jnp.maximum(running[-1], 1))
+
+
+def _slopes(u: jax.Array) -> jax.Array:
+    return jax.lax.optimization_barrier(u.max(axis=0, keepdims=True) / u)
+
+
+def _exit(box: jax.Array, slopes: jax.Array) -> jax.Array:
+    """How far along each ray the box reaches."""
+    sides = (box[k] * slopes[k] for k in range(len(box)))
+    return functools.reduce(lambda least, side: jnp.where(side < least, side, least), sides)
+
+
+def _replicates(terms: Callable[[jax.Array], jax.Array]) -> jax.Array:
+    """The mean of `terms(index)` over each coarser lattice."""
+    count = _DIRECTIONS // _BLOCK
+    block = count * jnp.arange(_BLOCK, dtype=jnp.uint32)
+    means = jax.lax.map(lambda k: terms(k + block).mean(), jnp.arange(count, dtype=jnp.uint32))
+    return means.reshape(-1, _REPLICATES).mean(axis=0)
 
 
 def _cube_points(index: jax.Array, m: int) -> jax.Array:
@@ -105,5 +195,5 @@ def _cube_points(index: jax.Array, m: int) -> jax.Array:
     n = _DIRECTIONS
     strides = np.array([pow(_MULTIPLIER, k, n) for k in range(m)], np.uint32)[:, None]
     shifts = np.array([int(n * math.sqrt(k + 0.3)) % n for k in range(m)], np.uint32)[:, None]
-    cell = (index * strides + shifts) % n
+    cell = (index[None] * strides + shifts) % n
     return jnp.minimum(4 * cell + 1, 4 * (n - cell) - 1)

@@ -1,5 +1,6 @@
 """Checks, scales and batches the point sets that users give to indicators, sorting and plots."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -21,7 +22,7 @@ def numbers(name: str, value: Any) -> Any:
         if value is None or array.dtype.kind in "cSU":
             raise TypeError
         return array if isinstance(array, jax.Array) else array.astype(np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a rectangular array of real numbers") from None
 
 
@@ -92,21 +93,29 @@ def on_host(array: Any) -> Any:
     return array if is_traced(array) else np.asarray(array, np.float64)
 
 
-def rescale(arrays: tuple[Any, ...], origin: Any, scale: Any) -> tuple[Any, ...]:
-    """(array - origin) / scale for each array, in JAX's default float type.
-
-    Host arrays are moved in float64 first, so that a large offset does not eat float32's digits.
-    """
-    if any(isinstance(array, jax.Array) for array in (*arrays, origin, scale)):
-        return _rescale(arrays, origin, scale)
-    dtype = jnp.result_type(float)
-    with np.errstate(over="ignore"):
-        return tuple(((array - origin) / scale).astype(dtype) for array in arrays)
+def rescale(array: Any, origin: Any, scale: Any = 1.0) -> Any:
+    """(array - origin) / scale for each point: in NumPy float64, unless something is traced."""
+    if not is_traced((array, origin, scale)):
+        with np.errstate(over="ignore"):
+            return (on_host(array) - origin) / scale
+    array, origin, scale = (jnp.asarray(given, float) for given in (array, origin, scale))
+    return (array - jnp.broadcast_to(origin, array.shape)) / jnp.broadcast_to(scale, array.shape)
 
 
-@jax.jit
-def _rescale(arrays: tuple[Any, ...], origin: Any, scale: Any) -> tuple[Any, ...]:
-    return tuple((array.astype(float) - origin) / scale for array in arrays)
+def in_float64(fn: Callable[..., Any], *arrays: Any) -> Any:
+    """A JAX function of untraced arrays, computed in float64 on the CPU and given back in NumPy."""
+    device = None
+    # JAX may have been told to use an accelerator alone.
+    with contextlib.suppress(RuntimeError):
+        device = jax.local_devices(backend="cpu")[0]
+    with (
+        jax.enable_x64(True),
+        jax.default_device(device),
+        jax.transfer_guard("allow"),
+        jax.core.eval_context(),
+    ):
+        values = fn(*jax.tree.map(np.asarray, arrays))
+        return jax.tree.map(lambda value: np.array(value)[()], values)
 
 
 def map_sets(fn: Callable[..., jax.Array], f: jax.Array, *rows: Any, width: int) -> jax.Array:

@@ -1,5 +1,6 @@
 """One indicator with everything it needs, so that every table and history scores alike."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Protocol
 
@@ -12,6 +13,7 @@ from jmoead.core.pytree import Module, static
 from jmoead.errors import InputError, is_traced, unknown_name
 from jmoead.evaluation.problem import Problem
 from jmoead.indicators._distances import spread_method
+from jmoead.indicators._hypervolume import hypervolume_and_error
 from jmoead.ops.inputs import numbers, objective_vector, on_host
 
 
@@ -58,6 +60,14 @@ def indicator_id(name: Any) -> str:
     return spelling
 
 
+def known_digits(value: float, error: float, most: int) -> int:
+    """How many significant digits of an estimate to print: down to the first of its error."""
+    if not (0 < error < math.inf and 0 < abs(value) < math.inf):
+        return most
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1
+    return min(max(digits, 1), most)
+
+
 def true_front(problem: Problem, points: int | None = None) -> np.ndarray:
     """The sample that scores use: by default 1000 points for two objectives, 10,000 for more."""
     default = 1000 if problem.n_obj in (2, None) else 10_000
@@ -67,7 +77,8 @@ def true_front(problem: Problem, points: int | None = None) -> np.ndarray:
 class Scorer(Module):
     """An indicator as a pytree. Call it on a `Result`, under `jit` and `vmap` too.
 
-    Every point given here is in the user's sign, as `Result.f` is.
+    Every point given here is in the user's sign, as `Result.f` is. Values that are not traced are
+    scored on the host, in float64.
 
     Args:
         name: "igd", "igd_plus", "gd", "epsilon", "spread" or "hv".
@@ -109,9 +120,11 @@ class Scorer(Module):
         if has_frame != (nadir is not None) or (has_frame and normalize is False):
             raise InputError("ideal and nadir go together, and normalise; pass both or neither")
         if not is_volume and ref is not None:
-            raise InputError(f"ref belongs to the hypervolume; {name} takes a front")
+            raise InputError(f"ref belongs to the hypervolume; {name} takes a front", about="ref")
         if name not in ("hv", "spread") and method != "auto":
-            raise InputError(f"method belongs to the hypervolume and to Spread; {name} has none")
+            raise InputError(
+                f"method belongs to the hypervolume and to Spread; {name} has none", about="method"
+            )
         if front is not None and not isinstance(front, Problem):
             front = _array("front", front)
             if is_volume and ref is None and front.ndim < 2:
@@ -161,22 +174,28 @@ class Scorer(Module):
 
     def of_points(self, f: Any, mask: Any = None, maximize: Sequence[bool] | None = None) -> Any:
         """The value, (...), for objectives (..., points, n_obj) with these directions."""
+        return self._with_error(f, mask, maximize)[0]
+
+    def _with_error(self, f: Any, mask: Any, maximize: Sequence[bool] | None) -> tuple[Any, Any]:
+        """`of_points`, and the error that an estimate is unlikely to exceed."""
         f = _array("f", f)
         n_obj = f.shape[-1]
-        sign = np.where(np.zeros(n_obj, bool) if maximize is None else maximize, -1, 1)
+        flipped = np.broadcast_to(False if maximize is None else maximize, n_obj)
         if self.front is not None and self.front.shape[1] != n_obj:
             raise InputError(
                 f"the points have {n_obj} objectives but {self.front_name} has "
                 f"{self.front.shape[1]}; score against the same problem"
             )
-        front = None if self.front is None else self.front * sign
-        frame = self._frame(front, sign)
-        if self.name == "spread":
-            return indicators.spread(f * sign, front, mask=mask, method=self.method, **frame)
-        if self.name != "hv":
-            return getattr(indicators, self.name)(f * sign, front, mask=mask, **frame)
-        ref = objective_vector("ref", self.ref, n_obj) * (1 if frame else sign)
-        return indicators.hypervolume(f * sign, ref, mask=mask, method=self.method, **frame)
+        f = _minimised(f, flipped)
+        front = None if self.front is None else _minimised(self.front, flipped)
+        frame = self._frame(front, flipped)
+        if self.name == "hv":
+            ref = objective_vector("ref", self.ref, n_obj)
+            ref = ref if frame else _minimised(ref, flipped)
+            return hypervolume_and_error(f, ref, mask, self.method, **frame)
+        options = frame | ({"method": self.method} if self.name == "spread" else {})
+        values = getattr(indicators, self.name)(f, front, mask=mask, **options)
+        return values, np.zeros(values.shape)
 
     def describe(self, n_obj: int) -> str:
         """The conventions in one line, for a table of a problem with `n_obj` objectives."""
@@ -196,7 +215,7 @@ class Scorer(Module):
         method = _METHODS[indicators.hypervolume_method(n_obj, self.method)]
         return f"{method}, reference point {_words(self.ref)}; {units}; higher is better"
 
-    def _frame(self, front: Any, sign: np.ndarray) -> dict[str, Any]:
+    def _frame(self, front: Any, flipped: np.ndarray) -> dict[str, Any]:
         """The minimised points that become 0 and 1, as the indicators' keywords."""
         if self.normalize:
             xp: Any = jnp if is_traced(front) else np
@@ -204,14 +223,24 @@ class Scorer(Module):
             return {"ideal": xp.nanmin(known, axis=0), "nadir": xp.nanmax(known, axis=0)}
         if self.ideal is None:
             return {}
-        ideal = objective_vector("ideal", self.ideal, len(sign)) * sign
-        nadir = objective_vector("nadir", self.nadir, len(sign)) * sign
+        ideal = _minimised(objective_vector("ideal", self.ideal, len(flipped)), flipped)
+        nadir = _minimised(objective_vector("nadir", self.nadir, len(flipped)), flipped)
         if not is_traced((ideal, nadir)) and (nadir < ideal).any():
             raise InputError(
                 f"nadir is better than ideal in objective {(nadir < ideal).argmax() + 1}; "
-                "ideal holds the best values, which are the highest where maximised"
+                "ideal holds the best values, which are the highest where maximised",
+                about="nadir",
             )
         return {"ideal": ideal, "nadir": nadir}
+
+
+def _minimised(points: Any, flipped: np.ndarray) -> Any:
+    xp: Any = jnp if is_traced(points) else np
+    return (
+        xp.where(np.broadcast_to(flipped, points.shape), -points, points)
+        if flipped.any()
+        else points
+    )
 
 
 def _array(name: str, value: Any) -> Any:
@@ -241,5 +270,5 @@ def _point(name: str, value: Any, n_obj: int | None) -> Any:
 
 def _words(point: Any) -> str:
     if np.ndim(point) == 0:
-        return f"{float(point):g} in every objective"
-    return "(" + ", ".join(f"{value:g}" for value in np.asarray(point)) + ")"
+        return f"{float(point):.12g} in every objective"
+    return "(" + ", ".join(f"{value:.12g}" for value in np.asarray(point)) + ")"

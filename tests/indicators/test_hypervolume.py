@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from jmoead import InputError
-from jmoead.indicators import hypervolume, hypervolume_method
+from jmoead.indicators import _hypervolume, hypervolume, hypervolume_method
+from jmoead.indicators._hypervolume import hypervolume_and_error
 
 
 def sphere(seed, *shape):
@@ -39,7 +40,7 @@ def test_masked_batches_equal_moocore(shape):
     expected = np.empty(shape[:2])
     for index in np.ndindex(expected.shape):
         expected[index] = moocore.hypervolume(f[index][mask[index]], ref=0.95)
-    np.testing.assert_allclose(hypervolume(f, 0.95, mask=mask), expected, rtol=3e-6)
+    np.testing.assert_allclose(jax.jit(hypervolume)(f, 0.95, mask=mask), expected, rtol=3e-6)
     np.testing.assert_allclose(hypervolume(f, 0.95, mask=mask, method="moocore"), expected)
 
 
@@ -54,6 +55,37 @@ def test_the_estimate_is_within_a_thousandth_of_the_box(halves):
     estimate, reordered, outside = np.asarray(hypervolume(sets, 1.1 * scale)) / scale.prod()
     assert abs(estimate - exact) < 1e-3 * np.prod(1.1 - f.min(axis=0))
     assert (reordered, outside) == (estimate, 0)
+
+
+def by_inclusion_and_exclusion(boxes):
+    overlaps, signs = boxes[:1], np.ones(1)
+    for box in boxes[1:]:
+        overlaps = np.concatenate([overlaps, np.minimum(overlaps, box), [box]])
+        signs = np.concatenate([signs, -signs, [1]])
+    return overlaps.prod(axis=1) @ signs
+
+
+def test_the_estimate_finds_a_set_that_fills_little_of_its_box():
+    f = np.random.default_rng(0).random((12, 32))
+    exact = by_inclusion_and_exclusion(1.1 - f)
+    (estimate, reordered), (error, _) = hypervolume_and_error(np.stack([f, f[::-1]]), 1.1)
+    assert abs(estimate - exact) < error < 1e-3 * exact
+    assert reordered == estimate
+    assert hypervolume(f[:, :30], 1.1) == pytest.approx(
+        by_inclusion_and_exclusion(1.1 - f[:, :30]), rel=1e-9, abs=0
+    )
+
+
+def test_an_estimate_that_may_be_far_off_says_so(monkeypatch):
+    monkeypatch.setattr(_hypervolume, "in_float64", lambda *_: (2.0, 0.05))
+    with pytest.warns(UserWarning, match="may be 2.5% off"):
+        hypervolume(np.eye(5), 2, method="estimate")
+
+
+@pytest.mark.parametrize("size", [1e-20, 1e20])
+def test_what_float64_cannot_hold_is_said(size):
+    with pytest.warns(UserWarning, match="beyond the range of float64"):
+        hypervolume(np.zeros((1, 20)), size)
 
 
 @pytest.mark.parametrize("method", ["exact", "estimate", "moocore"])
@@ -83,6 +115,7 @@ def test_the_method_is_named():
         (lambda: hypervolume([[1, 2]], 4, mask=[True, True]), r"mask must have shape \(1,\)"),
         (lambda: hypervolume([[1, 2]], 4, method="exakt"), "did you mean 'exact'"),
         (lambda: hypervolume(np.ones((3, 5)), 4, method="exact"), "use 'moocore'"),
+        (lambda: hypervolume(np.eye(40), 4, method="moocore"), "up to 31 objectives, not 40"),
         (lambda: hypervolume([[1, 2]], 4, ideal=0), "ideal and nadir go together"),
         (lambda: hypervolume([[1, 2]], 4, ideal=0, nadir=[1, -1]), "below ideal in objective 1"),
         (lambda: jax.jit(lambda f: hypervolume(f, 4, method="moocore"))(np.eye(2)), "on the host"),

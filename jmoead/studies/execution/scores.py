@@ -13,8 +13,9 @@ from jmoead.studies.plan.fingerprint import fingerprint
 from jmoead.studies.plan.model import Cell, Instance, StudyPlan
 
 _LARGEST_JOINT_FRONT = 10_000
-
 _MOST_SHAPES = 6
+# Raised when the way of scoring changes, so that kept scores are made again.
+_REVISION = 2
 
 
 class Scored(NamedTuple):
@@ -26,6 +27,7 @@ class Scored(NamedTuple):
         values: By indicator, (seeds,).
         steps: The count spent at each snapshot, (seeds, snapshots).
         curves: By indicator, (seeds, snapshots).
+        errors: By indicator, the largest likely error of a value; 0 unless it is an estimate.
     """
 
     seeds: list[int]
@@ -34,6 +36,7 @@ class Scored(NamedTuple):
     values: dict[str, np.ndarray]
     steps: np.ndarray
     curves: dict[str, np.ndarray]
+    errors: dict[str, float]
 
     def costs(self, indicator: str) -> dict[int, float]:
         """Each seed's value, in the sign in which lower is better."""
@@ -95,7 +98,7 @@ def reference_front(row: Instance, cells: list[Cell], store: Store) -> np.ndarra
 def _scored(cell: Cell, measures: dict[str, Measure], reference: str, store: Store) -> Scored:
     # Another process may be adding seeds, so they are read once.
     seeds, names = store.seeds(cell), cell.instance.indicators
-    digest = fingerprint(__version__, reference, seeds, store.stamp(cell))
+    digest = fingerprint(__version__, _REVISION, reference, seeds, store.stamp(cell))
     arrays = store.scores(cell, digest)
     wanted = [(name, "final") for name in names] + [(name, "curve") for name in cell.curves]
     if missing := [(name, kind) for name, kind in wanted if f"{kind}.{name}" not in arrays]:
@@ -108,20 +111,16 @@ def _scored(cell: Cell, measures: dict[str, Measure], reference: str, store: Sto
         for name, kind in missing:
             # A snapshot at a time has the final sets' shape, so nothing more is compiled.
             sets = [runs.f] if kind == "final" else runs.snapshots.swapaxes(0, 1)
-            worst = np.full(len(seeds), 0 if name == "hv" else np.inf)
-            values = np.stack([measures[name](f) if measures else worst for f in sets], axis=1)
-            arrays[f"{kind}.{name}"] = values
+            worst = np.outer([0 if name == "hv" else np.inf, 0], np.ones(len(seeds)))
+            found = [measures[name].with_error(f) if measures else worst for f in sets]
+            arrays[f"{kind}.{name}"], arrays[f"{kind}.{name}.error"] = np.stack(found, axis=-1)
         store.keep_scores(cell, digest, arrays)
     return Scored(
         seeds=seeds,
         evaluations=arrays["evaluations"],
         solved=arrays["solved"],
-        values={name: _as_printed(arrays[f"final.{name}"][:, 0]) for name in names},
+        values={name: arrays[f"final.{name}"][:, 0] for name in names},
         steps=arrays["steps"],
         curves={name: arrays[f"curve.{name}"] for name in cell.curves},
+        errors={name: float(arrays[f"final.{name}.error"].max()) for name in names},
     )
-
-
-def _as_printed(values: np.ndarray) -> np.ndarray:
-    """The float64 with the same shortest decimals, so that tables and `runs.csv` agree."""
-    return values.astype(str).astype(np.float64)

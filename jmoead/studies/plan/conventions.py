@@ -1,6 +1,7 @@
 """How the runs on one problem are scored: the reference front, and each indicator's options."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -75,22 +76,33 @@ class Measure:
         self.is_platemo = options.get("normalize") == _PLATEMO
         if self.is_platemo:
             if name != "hv" or len(options) > 1:
-                raise InputError('normalize = "platemo" is for hv alone, with no other option')
+                raise InputError(
+                    'normalize = "platemo" is for hv alone, with no other option', about="normalize"
+                )
             options = {"ref": 1.0, "normalize": False}
         kind = "hv" if name == "hv_gap" else name
         self.scorer = Scorer(kind, front, front_name=conventions.front_name, **options)
 
     def __call__(self, f: np.ndarray) -> np.ndarray:
         """The values, (...), of sets (..., points, n_obj) whose unusable rows are NaN."""
+        return self.with_error(f)[0]
+
+    def with_error(self, f: np.ndarray) -> np.ndarray:
+        """The values and their errors, which are 0 unless they are estimates, as (2, ...)."""
+        f, maximize = np.asarray(f, np.float64), self.outline.maximize
         f = self._without_dominated(f) if self.non_dominated else f
         if self.is_platemo:
             f, worst = self.outline.flip(f), self.outline.flip(self.front).max(axis=0)
             low = np.fmin.reduce(f, axis=-2, initial=0, keepdims=True)
-            return np.asarray(self.scorer.of_points((f - low) / (_PLATEMO_MARGIN * (worst - low))))
-        values = np.asarray(self.scorer.of_points(f, maximize=self.outline.maximize))
-        if self.name != "hv_gap":
-            return values
-        return np.asarray(self.scorer.of_points(self.front, None, self.outline.maximize)) - values
+            f, maximize = (f - low) / (_PLATEMO_MARGIN * (worst - low)), None
+        values, errors = self.scorer._with_error(f, None, maximize)
+        if self.name == "hv_gap":
+            values, errors = self._whole[0] - values, self._whole[1] + errors
+        return np.stack([values, errors])
+
+    @functools.cached_property
+    def _whole(self) -> tuple[Any, Any]:
+        return self.scorer._with_error(self.front, None, self.outline.maximize)
 
     def describe(self) -> str:
         """The conventions in one line."""
@@ -155,12 +167,15 @@ def _check_points(options: Mapping[str, Given], problem: Problem) -> None:
         if point.shape not in ((), (problem.n_obj,)):
             raise InputError(
                 f"{key} has {point.size} numbers but {problem.name} has {problem.n_obj} "
-                "objectives; give one number, or set it for each problem"
+                "objectives; give one number, or set it for each problem",
+                about=key,
             )
     if "ideal" in points:
         reach = np.broadcast_to(points["nadir"] - points["ideal"], problem.n_obj)
         if (problem.outline.flip(reach) < 0).any():
-            raise InputError("nadir is better than ideal in some objective; swap them")
+            raise InputError(
+                "nadir is better than ideal in some objective; swap them", about="nadir"
+            )
 
 
 def _front(given: Given | None, problem: Problem, folder: Path) -> Any:

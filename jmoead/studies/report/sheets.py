@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from jmoead.results.scoring import known_digits
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.plan.conventions import LABELS
 from jmoead.studies.plan.model import Cell, Paper
@@ -42,13 +43,19 @@ def heading(findings: Findings) -> str:
     return ": ".join(filter(None, [f"Table {name}" if name.isdigit() else name, title]))
 
 
-def number(value: float, indicator: str = "", digits: int = 3) -> str:
-    """A hypervolume of ordinary size in decimals, anything else with an exponent."""
+def number(value: float, indicator: str = "", digits: int = 3, error: float = 0) -> str:
+    """A hypervolume of ordinary size in decimals, anything else with an exponent.
+
+    An estimate stops at the first digit of its `error`.
+    """
     if not math.isfinite(value):
         return "n/a" if math.isnan(value) else str(value)
     if indicator == "hv" and (0.01 <= abs(value) < 1000 or value == 0):
-        return f"{value:.5f}"
-    return re.sub(r"e([+-])0", r"e\1", f"{value:.{digits + 2 * (indicator == 'hv')}e}")
+        decimals = min(-math.floor(math.log10(error)), 5) if error > 0 else 5
+        if decimals >= 0:
+            return f"{value:.{decimals}f}"
+    digits = known_digits(value, error, 1 + digits + 2 * (indicator == "hv"))
+    return re.sub(r"e([+-])0", r"e\1", f"{value:.{digits - 1}e}")
 
 
 def results_sheet(
@@ -58,7 +65,7 @@ def results_sheet(
     table, indicator = findings.table, findings.indicator
     rows = []
     for row in findings.rows:
-        fields = [Field(row.title)]
+        fields = [Field(str(text)) for text in (row.label, row.problem.n_obj, row.problem.n_var)]
         for label in findings.columns:
             if (row, label) not in findings.cells:
                 fields.append(Field("not run"))
@@ -66,7 +73,8 @@ def results_sheet(
             cell, summary = table.cells[row, label], findings.cells[row, label]
             width = "" if math.isnan(summary.width) else f"({number(summary.width, digits=1)})"
             unsolved = int((~scores.cells[cell].solved).sum())
-            words = [number(summary.centre, indicator), width, summary.mark]
+            error = scores.cells[cell].errors[indicator]
+            words = [number(summary.centre, indicator, error=error), width, summary.mark]
             words += [f"[{unsolved} infeasible]"] * bool(unsolved)
             beside = (
                 (_beside(published[cell]), published[cell].verdict) if cell in published else ()
@@ -80,7 +88,7 @@ def results_sheet(
         notes.append(f"Not comparable: {'; '.join(sorted(reasons))}.")
     return Sheet(
         caption=". ".join(filter(None, [heading(findings), caption])),
-        header=["Problem", *findings.columns],
+        header=["Problem", "Objectives", "Variables", *findings.columns],
         rows=rows,
         footer=_footer(findings),
         notes=notes,
@@ -100,7 +108,7 @@ def _footer(findings: Findings) -> list[list[Field]]:
     totals = [[counts[label, mark] for mark in _MARKS] for label in findings.columns]
     if any(map(any, totals)):
         words = ["/".join(map(str, total)) if any(total) else "" for total in totals]
-        footer.append([Field(text) for text in ["/".join(_MARKS), *words]])
+        footer.append([Field(text) for text in ["/".join(_MARKS), "", "", *words]])
     if findings.complete:
         means = {
             "Mean rank": findings.ranks,
@@ -108,7 +116,7 @@ def _footer(findings: Findings) -> list[list[Field]]:
         }
         for name, values in means.items():
             marked = (Field(f"{value:.2f}", bool(value == values.min())) for value in values)
-            footer.append([Field(name), *marked])
+            footer.append([Field(name), Field(""), Field(""), *marked])
     return footer
 
 
