@@ -1,9 +1,11 @@
 """Each expected value is worked out by hand in the test."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
+from scipy.stats import rankdata
 
 from jmoead.studies.report import statistics as st
 
@@ -22,6 +24,8 @@ def test_summaries():
     values = np.array([1.0, 2, 4, 9])
     assert st.mean_and_deviation(values) == pytest.approx((4, math.sqrt((9 + 4 + 0 + 25) / 3)))
     assert st.median_and_iqr(values) == pytest.approx((3, 5.25 - 1.75))
+    for scale in (1e-250, 1e250):
+        assert st.mean_and_deviation(values * scale)[1] / scale == pytest.approx(math.sqrt(38 / 3))
 
 
 @pytest.mark.parametrize("summary", st.SUMMARIES.values())
@@ -44,21 +48,44 @@ def test_rank_sum_of_separate_samples_is_exact():
     assert st.rank_sum(high, low) == (pytest.approx(2 / 70), False)
 
 
-def test_rank_sum_with_ties():
-    # Ranks 1-10 of 20 are two groups of five, and so are 11-20, but the middle two groups merge.
-    first, second = sample(*[1] * 5, *[2] * 5), sample(*[2] * 5, *[3] * 5)
-    u, ties = 25 / 2, (125 - 5) + (1000 - 10) + (125 - 5)
-    variance = 100 / 12 * (21 - ties / (20 * 19))
-    assert st.rank_sum(first, second) == (
-        pytest.approx(two_sided((50 - u - 0.5) / math.sqrt(variance))),
-        True,
-    )
+def enumerated(sums, observed):
+    return min(1, 2 * min(np.mean(sums <= observed), np.mean(sums >= observed)))
+
+
+def test_tied_samples_get_the_p_of_all_their_permutations():
+    assert st.rank_sum(sample(1, 1, 1), sample(INF, INF, INF)) == (pytest.approx(0.1), True)
+    rng = np.random.default_rng(0)
+    for size in rng.integers(1, 8, 30):
+        values = rng.choice([0, 1, 2, 5, INF], 12)
+        ranks = rankdata(values)
+        sums = np.array([sum(chosen) for chosen in itertools.combinations(ranks, size)])
+        found = st.rank_sum(sample(*values[:size]), sample(*values[size:]))
+        assert found.p == pytest.approx(enumerated(sums, ranks[:size].sum()))
+
+        gaps = rng.choice([-INF, -1, 1, 2, INF], 7 + size)
+        ranks = rankdata(np.abs(gaps))
+        sums = (np.arange(2 ** len(gaps))[:, None] >> np.arange(len(gaps)) & 1) @ ranks
+        found = st.signed_rank(sample(*gaps), sample(*np.zeros(len(gaps))))
+        assert found.p == pytest.approx(enumerated(sums, ranks[gaps > 0].sum()))
+
+
+@pytest.mark.parametrize("runs", [30, 1000])
+def test_four_feasible_runs_among_many_prove_nothing(runs):
+    lucky, unsolved = sample(1, 2, 3, 4, *[INF] * (runs - 4)), sample(*[INF] * runs)
+    p = 2 * math.comb(runs, 4) / math.comb(2 * runs, 4)
+    assert st.rank_sum(lucky, unsolved) == (pytest.approx(p), True)
+
+
+def test_large_tied_samples_get_the_normal_approximation():
+    first, second = sample(*[1] * 70, *[2] * 35), sample(*[2] * 35, *[3] * 70)
+    variance = 105**2 / 12 * (211 - 3 * (70**3 - 70) / (210 * 209))
+    p = two_sided((105**2 / 2 - 35**2 / 2 - 0.5) / math.sqrt(variance))
+    assert st.rank_sum(first, second) == (pytest.approx(p, rel=1e-6, abs=0), True)
 
 
 def test_infeasible_runs_rank_last():
     solved, unsolved = sample(*range(10)), sample(*[INF] * 10)
-    variance = 100 / 12 * (21 - (1000 - 10) / (20 * 19))
-    assert st.rank_sum(solved, unsolved) == (pytest.approx(two_sided(49.5 / variance**0.5)), True)
+    assert st.rank_sum(solved, unsolved) == (pytest.approx(2 / math.comb(20, 10)), True)
     assert st.signed_rank(sample(*range(6)), unsolved) == (pytest.approx(2 / 2**6), True)
 
 
@@ -87,12 +114,15 @@ def test_holm():
 
 
 def test_friedman():
-    # Rank sums 4, 8, 12 give 12 / (4·3·4) · 224 − 3·4·4 = 8, and χ² with 2 degrees is exp(−x / 2).
+    # Four problems agree on one of six orders by chance once in 6³ times.
     ranks, p = st.friedman(np.array([[1, 2, 3], [5, 6, INF], [0, 1, 2], [-3, -2, -1]]))
-    assert (ranks.tolist(), p) == ([1, 2, 3], pytest.approx(math.exp(-4)))
-    # Rank sums 2.5, 3.5, 6 give 3.25, divided by 1 − 6 / (2·3·8) for the tie.
-    ranks, p = st.friedman(np.array([[1, 1, 2], [1, 2, 3]]))
-    assert (ranks.tolist(), p) == ([1.25, 1.75, 3], pytest.approx(math.exp(-3.25 / 0.875 / 2)))
+    assert (ranks.tolist(), p) == ([1, 2, 3], pytest.approx(1 / 6**3))
+    # Three agree on the only feasible one of three once in 3² times, where χ² says 0.0498.
+    ranks, p = st.friedman(np.array([[1, INF, INF]] * 3))
+    assert (ranks.tolist(), p) == ([1, 2.5, 2.5], pytest.approx(1 / 9))
+    # Rank sums 38, 40, 42 give 12 / (20·3·4) · 8 = 0.4, and χ² with 2 degrees is exp(−x / 2).
+    costs = np.array([[1, 2, 3]] * 11 + [[3, 2, 1]] * 9)
+    assert st.friedman(costs)[1] == pytest.approx(math.exp(-0.4 / 2))
     assert st.friedman(np.full((3, 3), INF))[1] == 1
     assert math.isnan(st.friedman(np.array([[1, 2], [1, 2]]))[1])
 

@@ -5,6 +5,7 @@ last and is never dropped.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,10 @@ Sample = Mapping[int, float]
 """One value for each seed."""
 
 BETTER, WORSE, SIMILAR = "+", "−", "≈"
+# With ties, p-values are counted exactly up to this many runs outside the largest tie.
+_MOST_EXACT_RUNS = 120
+_MOST_PERMUTED_PROBLEMS = 15
+_PERMUTATIONS = 9999
 
 
 class Outcome(NamedTuple):
@@ -26,7 +31,12 @@ class Outcome(NamedTuple):
 def mean_and_deviation(values: np.ndarray) -> tuple[float, float]:
     """The mean and the sample standard deviation, which is NaN for one value or an infinite one."""
     known = len(values) > 1 and np.isfinite(values).all()
-    return float(np.mean(values)), float(np.std(values, ddof=1)) if known else np.nan
+    if not known:
+        return float(np.mean(values)), np.nan
+    # A hypervolume of many objectives may be too large or too small to square.
+    power = np.frexp(np.abs(values).max())[1]
+    scaled = np.ldexp(values, -power)
+    return float(np.ldexp(scaled.mean(), power)), float(np.ldexp(scaled.std(ddof=1), power))
 
 
 def median_and_iqr(values: np.ndarray) -> tuple[float, float]:
@@ -43,14 +53,27 @@ def _quantile(ordered: np.ndarray, share: float) -> float:
 
 
 def rank_sum(first: Sample, second: Sample) -> Outcome:
-    """Wilcoxon's rank-sum test, with SciPy's corrections for ties and continuity."""
+    """Wilcoxon's rank-sum test: SciPy's, or with ties the exact permutation test."""
     from scipy import stats
 
     a, b = list(first.values()), list(second.values())
-    if len({*a, *b}) == 1:
-        return Outcome(1.0, False)
-    test = stats.mannwhitneyu(a, b)
-    return Outcome(float(test.pvalue), bool(test.statistic < len(a) * len(b) / 2))
+    ranks = (2 * stats.rankdata(a + b)).astype(int)
+    lower = bool(ranks[: len(a)].mean() < ranks[len(a) :].mean())
+    levels, sizes = np.unique(ranks, return_counts=True)
+    if sizes.max() == 1 or len(ranks) - sizes.max() > _MOST_EXACT_RUNS:
+        return Outcome(float(stats.mannwhitneyu(a, b).pvalue), lower)
+    # Counted from the largest tie, whose runs then add nothing to a sum of ranks.
+    ranks -= levels[sizes.argmax()]
+    rest = ranks[ranks != 0]
+    least = rest[rest < 0].sum()
+    # ways[j, s]: how many choices of j among the rest have the sum least + s.
+    ways = np.zeros((min(len(a), len(rest)) + 1, np.abs(rest).sum() + 1))
+    ways[0, -least] = 1
+    for rank in rest:
+        ways[1:] += np.roll(ways[:-1], rank, axis=1)
+    every = math.comb(len(ranks), len(a))
+    fillings = [math.comb(sizes.max(), len(a) - j) / every for j in range(len(ways))]
+    return Outcome(_two_sided(fillings @ ways, ranks[: len(a)].sum() - least), lower)
 
 
 def signed_rank(first: Sample, second: Sample) -> Outcome:
@@ -58,10 +81,19 @@ def signed_rank(first: Sample, second: Sample) -> Outcome:
     from scipy import stats
 
     gaps = np.array([first[s] - second[s] for s in first if s in second and first[s] != second[s]])
-    if len(gaps) < 2:
-        return Outcome(1.0, bool(gaps.sum() < 0))
-    ranks = np.sign(gaps) * stats.rankdata(np.abs(gaps))
-    return Outcome(float(stats.wilcoxon(ranks).pvalue), bool(ranks.sum() < 0))
+    ranks = (2 * stats.rankdata(np.abs(gaps))).astype(int)
+    signed = np.sign(gaps) * ranks
+    if len(gaps) > _MOST_EXACT_RUNS:
+        return Outcome(float(stats.wilcoxon(signed).pvalue), bool(signed.sum() < 0))
+    chances = np.zeros(ranks.sum() + 1)
+    chances[0] = 1
+    for rank in ranks:
+        chances = (chances + np.roll(chances, rank)) / 2
+    return Outcome(_two_sided(chances, ranks[gaps > 0].sum()), bool(signed.sum() < 0))
+
+
+def _two_sided(chances: np.ndarray, observed: int) -> float:
+    return min(1.0, 2 * float(min(chances[: observed + 1].sum(), chances[observed:].sum())))
 
 
 Test = Callable[[Sample, Sample], Outcome]
@@ -102,12 +134,26 @@ def performance_scores(
 def friedman(costs: np.ndarray) -> tuple[np.ndarray, float]:
     """Mean ranks over the rows of (problems, algorithms), 1 being best, and Friedman's p-value.
 
-    The p-value is NaN with fewer than three algorithms or two problems.
+    The p-value is NaN with fewer than three algorithms or two problems. With few problems it is
+    from a permutation test, since χ² is then far off.
     """
     from scipy import stats
 
     ranks = stats.rankdata(costs, axis=1)
+    means, telling = ranks.mean(axis=0), ranks[(ranks != ranks[:, :1]).any(axis=1)]
     if ranks.shape[0] < 2 or ranks.shape[1] < 3:
-        return ranks.mean(axis=0), np.nan
-    all_tied = (ranks == ranks[:, :1]).all()
-    return ranks.mean(axis=0), 1.0 if all_tied else float(stats.friedmanchisquare(*ranks.T).pvalue)
+        return means, np.nan
+    if len(telling) < 2:
+        return means, 1.0
+    if len(telling) > _MOST_PERMUTED_PROBLEMS:
+        return means, float(stats.friedmanchisquare(*telling.T).pvalue)
+    test = stats.permutation_test(
+        list(telling.T),
+        lambda *columns, axis: sum(column.sum(axis=axis) ** 2 for column in columns),
+        permutation_type="samples",
+        vectorized=True,
+        n_resamples=_PERMUTATIONS,
+        alternative="greater",
+        random_state=0,
+    )
+    return means, float(test.pvalue)
