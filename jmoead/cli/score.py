@@ -3,11 +3,13 @@
 FILE holds a row for each point: CSV or other text, .xlsx, .npy, .npz, .mat or JSON.
 
   jmoead score FUN.tsv --ref 4,4
+  jmoead score runs.dat.xz --ref 4,4 --sets
   jmoead score front.csv --problem zdt1 --json
 """
 
 import argparse
 import json
+import os
 import warnings
 import zipfile
 from typing import Any, NamedTuple
@@ -19,7 +21,7 @@ from jmoead.cli import _machine, _scores
 from jmoead.cli._parser import words
 from jmoead.errors import InputError, unknown_name
 from jmoead.evaluation.problem import Problem
-from jmoead.io.reading.fronts import read_front
+from jmoead.io.reading.fronts import Front, read_front
 from jmoead.results.result import load
 from jmoead.results.scoring import LABELS
 
@@ -29,7 +31,9 @@ class _Points(NamedTuple):
     usable: np.ndarray
     columns: list[str]
     maximize: tuple[bool, ...] | None
-    ignored: int
+    left_out: dict[str, int]
+    # How many sets were taken together as one.
+    pooled: int = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,6 +60,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="whether a first row of numbers is a header",
     )
+    reading.add_argument(
+        "--sets",
+        action="store_true",
+        help="score each set that empty lines, comments or a run column set apart",
+    )
+    reading.add_argument(
+        "--keep-infeasible", action="store_true", help="disregard columns such as g1 and cv"
+    )
     _scores.add_arguments(parser, "all with a reference front, else hv", "--normalize")
     _scores.add_problem_arguments(parser)
 
@@ -78,7 +90,7 @@ def _score(args: argparse.Namespace) -> None:
         _scores.check_scorable_without_front(args, names, "scoring")
     maximize = _directions(args.maximize, points.columns) if args.maximize else points.maximize
     scorers = _scores.scorers(args, names, front, front_name, n_obj)
-    values = {s.name: np.asarray(s.of_points(points.f, points.usable, maximize)) for s in scorers}
+    values, errors = _scores.measure(scorers, points.f, points.usable, maximize)
     if "hv" in values and not values["hv"].any():
         warnings.warn(
             "no point is better than the reference point in every objective, so the hypervolume "
@@ -88,9 +100,13 @@ def _score(args: argparse.Namespace) -> None:
     maximized = [name for k, name in enumerate(points.columns) if maximize and maximize[k]]
     if args.json:
         report = {name: np.where(np.isfinite(v), v, None).tolist() for name, v in values.items()}  # type: ignore[call-overload]
+        if np.any(errors.get("hv")):
+            report["hv_error"] = np.nan_to_num(errors["hv"]).tolist()
         report |= {
             "points": points.usable.sum(axis=-1).tolist(),
-            "ignored": points.ignored,
+            "ignored": sum(points.left_out.values()),
+            "left_out": points.left_out,
+            "sets": points.usable[..., 0].size * points.pooled,
             "n_obj": n_obj,
             "columns": points.columns,
             "maximized": maximized,
@@ -100,8 +116,12 @@ def _score(args: argparse.Namespace) -> None:
         return
     runs = f" in {points.usable[..., 0].size} runs" * (points.usable[..., 0].size > 1)
     columns = ", ".join(name + " (maximised)" * (name in maximized) for name in points.columns)
-    print(f"{points.usable.sum():,} points{runs}, from columns {columns}\n")
-    _scores.print_table(scorers, values, n_obj)
+    runs += f" of {points.pooled:,} sets together" * (points.pooled > 1)
+    print(f"{points.usable.sum():,} points{runs}, from columns {columns}")
+    if points.left_out:
+        print("Rows left out:", "; ".join(f"{n:,} {why}" for why, n in points.left_out.items()))
+    print()
+    _scores.print_table(scorers, values, n_obj, errors)
 
 
 def _read(args: argparse.Namespace, problem: Problem | None) -> _Points:
@@ -112,7 +132,9 @@ def _read(args: argparse.Namespace, problem: Problem | None) -> _Points:
             raise InputError(f"{args.file} is a stored result, so --columns does not apply")
         result = load(args.file)
         names = list(result.outline.objective_names)
-        return _Points(result.f, result.feasible, names, result.outline.maximize, 0)
+        usable = result.valid if args.keep_infeasible else result.feasible
+        left_out = {"infeasible": count} if (count := int((result.valid & ~usable).sum())) else {}
+        return _Points(result.f, usable, names, result.outline.maximize, left_out)
     found = read_front(
         args.file,
         chosen=args.columns,
@@ -120,16 +142,39 @@ def _read(args: argparse.Namespace, problem: Problem | None) -> _Points:
         names=(problem and problem.objective_names) or (),
         decimal={"point": ".", "comma": ","}.get(args.decimal),
         header=args.header,
+        keep_infeasible=args.keep_infeasible,
+        stacked=args.sets,
     )
     maximize = None if problem is None else problem.maximize
-    return _Points(found.f, np.ones(len(found.f), bool), found.columns, maximize, found.ignored)
+    if args.sets:
+        return _Points(*_by_set(found), found.columns, maximize, found.left_out)
+    if found.n_sets > 1:
+        warnings.warn(
+            f"{args.file} holds {found.n_sets:,} sets, which were scored as one front; --sets "
+            "scores each",
+            stacklevel=1,
+        )
+    usable = np.ones(len(found.f), bool)
+    return _Points(found.f, usable, found.columns, maximize, found.left_out, found.n_sets)
+
+
+def _by_set(found: Front) -> tuple[np.ndarray, np.ndarray]:
+    """The sets padded to one size, (sets, points, n_obj), and their real rows."""
+    sizes = np.bincount(found.sets, minlength=found.n_sets)
+    usable = np.arange(sizes.max()) < sizes[:, None]
+    f = np.zeros((*usable.shape, found.f.shape[1]))
+    f[usable] = found.f[np.argsort(found.sets, kind="stable")]
+    return f, usable
 
 
 def _is_stored(file: str) -> bool:
+    # A pipe can be read only once.
+    if not os.path.isfile(file):
+        return False
     try:
         with zipfile.ZipFile(file) as archive:
             return "jmoead.npy" in archive.namelist()
-    except (OSError, zipfile.BadZipFile):
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
         return False
 
 

@@ -15,7 +15,7 @@ PathLike = str | os.PathLike[str]
 
 def as_path(path: PathLike) -> Path:
     """`path` with `~` expanded."""
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
         raise InputError(f"a path must be a file name, not {path!r:.40}")
     return Path(os.path.expanduser(path))
 

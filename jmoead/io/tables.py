@@ -1,12 +1,24 @@
 """Named columns, and their CSV."""
 
 import csv
+import importlib
 import io
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from jmoead.errors import InputError
 from jmoead.io import escapes
-from jmoead.io.files import PathLike, write_text
+from jmoead.io.files import PathLike, as_path, replacing
+
+_COMPRESSORS = {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2"}
+_OTHER_FORMATS = {
+    **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".ods"), "to_excel"),
+    **dict.fromkeys((".html", ".htm"), "to_html"),
+    **dict.fromkeys((".npz", ".npy", ".pkl"), "save"),
+    ".json": "to_frame().to_json",
+    ".parquet": "to_frame().to_parquet",
+    ".zip": "to_frame().to_csv",
+}
 
 
 def distinct_columns(columns: Iterable[tuple[str, Any]]) -> dict[str, Any]:
@@ -20,10 +32,22 @@ def distinct_columns(columns: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def write_csv(path: PathLike, columns: Mapping[str, Iterable[Any]]) -> None:
-    """Writes UTF-8 with a header, atomically. Numbers keep every digit, and text stays text."""
+    """Writes UTF-8 with a header, atomically. Numbers keep every digit, and text stays text.
+
+    A name that ends in .gz, .xz or .bz2 is compressed, and one of another format is refused.
+    """
+    suffix = as_path(path).suffix.lower()
+    if suffix in _OTHER_FORMATS:
+        raise InputError(
+            f"to_csv writes CSV, not {suffix}; use {_OTHER_FORMATS[suffix]}, or a name in .csv"
+        )
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(escapes.csv, columns))
     for row in zip(*columns.values(), strict=True):
         writer.writerow(escapes.csv(cell) if isinstance(cell, str) else str(cell) for cell in row)
-    write_text(path, text.getvalue())
+    data = text.getvalue().encode(errors="replace")
+    if suffix in _COMPRESSORS:
+        data = importlib.import_module(_COMPRESSORS[suffix]).compress(data)
+    with replacing(path) as file:
+        file.write(data)

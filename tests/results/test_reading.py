@@ -1,5 +1,7 @@
 import gzip
+import io
 import itertools
+import json
 
 import numpy as np
 import openpyxl
@@ -52,7 +54,6 @@ def test_every_dialect_gives_the_clean_files_points(read, separator, mark):
         FRAME.to_csv(index=False),
         FRAME.to_csv(sep=";", decimal=","),
         FRAME.to_string(),
-        FRAME.to_json(),
         FRAME.set_axis(["a", "b"], axis=1).to_markdown(),
         FRAME.set_axis(["a", "b"], axis=1).to_json(orient="records"),
         FRAME.set_axis([17, 3, 9]).to_csv(),
@@ -75,6 +76,16 @@ def test_every_dialect_gives_the_clean_files_points(read, separator, mark):
         "#,a,b\n1,0.125,1200.5\n2,1.5,-2\n3,2.25,-3.5e-7\n",
         "plan A,0.125,1200.5\nplan B,1.5,-2\nplan C,2.25,-3.5e-7\n",
         gzip.compress(ROWS.encode()),
+        "name,a,b\n#1,0.125,1200.5\n#2,1.5,-2\nbaseline,2.25,-3.5e-7\n",
+        "name;a;b\n#1;0,125;1200,5\n#2;1,5;-2\n#3 best;2,25;-3,5e-7\n",
+        "plan # 1,0.125,1200.5\nplan # 2,1.5,-2\nbase,2.25,-3.5e-7 # 5 kg\n",
+        "tensor([[ 1.2500e-01,  1.2005e+03],\n        [ 1.5000e+00, -2.0000e+00],\n"
+        "        [ 2.2500e+00, -3.5000e-07]], device='cuda:0',\n       grad_fn=<AddBackward0>)",
+        "tensor([0.125, 1200.5])\ntensor([1.5, -2.])\ntensor([2.25, -3.5e-7])\n",
+        "F = [0.125 1200.5\n1.5 -2; 2.25 ...\n -3.5e-7];",
+        "{{0.125, 1200.5}, {1.5, -2}, {2.25, -3.5e-7}}",
+        f"Best solution found:\nX = {np.ones((3, 4))}\nF = {F}\n",
+        f"Out[3]: \n{F!r}",
     ],
 )
 def test_what_other_tools_write(read, text):
@@ -161,6 +172,12 @@ def test_what_is_left_out_is_reported(read, text, message):
         ("cost,mass,x1\n5,2,3\n", {}, "'x1' does not look like an objective"),
         ("f1,f1,f2\n5,2,3\n", {}, "name the same objective"),
         ("5,2,3\n6,1,4\n", {"n_obj": 2}, "write each point as a row"),
+        (repr(np.ones((600, 2))), {}, "cut short in printing, on line 4"),
+        ("F = [[0.5, 1],\n[1, oops],\n[2, 0.5]]", {}, "line 2"),
+        (FRAME.to_json(orient="index"), {}, "3 points of 2 values, or 2 of 3; pass --n-obj"),
+        (FRAME[:2].to_json(), {"n_obj": 2}, "2 points of 2 values"),
+        (FRAME.to_json(orient="records")[:-5], {}, "cut short"),
+        ("f1,f2,cv\n1,2,3\n", {}, "1 infeasible by cv.*--keep-infeasible"),
         ("5,2,3\n", {"n_obj": 2}, "3 columns .* where 2 are expected"),
         ("cost,mass\n5,2\n", {"chosen": ["cots", "mass"]}, "did you mean 'cost'"),
         (ROWS, {"chosen": ["0", "1"]}, "count from 1"),
@@ -173,6 +190,58 @@ def test_what_is_ambiguous_or_damaged_names_its_cause(read, text, options, messa
         read(text, **options)
     assert "front: " in str(caught.value)
     assert "\n" not in str(caught.value)
+
+
+OPTUNA = """\
+,number,values_0,values_1,datetime_start,params_x,params_y,system_attrs_constraints,state
+0,0,0.125,1200.5,2025-01-01 10:00:00.1,0.3,0.4,[-1.0],COMPLETE
+1,1,,,2025-01-01 10:00:00.2,0.1,0.2,,FAIL
+2,2,0.0,0.0,2025-01-01 10:00:00.3,0.5,,"(-1.0, 0.0)",PRUNED
+3,3,1.5,-2.0,2025-01-01 10:00:00.4,0.7,0.8,"(-1.0, 0.0)",COMPLETE
+4,4,2.25,-3.5e-07,2025-01-01 10:00:00.5,0.9,,[0.0],COMPLETE
+5,5,0.1,0.1,2025-01-01 10:00:00.6,0.9,0.1,"(-1.0, 1e-05)",COMPLETE
+"""
+TRIALS = {"unfinished by state": 2, "infeasible by system_attrs_constraints": 1}
+
+
+@pytest.mark.parametrize(
+    ("text", "left_out"),
+    [
+        (OPTUNA, TRIALS),
+        (OPTUNA.replace("values_0,values_1", "values_loss,values_flops"), TRIALS),
+        (pandas.read_csv(io.StringIO(OPTUNA), index_col=0).to_json(), TRIALS),
+        (
+            "f1,f2,g1,cv\n0,0,1,1\n0.125,1200.5,-1,0\n1.5,-2,0,0\n0,0,,\n2.25,-3.5e-7,-2,0\n",
+            {"infeasible by g1, cv": 2},
+        ),
+        (
+            "a,b,feasible\n" + ROWS.replace("\n", ",True\n") + "0,0,False\n",
+            {"infeasible by feasible": 1},
+        ),
+        (
+            json.dumps({"F": [[0, 0], *F.tolist()], "CV": [[1], [0], [0], [0]]}),
+            {"infeasible by CV": 1},
+        ),
+        (json.dumps([[None, None], *F.tolist()]), {"with a missing or infinite value": 1}),
+        (ROWS + "#4,5\nThe end\n", {"commented out": 1, "not a point": 1}),
+        ("best = 0.5, 7 ]\n" + ROWS, {"not a point": 1}),
+    ],
+)
+def test_no_row_is_dropped_without_being_counted(text, left_out, tmp_path):
+    (tmp_path / "front").write_text(text)
+    with pytest.warns(UserWarning, match="left out|commented out"):
+        front = read_front(tmp_path / "front")
+    np.testing.assert_array_equal(front.f, F)
+    assert (front.left_out, front.ignored) == (left_out, sum(left_out.values()))
+
+
+def test_a_mat_file_that_crashes_scipy_is_refused(read):
+    scipy.io.savemat(file := io.BytesIO(), {"F": F})
+    data = bytearray(file.getvalue())
+    # The type of the array's values.
+    data[176] = 0
+    with pytest.raises(InputError, match="damaged"):
+        read(bytes(data))
 
 
 def test_a_file_with_several_sets_is_refused(tmp_path):

@@ -6,16 +6,18 @@ import dataclasses
 import functools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from jmoead.errors import InputError
+from jmoead.io.reading.doubt import AmbiguousError
 
 # In order of preference: a comma may be a decimal mark, so it separates only if nothing else does.
 _SEPARATORS = ("\t", ";", "|", " ", ",")
 _SNIFFED_LINES = 300
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)+")
+_COMMENT = re.compile(r"\s*+(#(?!N/A|[A-Z/0]+[!?])|%|//)+")
+_NUMBERED = re.compile(r"\s*#\d")
 _MISSING = re.compile(r"|[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#N/A|#[A-Z/0]+[!?]", re.I)
 _EXPONENT = r"([ed][+-]?\d+)?"
 _SPELLINGS = {
@@ -34,6 +36,8 @@ class Row:
     is_comment: bool = False
     # Counts the empty cells at the end too.
     width: int = 0
+    # What stands before a comment's cells.
+    marker: str = ""
 
     def cell(self, place: int) -> str:
         return self.cells[place] if place < len(self.cells) else ""
@@ -49,33 +53,51 @@ class Row:
 
 
 def is_number(cell: str) -> bool:
-    return any(spelling.fullmatch(_plain(cell)) for spelling in _SPELLINGS.values())
+    cell = _plain(cell)
+    return bool(_SPELLINGS["."].fullmatch(cell) or _SPELLINGS[","].fullmatch(cell))
 
 
 def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(_plain(cell)))
 
 
-def split(text: str) -> tuple[str, list[Row]]:
-    """The separator under which most lines look alike, and the rows that are not empty."""
-    lines = [(n, line) for n, line in enumerate(re.split(r"\r*\n|\r", text), 1) if line.strip()]
-    sample = [entry for entry in lines if not _COMMENT.match(entry[1])][:_SNIFFED_LINES]
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def separator_of(lines: Iterable[tuple[int, str]]) -> str:
+    """The separator under which most of these numbered lines look alike."""
+    filled = [entry for entry in lines if entry[1].strip()]
+    sample = [entry for entry in filled if not is_comment(entry[1]) or _NUMBERED.match(entry[1])]
+    sample = sample[:_SNIFFED_LINES]
+    text = "".join(line for _, line in sample)
 
     def agreement(separator: str) -> int:
-        rows = [_row(*entry, separator) for entry in sample]
+        if separator not in text and (separator != " " or len(text.split()) < 2):
+            return 0
+        rows = split(sample, separator)
         alike = collections.Counter(row.numbers for row in rows if len(row.numbers) > 1)
         return max(alike.values(), default=0)
 
     scores = {separator: agreement(separator) for separator in _SEPARATORS}
     separator = max(scores, key=scores.__getitem__)
     if not scores[separator]:
-        seen = f" (line {sample[-1][0]} is {sample[-1][1].strip()!r:.50})" if sample else ""
-        raise InputError(
-            f"no line holds two or more plain numbers{seen}; write a row for each point and a "
-            "column for each objective"
-        )
+        raise no_points(sample[-1] if sample else None)
+    return separator
+
+
+def split(lines: Iterable[tuple[int, str]], separator: str) -> list[Row]:
+    """The rows of those numbered lines that are not empty."""
     rows = (_row(*entry, separator) for entry in lines)
-    return separator, [row for row in rows if row.cells]
+    return [row for row in rows if row.cells]
+
+
+def no_points(example: tuple[int, str] | None = None) -> InputError:
+    seen = f" (line {example[0]} is {example[1].strip()!r:.50})" if example else ""
+    return InputError(
+        f"no line holds two or more plain numbers{seen}; write a row for each point and a "
+        "column for each objective"
+    )
 
 
 def values(
@@ -93,7 +115,7 @@ def values(
     for line, cell in present:
         if not _SPELLINGS[mark].fullmatch(cell):
             raise InputError(
-                f"line {line} has {cell!r}, but the decimal mark is {mark!r} "
+                f"line {line} has {cell!r:.40}, but the decimal mark is {mark!r} "
                 f"{'by --decimal' if decimal else 'elsewhere'}; use one mark throughout"
             )
     plain = str.maketrans(mark + "dD", ".ee", " '" + ("," if mark == "." else "."))
@@ -115,17 +137,24 @@ def commas_do_both(line: int) -> InputError:
     )
 
 
-def _decimal_mark(present: list[tuple[int, str]], separator: str) -> str:
-    for _, cell in present:
+def shown_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first number that can have only one."""
+    for cell in map(_plain, cells):
         fitting = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)]
         if len(fitting) == 1:
             return fitting[0]
+    return None
+
+
+def _decimal_mark(present: list[tuple[int, str]], separator: str) -> str:
+    if mark := shown_mark(cell for _, cell in present):
+        return mark
     # Only whole numbers and the likes of 1,234 are left. Semicolons suggest a comma's locale.
     for line, cell in present:
         if "," in cell or ("." in cell and separator == ";"):
-            raise InputError(
-                f"{cell!r} on line {line} may be a decimal or have its thousands grouped; "
-                "pass --decimal comma or --decimal point"
+            raise AmbiguousError(
+                f"{cell!r:.40} on line {line} may be a decimal or have its thousands grouped",
+                "pass --decimal comma or --decimal point",
             )
     return "."
 
@@ -138,14 +167,22 @@ def _plain(cell: str) -> str:
 
 
 def _row(number: int, line: str, separator: str) -> Row:
-    comment = _COMMENT.match(line)
+    comment, marker = _COMMENT.match(line), ""
     if not comment:
-        line = re.sub(r'\s+#\s[^"]*$', "", line)
-        # Arrays as Python, Julia and MATLAB print them.
-        line = re.sub(r"^\s*(array)?[\[(]+([^\[\]()]*)[\])]*[,;]?\s*$", r"\2", line)
-        line = re.sub(r"^([^\[(]*\d)[\])]+$", r"\1", line)
+        note = re.search(r'\s#\s[^"]*+$', line) if "#" in line else None
+        # Where the numbers come after it, the sign is part of a label.
+        if note and (
+            len(_row(number, note[0].replace("#", ""), separator).numbers) < 2
+            or len(_row(number, line[: note.start()].replace("#", ""), separator).numbers) > 1
+        ):
+            line = line[: note.start()]
+        # Rows of arrays, as Python, Julia and MATLAB print them.
+        if line.rstrip().rstrip(",;").endswith(("]", ")")) or line.lstrip().startswith(("[", "(")):
+            line = re.sub(r"^\s*(array)?[\[(]++([^\[\]()]*+)[\])]*+[,;]?\s*$", r"\2", line)
+            line = re.sub(r"^([^\[(]*\d)[\])]++$", r"\1", line)
     elif separator == " " or not line[comment.end() :].startswith(separator):
         line = line[comment.end() :]
+        marker = comment[0].strip() + " " * line[:1].isspace()
     if separator == " ":
         line = " ".join(line.rstrip().removesuffix(";").split())
     try:
@@ -157,4 +194,4 @@ def _row(number: int, line: str, separator: str) -> Row:
     while cells and not cells[-1]:
         cells.pop()
     is_rule = all(re.fullmatch(r"[-=:+ ]{3,}|", cell) for cell in cells)
-    return Row(number, () if is_rule else tuple(cells), bool(comment), width)
+    return Row(number, () if is_rule else tuple(cells), bool(comment), width, marker)

@@ -1,18 +1,31 @@
 """Decides which of a table's columns are the objectives."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 from jmoead.errors import InputError, unknown_name
 from jmoead.io import escapes
 from jmoead.io.reading.cells import is_missing, not_a_number
+from jmoead.io.reading.doubt import AmbiguousError
 from jmoead.io.reading.table import OBJECTIVE, Table
 
-_INDEX = re.compile(r"|#|i|id|idx|index|no\.?|nr\.?|row|point|solution|unnamed: 0|\.\.\.1", re.I)
-_OTHER = re.compile(r"(x|g|var|variable|dec|con|constraint)[ _]?\d+|seed|run|rank|cv", re.I)
-_WITH_UNIT = re.compile(r"[$€£¥(]? ?[+-]?[$€£¥]?\d[\d.,]* ?[^\d\s]*")
-_MOST_PLAUSIBLE_OBJECTIVES = 20
+_INDEX = re.compile(
+    r"|#|i|id|idx|index|no\.?|nr\.?|number|row|point|solution|unnamed: 0|\.\.\.1", re.I
+)
+CONSTRAINT = re.compile(
+    r"(g|con|cons|constr|constraint)[ _]?[\[(]?\d+[\])]?|cv|(constraint[ _]?)?violation", re.I
+)
+SET = re.compile("set|run|seed", re.I)
+_OTHER = re.compile(
+    rf"(x|var|variable|dec)[ _]?\d+|rank|(params|user_attrs|system_attrs)_.*|{SET.pattern}"
+    rf"|{CONSTRAINT.pattern}",
+    re.I,
+)
+# Optuna's names.
+_VALUE = re.compile(r"values?(_.+)?")
+_WITH_UNIT = re.compile(r"[$€£¥(]? ?[+-]?[$€£¥]?\d[\d.,]*+ ?[^\d\s]*")
+MOST_PLAUSIBLE_OBJECTIVES = 20
+_CHOOSE = "choose with --columns"
 
 
 def choose(
@@ -26,17 +39,17 @@ def choose(
     elif names and all(_named(table, name) and not name.isdigit() for name in names):
         places = [place for name in names for place in _places(table, name)]
     else:
-        places = _numbered_objectives(table, n_obj) or _remaining(table, n_obj)
+        places = _values(table) or _numbered_objectives(table, n_obj) or _remaining(table, n_obj)
     titles = ", ".join(table.title(place) for place in places[:8]) + ", ..." * (len(places) > 8)
     found = f"{len(places)} column{'s' * (len(places) != 1)} of objectives ({titles})"
     if len(places) < 2:
-        raise InputError(f"found {found}, but a front needs two or more; choose with --columns")
-    is_wide = len(places) > max(len(table.rows), _MOST_PLAUSIBLE_OBJECTIVES) and not chosen
+        raise AmbiguousError(f"found {found}, but a front needs two or more", _CHOOSE)
+    is_wide = len(places) > max(table.length, MOST_PLAUSIBLE_OBJECTIVES) and not chosen
     if n_obj not in (None, len(places)) or (n_obj is None and is_wide):
-        expected = f" where {n_obj} are expected" if n_obj else f" but {len(table.rows)} rows"
-        transposed = len(table.rows) == n_obj or is_wide
+        expected = f" where {n_obj} are expected" if n_obj else f" but {table.length} rows"
+        transposed = table.length == n_obj or is_wide
         remedy = "write each point as a row" if transposed else "correct --ref or --n-obj"
-        raise InputError(f"found {found}{expected}; choose with --columns, or {remedy}")
+        raise AmbiguousError(f"found {found}{expected}", f"{_CHOOSE}, or {remedy}")
     return places
 
 
@@ -62,53 +75,65 @@ def _places(table: Table, entry: str) -> list[int]:
     return places
 
 
+def _values(table: Table) -> list[int]:
+    """The objectives of Optuna's table of trials, which it keeps in order."""
+    header = table.header or ()
+    places = [place for place, name in enumerate(header) if _VALUE.fullmatch(name)]
+    is_optuna = any(name == "state" or name.startswith(("params", "values_")) for name in header)
+    return places if is_optuna else []
+
+
 def _numbered_objectives(table: Table, n_obj: int | None) -> list[int]:
     """The columns named f1, f2, ... in that order, unless they are fewer than expected."""
-    matches = [(OBJECTIVE.fullmatch(table.name(place)), place) for place in range(table.width)]
+    matches = [(OBJECTIVE.fullmatch(name), k) for k, name in enumerate(table.header or ())]
     numbered = sorted((int(match[1]), place) for match, place in matches if match)
     if len(dict(numbered)) < len(numbered):
-        raise InputError("several columns name the same objective; choose with --columns")
+        raise AmbiguousError("several columns name the same objective", _CHOOSE)
     places = [place for _, place in numbered]
     if len(places) < (n_obj or 2):
         return []
     for place in table.numeric:
         name = table.name(place)
         if not (n_obj or place in places or _OTHER.fullmatch(name) or _INDEX.fullmatch(name)):
-            warnings.warn(f"column {name!r} was not taken for an objective", stacklevel=2)
+            table.notes.append(f"column {name!r} was not taken for an objective")
     return places
 
 
 def _remaining(table: Table, n_obj: int | None) -> list[int]:
     """Every column of numbers but an index."""
     places = list(table.numeric)
+    if not table.rows and not table.header:
+        return places
     if _is_index(table, places[0], n_obj):
         places.pop(0)
     if len(places) == n_obj and not any(_OTHER.fullmatch(table.name(k)) for k in places):
         return places
-    for place in range(table.width):
-        if place in places and _OTHER.fullmatch(table.name(place)):
-            raise InputError(
-                f"column {table.name(place)!r} does not look like an objective; "
-                "name the objectives with --columns"
+    for place in places:
+        if _OTHER.fullmatch(table.name(place)):
+            raise AmbiguousError(
+                f"column {table.name(place)!r} does not look like an objective",
+                "name the objectives with --columns",
             )
+    for place in sorted({*range(table.width)} - {*table.numeric}):
         rows = [row for row in table.rows if not is_missing(row.cell(place))]
-        if place in table.numeric or not rows:
-            continue
         # Dropping a column of amounts as if it held labels would lose an objective.
-        if all(_WITH_UNIT.fullmatch(row.cell(place)) for row in rows):
+        if rows and all(_WITH_UNIT.fullmatch(row.cell(place)) for row in rows):
             raise not_a_number(rows[0].line, rows[0].cell(place))
     for place, name in enumerate(table.header or ()):
-        if name and all(map(is_missing, table.column(place))):
-            warnings.warn(f"column {name!r} holds no value, and was left out", stacklevel=2)
+        if name and table.rows and all(map(is_missing, table.column(place))):
+            table.notes.append(f"column {name!r} holds no value, and was left out")
     return places
 
 
 def _is_index(table: Table, place: int, n_obj: int | None) -> bool:
     column, others = table.column(place), table.numeric[1:]
-    if not all(cell.isascii() and cell.isdigit() for cell in column):
-        return False
-    if table.header and _INDEX.fullmatch(table.name(place)):
+    name = table.name(place)
+    # JSON's whole numbers have become floats, but their column is never without a name.
+    whole = r"[0-9]{1,18}(\.0)?" if name and not name.isdigit() else "[0-9]{1,18}"
+    if table.header and _INDEX.fullmatch(name) and all(re.fullmatch(whole, c) for c in column):
         return True
+    if not column or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in column):
+        return False
     start = int(column[0])
     counts_rows = start <= 1 and [*map(int, column)] == [*range(start, start + len(column))]
     if not counts_rows or len(others) < 2 or OBJECTIVE.fullmatch(table.name(place)):
@@ -116,13 +141,11 @@ def _is_index(table: Table, place: int, n_obj: int | None) -> bool:
     if n_obj is not None:
         return len(others) >= n_obj
     if len(column) < 3 or all(cell.lstrip("+-").isdigit() for cell in table.column(others[0])):
-        raise InputError(
-            f"column {table.title(place)} may number the rows or be an objective; "
-            "choose with --columns"
+        raise AmbiguousError(
+            f"column {table.title(place)} may number the rows or be an objective", _CHOOSE
         )
-    warnings.warn(
+    table.notes.append(
         f"column {table.title(place)} numbers the rows, so it was not taken for an objective; "
-        "--columns overrides that",
-        stacklevel=2,
+        "--columns overrides that"
     )
     return True

@@ -1,24 +1,58 @@
 """Reads a front that another tool wrote. What is ambiguous is refused, and never guessed."""
 
+import collections
 import dataclasses
+import io
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from jmoead.errors import InputError
 from jmoead.io.files import PathLike, as_path
-from jmoead.io.reading import cells, columns, sources, table
+from jmoead.io.reading import columns, from_json, outcomes, pasted, sources
+from jmoead.io.reading.arrays import Matrix
+from jmoead.io.reading.doubt import AmbiguousError
+from jmoead.io.reading.table import Table
+from jmoead.io.reading.text import Text
+
+_NOT_FINITE = "with a missing or infinite value"
 
 
 @dataclasses.dataclass(frozen=True)
 class Front:
-    """Finite objectives `f`, (points, n_obj), the columns they came from, and the rows left out."""
+    """A file's usable points.
+
+    Attributes:
+        f: Finite objectives, (points, n_obj).
+        columns: The columns that they came from.
+        left_out: How many rows were left out, by reason.
+        sets: Each point's set, from 0, (points,).
+        n_sets: The number of sets, some of which may have no usable point.
+    """
 
     f: np.ndarray
     columns: list[str]
-    ignored: int
+    left_out: dict[str, int]
+    sets: np.ndarray
+    n_sets: int
+
+    @property
+    def ignored(self) -> int:
+        return sum(self.left_out.values())
+
+
+class _Rows(NamedTuple):
+    """All rows of a table. `lines` and `sets` are None where a file has none."""
+
+    table: Table
+    places: list[int]
+    f: np.ndarray
+    faults: dict[str, np.ndarray]
+    lines: np.ndarray | None
+    sets: np.ndarray | None
 
 
 def read_front(
@@ -29,8 +63,10 @@ def read_front(
     names: Sequence[str] = (),
     decimal: str | None = None,
     header: bool | None = None,
+    keep_infeasible: bool = False,
+    stacked: bool = False,
 ) -> Front:
-    """The points in a text table, a workbook, or a NumPy, MATLAB or JSON array.
+    """The points in a text table, a workbook, or a NumPy, MATLAB, JSON or printed array.
 
     Args:
         path: The file, or "-" for standard input.
@@ -39,39 +75,135 @@ def read_front(
         names: The objectives' names, which choose the columns if the header has them all.
         decimal: "." or ",", where the numbers do not show which.
         header: Whether a first row of numbers is a header, where that is in doubt.
+        keep_infeasible: Whether to disregard the file's constraint values.
+        stacked: Whether an array may have the shape (sets, points, n_obj).
     """
+    expected = [*(chosen or ()), *names]
+
+    def choose(table: Table) -> tuple[list[int], outcomes.Columns]:
+        places = columns.choose(table, chosen, n_obj, names)
+        return places, outcomes.find(table, places, keep_infeasible)
+
     try:
-        data = sys.stdin.buffer.read() if path == "-" else as_path(path).read_bytes()
+        source = _contents(path)
+        if isinstance(source, str):
+            parsed = from_json.read(source, n_obj, expected)
+            source = (pasted.read(source) or source) if parsed is None else parsed
+        if isinstance(source, str):
+            rows = _of_text(Text(source, header, expected), choose, decimal)
+            rows = rows or _of_text(Text(source, header, expected, whole=True), choose, decimal)
+        else:
+            rows = _of_matrix(
+                source._replace(constraints={}) if keep_infeasible else source, choose
+            )
+            _check_flat(source, stacked)
+        assert rows is not None
+        front = _usable(rows)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    try:
-        separator, rows = cells.split(sources.as_text(data))
-        found = table.find(rows, separator, header, [*(chosen or ()), *names])
-        places = columns.choose(found, chosen, n_obj, names)
-        f = cells.values(found.rows, places, separator, decimal)
+    except AmbiguousError as error:
+        error.args, error.cause = (f"{path}: {error}",), f"{path}: {error.cause}"
+        raise
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    finite = np.isfinite(f).all(axis=1)
-    if not finite.any():
-        raise InputError(f"{path}: every row has a missing or infinite value; check the columns")
-    if not finite.all():
-        warnings.warn(
-            f"{path}: left out {(~finite).sum()} of {len(f)} rows for a missing or infinite value, "
-            f"the first on line {found.rows[finite.argmin()].line}",
-            stacklevel=2,
-        )
-    return Front(f[finite], [found.title(place) for place in places], int((~finite).sum()))
+        raise InputError(" ".join(f"{path}: {error}".splitlines())) from None
+    for note in rows.table.notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    return front
 
 
 def read_reference(path: PathLike, n_obj: int | None, names: Sequence[str]) -> np.ndarray:
     """The points of a reference front, to which the flags for reading do not apply."""
     try:
-        return read_front(path, n_obj=n_obj, names=names).f
-    except InputError as error:
-        cause, _, remedy = str(error).rpartition("; ")
-        if " --" not in remedy:
-            raise
+        front = read_front(path, n_obj=n_obj, names=names)
+    except AmbiguousError as error:
         raise InputError(
-            f"{cause}; give a reference front as CSV with decimal points, a row for each point, "
-            "and its objectives under the header f1,f2,..."
+            f"{error.cause}; give a reference front as CSV with decimal points, a row for each "
+            "point, and its objectives under the header f1,f2,..."
         ) from None
+    return front.f
+
+
+def _contents(path: PathLike) -> Matrix | str:
+    if path == "-":
+        return sources.contents(io.BytesIO(sys.stdin.buffer.read()))
+    with open(as_path(path), "rb") as file:
+        return sources.contents(file if file.seekable() else io.BytesIO(file.read()))
+
+
+_Choice = Callable[[Table], tuple[list[int], outcomes.Columns]]
+
+
+def _of_text(text: Text, choose: _Choice, decimal: str | None) -> _Rows | None:
+    places, others = choose(text.table)
+    found = text.read([*places, *others.constraints], others.words, decimal)
+    if found is None:
+        return None
+    f, g = np.split(found.numbers, [len(places)], axis=1)
+    faults, sets = others.faults(g, found.words), others.sets(found.words)
+    if sets is None:
+        sets = _between_gaps(found.lines, [*text.table.left_out])
+    return _Rows(text.table, places, f, faults, found.lines, sets)
+
+
+def _between_gaps(lines: np.ndarray, left_out: list[int]) -> np.ndarray | None:
+    """Each line's set, where empty lines, comments or repeated headers part the lines."""
+    closed = lines - np.searchsorted(sorted(left_out), lines) if left_out else lines
+    gaps = np.diff(closed) > 1
+    # A gap after every point is only wide spacing.
+    return np.append(0, gaps.cumsum()) if gaps.any() and not gaps.all() else None
+
+
+def _of_matrix(matrix: Matrix, choose: _Choice) -> _Rows:
+    length, width = matrix.values.shape
+    table = Table([], list(range(width)), matrix.header, width, length)
+    places, others = choose(table)
+    f = matrix.values if places == table.numeric else matrix.values[:, places]
+    words = matrix.values[:, others.words].astype(str)
+    faults = others.faults(matrix.values[:, others.constraints], words)
+    for name, g in matrix.constraints.items():
+        faults[f"infeasible by {name}"] = ~(g <= 0).all(axis=1)
+    sets = others.sets(words) if matrix.sets is None else matrix.sets
+    with np.errstate(all="ignore"):
+        return _Rows(table, places, f.astype(np.float64, copy=False), faults, None, sets)
+
+
+def _check_flat(matrix: Matrix, stacked: bool) -> None:
+    if matrix.sets is not None and matrix.sets[-1] and not stacked:
+        sizes = np.bincount(matrix.sets)
+        points = sizes[0] if sizes.min() == sizes.max() else "points"
+        raise AmbiguousError(
+            f"it holds several sets, of shape ({len(sizes)}, {points}, {matrix.values.shape[1]})",
+            "pass --sets to score each",
+        )
+
+
+def _usable(rows: _Rows) -> Front:
+    """Leaves out the rows with a fault, each counted under its first."""
+    table, f, faults = rows.table, rows.f, dict(rows.faults)
+    if not np.isfinite(f).all():
+        faults[_NOT_FINITE] = ~np.isfinite(f).all(axis=1)
+    left_out = dict(collections.Counter(table.left_out.values()))
+    sets = np.broadcast_to(0, len(f)) if rows.sets is None else rows.sets
+    n_sets, kept = 1 if rows.sets is None else int(sets.max()) + 1, np.ones(len(f), bool)
+    for reason, is_faulty in faults.items():
+        if (fresh := np.flatnonzero(is_faulty & kept)).size:
+            kept[fresh], left_out[reason] = False, len(fresh)
+            place = (
+                f"in row {fresh[0] + 1}"
+                if rows.lines is None
+                else f"on line {rows.lines[fresh[0]]}"
+            )
+            table.notes.append(
+                f"left out {len(fresh)} of {len(f)} rows {reason}, the first {place}"
+            )
+    if not kept.any():
+        counts = ", ".join(f"{count} {reason}" for reason, count in left_out.items())
+        is_infeasible = any(reason.startswith("infeasible") for reason in left_out)
+        if is_infeasible:
+            raise AmbiguousError(
+                f"every row is left out ({counts})", "--keep-infeasible scores them"
+            )
+        raise InputError(f"every row is left out ({counts}); check the columns")
+    if not kept.all():
+        f, sets = f[kept], sets[kept]
+    return Front(f, [table.title(place) for place in rows.places], left_out, sets, n_sets)

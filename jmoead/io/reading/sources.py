@@ -1,139 +1,140 @@
-"""Turns any supported file into lines of text, so that one set of rules reads them all."""
+"""Turns any supported file into an array of numbers, or else into lines of text."""
 
 import codecs
 import csv
-import gzip
+import importlib
 import io
-import json
 import re
+import sys
 import warnings
 import zipfile
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from jmoead.errors import InputError
+from jmoead.io.reading import arrays
+from jmoead.io.reading.arrays import FRONT_NAMES, SAVE_AS_CSV, Matrix
 
+_COMPRESSED = {"gzip": rb"\x1f\x8b", "lzma": rb"\xfd7zXZ\x00", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)"}
+_MAT_TO_NPZ = """
+import io, sys, numpy, scipy.io
+found, out = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read())), io.BytesIO()
+is_plain = lambda array: isinstance(array, numpy.ndarray) and array.dtype.kind in "fiu"
+names = [name for name in found if name[:2] != "__" and name != "file"]
+numpy.savez(out, **{name: found[name] if is_plain(found[name]) else "" for name in names})
+sys.stdout.buffer.write(out.getvalue())
+"""
+_SNIFFED_BYTES = 1 << 16
+_LONE_RETURN = re.compile(r"\r[^\r\n]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SAVE_AS_CSV = "save the objectives as CSV, a row for each point"
 
 
-def as_text(data: bytes) -> str:
-    """The table in a file, whose kind is told by its contents and not by its name."""
+def contents(file: BinaryIO) -> Matrix | str:
+    """What a seekable file holds. Its kind is told by its contents and not by its name."""
     try:
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.decompress(data)
-        if data.startswith(b"\x93NUMPY"):
-            return _only_matrix({"": np.load(io.BytesIO(data), allow_pickle=False)})
-        if data.startswith(b"PK\x03\x04"):
-            return _zipped(io.BytesIO(data))
-        if re.match(rb"MATLAB \d\.\d MAT-file", data):
-            return _matlab(io.BytesIO(data))
+        for module, magic in _COMPRESSED.items():
+            if re.match(magic, _peek(file)):
+                file = io.BytesIO(importlib.import_module(module).decompress(file.read()))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if _peek(file).startswith(b"\x93NUMPY"):
+                return arrays.only_matrix({"": np.load(file, allow_pickle=False)})
+            if _peek(file).startswith(b"PK\x03\x04"):
+                return _zipped(file)
+            if re.match(rb"MATLAB \d\.\d MAT-file", _peek(file)):
+                return _matlab(file)
     except InputError:
         raise
     # Each library has errors of its own for a damaged file.
     except Exception as error:
         raise InputError(
-            f"the file is damaged, or holds objects and not numbers; {_SAVE_AS_CSV}"
+            f"the file is damaged, or holds objects and not numbers; {SAVE_AS_CSV}"
         ) from error
-    text = decoded(data)
-    return _from_json(text) or text
+    return decoded(file.read())
+
+
+def _peek(file: BinaryIO) -> bytes:
+    start = file.read(32)
+    file.seek(0)
+    return start
 
 
 def decoded(data: bytes) -> str:
-    """Text in any encoding that an editor saves."""
+    """Text in any encoding that an editor saves, with plain line ends."""
+    start = data[:_SNIFFED_BYTES]
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and data.count(0) > len(data) / 4:
-        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    if not encodings and start.count(0) > len(start) / 4:
+        encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     for encoding in encodings or ("utf-8", "cp1252", "latin-1"):
         try:
             # Old Windows programs end a file with Ctrl-Z.
             text = data.decode(encoding).rstrip("\x1a\0")
         except UnicodeDecodeError:
             continue
-        if len(re.findall(r"[\x00-\x08\x0e-\x1f]", text)) <= len(text) / 20:
-            return re.sub("[\ufeff\u200b\u200e\u200f]", "", text)
-    raise InputError(f"this is not text, a workbook or a NumPy array; {_SAVE_AS_CSV}")
+        sample = text[:_SNIFFED_BYTES]
+        if len(re.findall(r"[\x00-\x08\x0e-\x1f]", sample)) <= len(sample) / 20:
+            for invisible in "\ufeff\u200b\u200e\u200f":
+                text = text.replace(invisible, "")
+            if "\r" in text and _LONE_RETURN.search(text):
+                return re.sub(r"\r\r?\n|\r", "\n", text)
+            return text.replace("\r", "")
+    raise InputError(f"this is not text, a workbook or a NumPy array; {SAVE_AS_CSV}")
 
 
-def _zipped(file: io.BytesIO) -> str:
-    members = zipfile.ZipFile(file).namelist()
+def as_lines(rows: Iterable[Iterable[Any]], quoting: Any = csv.QUOTE_MINIMAL) -> str:
+    """Cells of any type as text, so that one set of rules finds the header and the points."""
+
+    def plain(cell: Any) -> Any:
+        if type(cell) in (int, float):
+            return cell
+        return "" if cell is None else " ".join(str(cell).split())
+
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n", quoting=quoting)
+    writer.writerows(map(plain, row) for row in rows)
+    return text.getvalue()
+
+
+def _zipped(file: BinaryIO) -> Matrix | str:
+    archive = zipfile.ZipFile(file)
+    members = archive.namelist()
     file.seek(0)
     if all(name.endswith(".npy") for name in members):
-        return _only_matrix(dict(np.load(file, allow_pickle=False)))
+        return arrays.only_matrix(dict(np.load(file, allow_pickle=False)))
+    if len(members) == 1:
+        return decoded(archive.read(members[0]))
     if "xl/workbook.xml" not in members:
-        raise InputError(f"of zipped files, only .xlsx and .npz are read; {_SAVE_AS_CSV}")
+        raise InputError(f"of zipped files, only .xlsx, .npz and one table are read; {SAVE_AS_CSV}")
     import openpyxl
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        sheets = openpyxl.load_workbook(file, data_only=True).worksheets
-    texts = {sheet.title: _lines(sheet.iter_rows(values_only=True)) for sheet in sheets}
+    texts = {}
+    for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+        # The size that a sheet states may be wrong.
+        sheet.reset_dimensions()
+        rows = list(sheet.iter_rows(values_only=True))
+        width = max(map(len, rows), default=0)
+        texts[sheet.title] = as_lines(row and [*row, *[None] * (width - len(row))] for row in rows)
     filled = [name for name, text in texts.items() if re.search(r"\d\t+-?\d", text)]
+    filled = [name for name in filled if name.lower() in FRONT_NAMES] or filled
     if len(filled) > 1:
         raise InputError(f"the sheets {', '.join(filled)} all hold numbers; save one as CSV")
-    return texts[filled[0] if filled else sheets[0].title]
+    return texts[(filled or [*texts])[0]]
 
 
-def _matlab(file: io.BytesIO) -> str:
-    from scipy.io import loadmat
+def _matlab(file: BinaryIO) -> Matrix:
+    import subprocess
 
     remedy = "in MATLAB, write the objectives with writematrix(Population.objs, 'front.csv')"
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            variables = loadmat(file)
-    except NotImplementedError:
-        raise InputError(f"MAT-files of version 7.3 are not read; {remedy}") from None
-    return _only_matrix({k: v for k, v in variables.items() if not k.startswith("__")}, remedy)
-
-
-def _only_matrix(arrays: Mapping[str, Any], remedy: str = _SAVE_AS_CSV) -> str:
-    """The array named as objectives usually are, or else the only matrix of numbers."""
-    matrices = {
-        name: array
-        for name, array in arrays.items()
-        if np.ndim(array) == 2 and np.asarray(array).dtype.kind in "fiu" and np.shape(array)[1] > 1
-    }
-    named = [name for name in matrices if name.lower() in ("f", "front", "objs", "objectives")]
-    candidates = named or list(matrices)
-    if len(candidates) != 1:
-        held = ", ".join(f"{name} {np.shape(array)}".strip() for name, array in arrays.items())
-        raise InputError(
-            f"one array of shape (points, n_obj) is needed, but it holds {held or 'none'}; {remedy}"
-        )
-    return _lines(np.asarray(matrices[candidates[0]], np.float64).tolist())
-
-
-def _from_json(text: str) -> str | None:
-    """A list of points, a list of records, or a record of columns."""
-    try:
-        data = json.loads(text) if text.lstrip().startswith(("[", "{")) else None
-    except (ValueError, RecursionError):
-        return None
-    if data is None:
-        return None
-    import pandas
-
-    try:
-        frame = pandas.DataFrame(data)
-    except (ValueError, TypeError):
-        raise InputError(f"this JSON is not a list of points; {_SAVE_AS_CSV}") from None
-    named = any(not str(name).isdigit() for name in frame.columns)
-    rows = frame.to_numpy(object).tolist()
-    points = [[float(cell) if type(cell) is int else cell for cell in row] for row in rows]
-    return _lines([list(frame.columns)] * named + points)
-
-
-def _lines(rows: Iterable[Iterable[Any]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t").writerows(
-        ["" if cell is None else " ".join(str(cell).split()) for cell in row] for row in rows
-    )
-    return text.getvalue()
+    if _peek(file).startswith(b"MATLAB 7.3"):
+        raise InputError(f"MAT-files of version 7.3 are not read; {remedy}")
+    # In a process of its own, since SciPy's reader can crash on a damaged file.
+    command = [sys.executable, "-P", "-c", _MAT_TO_NPZ]
+    done = subprocess.run(command, input=file.read(), capture_output=True, check=True)
+    return arrays.only_matrix(dict(np.load(io.BytesIO(done.stdout), allow_pickle=False)), remedy)

@@ -3,27 +3,47 @@
 import collections
 import dataclasses
 import re
-import warnings
 from collections.abc import Sequence
 
 from jmoead.errors import InputError
-from jmoead.io.reading.cells import Row, commas_do_both, is_missing, is_number, not_a_number
+from jmoead.io.reading.cells import (
+    Row,
+    commas_do_both,
+    is_missing,
+    is_number,
+    no_points,
+    not_a_number,
+)
+from jmoead.io.reading.doubt import AmbiguousError
 
-OBJECTIVE = re.compile(r"(?:f|obj|objective|objs)[ _]?[\[(]?(\d+)[\])]?", re.I)
-_SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average|avg|median|min|max|std|count", re.I)
+OBJECTIVE = re.compile(r"(?:f|obj|objective|objs)[ _]?[\[(]?(\d{1,9})[\])]?", re.I)
+SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average|avg|median|min|max|std|count", re.I)
+_WRAPPED_NUMBER = re.compile(r"(?<![\w.:/-])[+-]?\.?\d[\d.,]*+(e[+-]?\d+)?[\])}; ]*$", re.I)
+_NO_ROW = Row(0, ())
+NOT_A_POINT, COMMENTED_OUT = "not a point", "commented out"
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass
 class Table:
-    """The rows that are points, the places of their columns of numbers, and any header."""
+    """A file's points, or a sample of them, and what has been found out about its columns.
+
+    Attributes:
+        rows: The points as text. An array has none.
+        numeric: The places of the columns of numbers.
+        length: The number of points that were looked at.
+        first: The first row of the commonest shape.
+        left_out: By line, why a row that could have been a point is not one.
+        notes: What the user is to be warned of.
+    """
 
     rows: list[Row]
     numeric: list[int]
     header: tuple[str, ...] | None
-
-    @property
-    def width(self) -> int:
-        return max(len(row.cells) for row in self.rows)
+    width: int
+    length: int
+    first: Row = _NO_ROW
+    left_out: dict[int, str] = dataclasses.field(default_factory=dict)
+    notes: list[str] = dataclasses.field(default_factory=list)
 
     def name(self, place: int) -> str:
         return self.header[place] if self.header and place < len(self.header) else ""
@@ -31,10 +51,28 @@ class Table:
     def title(self, place: int) -> str:
         """A column's name, or else its position from 1."""
         name = self.name(place)
-        return name if name and not name.isdigit() else str(place + 1)
+        return " ".join(name.split()) if name and not name.isdigit() else str(place + 1)
 
     def column(self, place: int) -> list[str]:
         return [row.cell(place) for row in self.rows]
+
+    def admit(self, rows: list[Row]) -> list[Row]:
+        """The points among further rows from inside the table."""
+        rows = [_labelled(row, self.first) for row in rows]
+        self._count_comments(rows, 0)
+        points = [row for row in rows if not row.is_comment and row.cells != self.header]
+        for row in points:
+            _check(row, self.first, self.numeric, self.header)
+        return points
+
+    def _count_comments(self, rows: list[Row], top: int) -> None:
+        """Counts comments that look like points, and warns of one below the line `top`."""
+        for row in rows:
+            is_alike = row.numbers == self.first.numbers and len(row.cells) == len(self.first.cells)
+            if row.is_comment and is_alike and row.cells != self.header:
+                if row.line > top and not any(n.endswith(COMMENTED_OUT) for n in self.notes):
+                    self.notes.append(f"line {row.line} looks like a point, but is {COMMENTED_OUT}")
+                self.left_out[row.line] = COMMENTED_OUT
 
 
 def find(rows: list[Row], separator: str, header: bool | None, expected: Sequence[str]) -> Table:
@@ -46,30 +84,82 @@ def find(rows: list[Row], separator: str, header: bool | None, expected: Sequenc
         header: Whether a first row of numbers is a header; None decides from the file.
         expected: Names that a header may hold, to tell it from a row of units.
     """
+    rows = _with_numbered_labels(rows)
     plain = [row for row in rows if not row.is_comment]
-    shapes = collections.Counter(row.numbers for row in plain if len(row.numbers) > 1)
-    # Of equally common shapes the last, since titles and headers come first.
-    shape = max(reversed(shapes), key=shapes.__getitem__)
-    first = next(row for row in plain if row.numbers == shape)
+    first = _commonest(plain)
+    if first is None:
+        raise no_points()
     names, start = _header([row for row in rows if row.line < first.line], first, expected)
     body = [row for row in plain if row.line > start and row.cells != names]
-    while not _looks_like_data(body[0], first):
-        above = body.pop(0)
-        if separator == "," and len(above.cells) > 1 and _are_split_decimals(above, first):
+    top, end = 0, len(body)
+    while body[top] is not first and not _looks_like_data(body[top], first):
+        if separator == "," and len(body[top].cells) > 1 and _are_split_decimals(body[top], first):
             raise commas_do_both(first.line)
-    while not _looks_like_data(body[-1], first):
-        last = body.pop()
-        warnings.warn(f"line {last.line} is not a point, and was left out", stacklevel=2)
+        top += 1
+    while body[end - 1] is not first and not _looks_like_data(body[end - 1], first):
+        end -= 1
+    body, below = body[top:end], body[end:]
     if names is None and len(body) > 1 and _is_numbered_header(body, separator, header):
-        names = body.pop(0).cells
+        names, start = body[0].cells, body.pop(0).line
+    width = max(len(row.cells) for row in body)
+    shape = set(first.numbers)
     numeric = [
-        place
-        for place in range(max(len(row.cells) for row in body))
-        if place in shape or _is_mostly_numbers([row.cell(place) for row in body])
+        k for k in range(width) if k in shape or _is_mostly_numbers([r.cell(k) for r in body])
     ]
     for row in body:
         _check(row, first, numeric, names)
-    return Table(body, numeric, names)
+    table = Table(body, numeric, names, width, len(body), first)
+    table._count_comments(rows, start or body[0].line)
+    above = [row for row in plain if row.line < body[0].line and row.cells != names]
+    suspects = [row for row in above if _holds_a_point(row, first)] + below
+    if suspects:
+        more = f", as were {len(suspects) - 1} more" * (len(suspects) > 1)
+        table.notes.append(f"line {suspects[0].line} is not a point, and was left out{more}")
+    # A row of units cannot be told from a first point that says "failed" in every column.
+    fitting = [r for r in above if names and len(r.cells) == len(names) and not r.numbers]
+    fitting = [row for row in fitting if separator != " " or row.line > start]
+    table.left_out |= {row.line: NOT_A_POINT for row in suspects + fitting}
+    return table
+
+
+def _commonest(rows: list[Row]) -> Row | None:
+    """The first row whose numbers stand where most rows' do."""
+    shapes = collections.Counter(row.numbers for row in rows if len(row.numbers) > 1)
+    # Of equally common shapes the last, since titles and headers come first.
+    shape = max(reversed(shapes), key=shapes.__getitem__, default=None)
+    return next((row for row in rows if row.numbers == shape), None)
+
+
+def _with_numbered_labels(rows: list[Row]) -> list[Row]:
+    """Takes `#1` for a label and not a comment, where the first column holds labels."""
+    if not any(row.marker == "#" for row in rows):
+        return rows
+    first = _commonest([row for row in rows if not row.is_comment])
+    if first is None:
+        first = _commonest([_as_label(row) for row in rows if _may_be_label(row)])
+    return rows if first is None else [_labelled(row, first) for row in rows]
+
+
+def _may_be_label(row: Row) -> bool:
+    return row.marker == "#" and bool(re.match(r"\d++(?![.,]\d)", row.cells[0]))
+
+
+def _as_label(row: Row) -> Row:
+    return Row(row.line, ("#" + row.cells[0], *row.cells[1:]), False, row.width)
+
+
+def _labelled(row: Row, first: Row) -> Row:
+    is_label = _may_be_label(row) and 0 not in first.numbers and row.width > first.numbers[-1]
+    return _as_label(row) if is_label and {*first.numbers} & {*row.numbers} else row
+
+
+def _holds_a_point(row: Row, first: Row) -> bool:
+    """Whether a title has as many numbers as a point, as `F = (0.1, 0.9` has."""
+    return sum(bool(_WRAPPED_NUMBER.search(cell)) for cell in row.cells) >= len(first.numbers)
+
+
+def _is_unbalanced(cell: str) -> bool:
+    return sum(map(cell.count, "[({")) != sum(map(cell.count, "])}"))
 
 
 def _header(
@@ -85,7 +175,9 @@ def _header(
             cells = ("", *cells)
         numbered = cells[1:] == _counting(width - 1) and not is_number(cells[0])
         is_text = not row.numbers and row.has_text and sum(map(bool, cells)) > 1
-        if len(cells) >= width and (numbered or is_text):
+        # A point that begins or ends an array has a bracket without its partner.
+        is_point = _holds_a_point(row, first) and any(map(_is_unbalanced, cells))
+        if len(cells) >= width and (numbered or is_text) and not is_point:
             known = sum(cell in expected or bool(OBJECTIVE.fullmatch(cell)) for cell in cells)
             candidates.append((known, not row.is_comment, row.line, cells))
         elif not row.is_comment and (first.numbers[0] in row.numbers or not row.has_text):
@@ -130,13 +222,14 @@ def _is_numbered_header(body: list[Row], separator: str, header: bool | None) ->
         return True
     if len(whole) == len(rest):
         # Among whole numbers, it stands out only by dominating all the rest.
-        in_doubt = all(int(cell) >= k for point in points for k, cell in enumerate(point))
+        in_doubt = all(float(cell) >= k for point in points for k, cell in enumerate(point))
     else:
         in_doubt = not whole
     if in_doubt:
-        raise InputError(
-            f"{separator.join(first.cells)!r} on line {first.line} may be a point or the column "
-            "numbers that pandas writes; pass --header or --no-header"
+        raise AmbiguousError(
+            f"{separator.join(first.cells)!r:.60} on line {first.line} may be a point or the "
+            "column numbers that pandas writes",
+            "pass --header or --no-header",
         )
     return False
 
@@ -152,7 +245,7 @@ def _is_mostly_numbers(column: list[str]) -> bool:
 
 def _check(row: Row, first: Row, numeric: list[int], names: tuple[str, ...] | None) -> None:
     for cell in row.cells[: numeric[0] + 1]:
-        if _SUMMARY.fullmatch(cell.rstrip(":")):
+        if SUMMARY.fullmatch(cell.rstrip(":")):
             raise InputError(
                 f"line {row.line}, {cell!r}, is a summary and not a point; remove it, or start the "
                 "line with #"

@@ -1,0 +1,87 @@
+"""Finds the objectives among the arrays that a file holds."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jmoead.errors import InputError
+
+SAVE_AS_CSV = "save the objectives as CSV, a row for each point"
+FRONT_NAMES = ("f", "front", "objs", "objectives")
+_CONSTRAINT_NAMES = ("g", "cv", "cons", "constraints")
+
+
+class Matrix(NamedTuple):
+    """Points that need no parsing.
+
+    Attributes:
+        values: (points, columns).
+        header: The columns' names, if they have any.
+        sets: Each point's set, (points,), if the file holds several.
+        constraints: By name, what was stored beside the objectives, each (points, k).
+    """
+
+    values: np.ndarray
+    header: tuple[str, ...] | None = None
+    sets: np.ndarray | None = None
+    constraints: Mapping[str, np.ndarray] = {}
+
+
+def only_matrix(arrays: Mapping[str, Any], remedy: str = SAVE_AS_CSV) -> Matrix:
+    """The array named as objectives usually are, or else the only matrix of numbers."""
+    matrices = {name: found for name, array in arrays.items() if (found := as_matrix(array))}
+    named = [name for name in matrices if name.lower() in FRONT_NAMES]
+    candidates = named or list(matrices)
+    if len(candidates) != 1:
+        held = ", ".join(f"{name} {_shape(array)}".strip() for name, array in arrays.items())
+        raise InputError(
+            f"one array of shape (points, n_obj) is needed, but it holds {held or 'none':.200}; "
+            f"{remedy}"
+        )
+    matrix, constraints = matrices[candidates[0]], {}
+    rows = _shape(arrays[candidates[0]])[: 1 if matrix.sets is None else 2]
+    for name in arrays:
+        g = _numbers(arrays[name]) if named and name.lower() in _CONSTRAINT_NAMES else None
+        if g is not None and g.size and rows in (g.shape, g.shape[:-1], g.shape[1:]):
+            constraints[name] = g.reshape(len(matrix.values), -1)
+    return matrix._replace(constraints=constraints)
+
+
+def as_matrix(array: Any) -> Matrix | None:
+    """A matrix of numbers, a stack or a list of them, or an array of records; or else None."""
+    if isinstance(array, np.ndarray) and array.dtype.names and array.ndim == 1:
+        columns = {name: _numbers(array[name]) for name in array.dtype.names}
+        kept = {k: v for k, v in columns.items() if v is not None and v.ndim == 1}
+        is_table = len(kept) > 1 and len(array)
+        return Matrix(np.column_stack([*kept.values()]), tuple(kept)) if is_table else None
+    values = _numbers(array)
+    if values is not None and values.ndim == 2:
+        return Matrix(values) if values.shape[1] > 1 and len(values) else None
+    if values is not None and (values.ndim != 3 or not values.size):
+        return None
+    if values is None and not isinstance(array, list):
+        return None
+    sets: list[Any] = [_numbers(one) for one in (array if values is None else values)]
+    if any(one is None or one.ndim != 2 or one.shape[1] != sets[0].shape[1] for one in sets):
+        return None
+    labels = np.repeat(np.arange(len(sets)), [len(one) for one in sets])
+    return Matrix(np.concatenate(sets), sets=labels) if sets[0].shape[1] > 1 else None
+
+
+def _numbers(array: Any) -> np.ndarray | None:
+    try:
+        values = np.asarray(array)
+        # JSON's null, and whole numbers beyond 64 bits.
+        if values.dtype == object and {*map(type, values.ravel())} <= {int, float, type(None)}:
+            values = values.astype(np.float64)
+    except (ValueError, OverflowError):
+        return None
+    return values if values.dtype.kind in "fiu" else None
+
+
+def _shape(array: Any) -> tuple[int, ...]:
+    try:
+        return np.shape(array)
+    except ValueError:
+        return (len(array),)
