@@ -163,7 +163,15 @@ def test_any_editor_may_save_the_plan(plan, encoding, newline):
         ('front = "absent.csv"', "line 4: cannot read"),
         ("pop_size = 1,000", r"line 4.*without commas"),
         ("title = “A”", "straight quotes"),
+        ('scalarizing = { kind = "pib" }', "line 4: unknown scalarizing 'pib'"),
+        (f"de_scale = {[*range(1000)]}\nmutation_eta = {[*range(1000)]}", "may have 10,000"),
+        (f"de_scale = {[*range(80)]}\nmutation_eta = {[*range(80)]}", "line 2: this makes 12,960"),
+        ("seeds = 1e6\nde_scale = [1, 2, 3, 4, 5, 6]", "line 4: a plan may have 10,000,000 runs"),
+        ("seeds = " + "[" * 5000 + "]" * 5000, "nested more than 20 deep"),
+        ("a" + ".a" * 500 + " = 1", "nested more than 20 deep"),
+        ("seeds = " + "9" * 5000, "thousands of digits"),
     ],
+    ids=lambda text: text[:40],
 )
 def test_errors_name_the_line(plan, extra, message):
     with pytest.raises(jmoead.InputError, match=message):
@@ -175,6 +183,15 @@ def test_a_misspelt_required_key_is_named(plan):
         plan(SMALLEST.replace("evaluations", "evalutions"))
     with pytest.raises(jmoead.InputError, match="evaluations is missing"):
         plan(SMALLEST.replace("evaluations", "seeds"))
+
+
+def test_a_plan_in_python_has_limits_too():
+    keys = {"problems": "zdt1", "algorithms": "moead-de", "evaluations": 200}
+    endless = []
+    endless.append(endless)
+    for value, message in [(endless, "nested more than 20"), (range(10**12), "1,000,000 values")]:
+        with pytest.raises(jmoead.InputError, match=message):
+            read_plan(keys | {"de_scale": value})
 
 
 def test_arrays_stand_for_lists():

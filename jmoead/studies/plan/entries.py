@@ -3,8 +3,9 @@
 import dataclasses
 import fnmatch
 import itertools
+import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from jmoead.studies.plan.model import Instance
 from jmoead.studies.plan.source import Given
 
 Keys = dict[str, Given]
+MOST_CELLS = 10_000
 _RANGE = re.compile(r"(.*\D|)(\d{1,2})\.\.(\d{1,2})")
 
 
@@ -83,10 +85,27 @@ def written_out(name: Any) -> list[Any]:
 def grid(entry: Entry, whole: tuple[str, ...]) -> Iterator[Entry]:
     """Every combination of the entry's lists, except those under the keys `whole`."""
     choices = {key: [given] if key in whole else given.items() for key, given in entry.keys.items()}
+    check_cells(math.prod(map(len, choices.values())), entry.id)
     for chosen in itertools.product(*choices.values()):
         keys = dict(zip(choices, chosen, strict=True))
         varied = {key: given.value for key, given in keys.items() if len(choices[key]) > 1}
         yield dataclasses.replace(entry, keys=keys, grid=varied)
+
+
+def check_cells(count: int, culprit: Given) -> None:
+    """Refuses a plan that has at least `count` cells, if those are too many."""
+    if count > MOST_CELLS:
+        raise culprit.error(
+            f"this makes {count:,} or more cells, and a plan may have {MOST_CELLS:,}; shorten "
+            "its lists, or split it into several plans"
+        )
+
+
+def limited(found: Iterable[Entry]) -> list[Entry]:
+    """The entries, unless there are more of them than a plan may have cells."""
+    kept = list(itertools.islice(found, MOST_CELLS + 1))
+    check_cells(len(kept), kept[-1].id)
+    return kept
 
 
 def fits(label: str, pattern: str) -> bool:
@@ -130,7 +149,8 @@ class Builder:
         with spec.blamed(keys):
             if isinstance(spec.value, Problem):
                 if settings:
-                    raise InputError(f"a Problem object takes no {next(iter(settings))}")
+                    key = next(iter(settings))
+                    raise InputError(f"a Problem object takes no {key}", about=key)
                 problem = spec.value
             else:
                 problem = self._loaded(load_problem, spec, settings)

@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import functools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,17 @@ from jmoead.errors import real_number, unknown_name, whole_number
 from jmoead.io.files import PathLike, as_path
 from jmoead.running.job import batch_size_on_cpu
 from jmoead.studies.plan import conventions
-from jmoead.studies.plan.entries import Builder, Entry, Keys, entries, grid, holds, rows_where
+from jmoead.studies.plan.entries import (
+    Builder,
+    Entry,
+    Keys,
+    check_cells,
+    entries,
+    grid,
+    holds,
+    limited,
+    rows_where,
+)
 from jmoead.studies.plan.fingerprint import fingerprint
 from jmoead.studies.plan.model import Analysis, Cell, Instance, StudyPlan, Table
 from jmoead.studies.plan.published import read_paper
@@ -20,6 +31,7 @@ from jmoead.xla.platform import on_cpu
 
 FIGURES = ("convergence", "fronts", "boxes", "ranks", "performance", "sweep")
 _VERSION = 1
+_MOST_RUNS = 10**7
 _DEFAULTS = {
     "indicators": ["igd", "igd_plus", "hv"],
     "figures": ["convergence", "fronts", "boxes", "ranks", "sweep"],
@@ -50,6 +62,8 @@ def read_plan(
         root, folder = Given(plan), Path()
     else:
         root, folder = read_toml(plan), as_path(plan).parent
+    for given in (root, Given(changes)):
+        given.check_depth()
     keys = root.fields() | Given(changes or {}).fields()
     return _Reader(dataclasses.replace(root, lines=None), keys, folder).plan()
 
@@ -75,6 +89,8 @@ class _Reader:
         # Keys that can only be algorithms' settings, and whether some algorithm has taken each.
         self.loose: dict[Given, bool] = {}
         self.settings: set[str] = set()
+        self.seeds = functools.cache(read_seeds)
+        self.n_cells = self.n_runs = 0
         self.cases = [self._case(given) for given in self._listed("case")]
 
     def plan(self) -> StudyPlan:
@@ -82,16 +98,19 @@ class _Reader:
         if version is not None and version.value != _VERSION:
             raise version.error(f"this jmoead reads plans of version {_VERSION}; upgrade it")
         self._admit(self.keys, _RESERVED)
-        tables: list[Table] = []
+        layouts: dict[str, tuple[Keys, Given]] = {}
         for number, given in enumerate(self._listed("table"), 1):
             own = given.fields()
             self._admit(own, ("name", *_RUN_KEYS, *_TABLE_KEYS))
             name = own.pop("name").text() if "name" in own else str(number)
-            if any(table.name == name for table in tables):
+            if name in layouts:
                 raise given.error(f"two tables are named {name!r}; give each its own name")
             inherited = {key: value for key, value in self.keys.items() if key != "title"}
-            tables.append(self._table(name, inherited | own, given))
-        tables = tables or [self._table("", self.keys, self.root)]
+            layouts[name] = inherited | own, given
+        layouts = layouts or {"": (self.keys, self.root)}
+        # All are counted before any cell is built, so that too large a plan is refused at once.
+        grids = {name: self._grids(*layout) for name, layout in layouts.items()}
+        tables = [self._table(name, keys, *grids[name]) for name, (keys, _) in layouts.items()]
         self._check_all_was_used()
         sizes = collections.Counter(label for label, _ in self.instances)
         for (label, n_obj), instance in self.instances.items():
@@ -140,14 +159,24 @@ class _Reader:
                 hint = "it is neither a key of plans nor a setting of these algorithms"
                 raise given.error(unknown_name("key", given.key, known, hint))
 
-    def _table(self, name: str, keys: Keys, place: Given) -> Table:
+    def _grids(self, keys: Keys, place: Given) -> tuple[list[Entry], dict[str, Entry]]:
+        """A table's problems, and its algorithms by label."""
+        problems = place.required("problems", keys, '["zdt1", "zdt3"]')
+        algorithms = place.required("algorithms", keys, '["moead-de", "moead-ira"]')
+        whole = ("seeds", *conventions.KEYS)
+        rows = limited(point for plain in entries(problems) for point in grid(plain, whole))
+        columns = self._columns(algorithms, _shared(keys))
+        self.n_cells += len(rows) * len(columns)
+        check_cells(self.n_cells, algorithms)
+        return rows, columns
+
+    def _table(
+        self, name: str, keys: Keys, problems: list[Entry], columns: dict[str, Entry]
+    ) -> Table:
         indicators = list(dict.fromkeys(map(conventions.indicator_id, keys["indicators"].items())))
         listed = [] if keys["figures"].value == [] else keys["figures"].items()
         figures = [given.choice(FIGURES) for given in listed]
-        shared = {k: v for k, v in keys.items() if k in _RUN_KEYS or k not in _RESERVED}
-        problems = place.required("problems", keys, '["zdt1", "zdt3"]')
-        algorithms = place.required("algorithms", keys, '["moead-de", "moead-ira"]')
-        rows, columns = self._rows(problems), self._columns(algorithms, shared)
+        shared, rows = _shared(keys), self._rows(problems)
         drawn = rows_where(keys.get("figures_where"), list(rows))
         cells = {}
         for row, for_row in rows.items():
@@ -168,10 +197,9 @@ class _Reader:
             drawn=drawn,
         )
 
-    def _rows(self, listed: Given) -> dict[Instance, Keys]:
+    def _rows(self, listed: list[Entry]) -> dict[Instance, Keys]:
         rows: dict[Instance, Keys] = {}
-        whole = ("seeds", *conventions.KEYS)
-        for entry in (point for plain in entries(listed) for point in grid(plain, whole)):
+        for entry in listed:
             instance = self._instance(entry)
             if instance in rows:
                 raise entry.id.error(f"{instance.label} is listed twice; give one a label")
@@ -197,12 +225,13 @@ class _Reader:
 
     def _columns(self, listed: Given, shared: Keys) -> dict[str, Entry]:
         columns: dict[str, Entry] = {}
-        for plain in entries(listed):
+        for plain in limited(entries(listed)):
             self._admit({key: plain.keys[key] for key in plain.keys.keys() & _RESERVED}, _RUN_KEYS)
             for entry in self._variants(plain, shared):
                 label = entry.labelled()
                 if columns.setdefault(label, entry) is not entry:
                     raise entry.id.error(f"{label} is listed twice; give one a label")
+            check_cells(len(columns), plain.id)
         return columns
 
     def _variants(self, plain: Entry, shared: Keys) -> Iterator[Entry]:
@@ -243,11 +272,15 @@ class _Reader:
             is_widened = not on_cpu() and algorithm.batch_size > batch_size_on_cpu(
                 requested, outline
             )
-            share = real_number("budget_share", keys["budget_share"].value, 0)
-            evaluations = round(share * whole_number("evaluations", budget.value))
-            algorithm.checked_budget(evaluations)
+            share = real_number("budget_share", keys["budget_share"].value, 0, 10**9)
+            evaluations = round(share * whole_number("evaluations", budget.value, 1, 10**18))
             snapshots = whole_number("snapshots", keys["snapshots"].value, 2, 1000)
-        seeds = read_seeds(keys["seeds"])
+        with budget.blamed():
+            algorithm.checked_budget(evaluations)
+        seeds = self.seeds(keys["seeds"])
+        self.n_runs += len(seeds)
+        if self.n_runs > _MOST_RUNS:
+            raise keys["seeds"].error(f"a plan may have {_MOST_RUNS:,} runs; use fewer seeds")
         fresh = Cell(label, algorithm, row, evaluations, seeds, keys["keep_x"].flag(), is_widened)
         if requested.batch_size is None and (
             is_widened or getattr(requested, "whole_generations", None)
@@ -256,11 +289,15 @@ class _Reader:
         cell = self.cells.setdefault((label, row, evaluations), fresh)
         if cell is not fresh and fingerprint(cell.algorithm) != fingerprint(algorithm):
             raise entry.id.error(f"{cell} has other settings in another table; give it a label")
-        cell.seeds = tuple(sorted({*cell.seeds, *seeds}))
+        cell.seeds = seeds if cell is fresh else tuple(sorted({*cell.seeds, *seeds}))
         if curve is not None:
             cell.snapshots = max(cell.snapshots, snapshots)
             cell.curves += [curve] * (curve not in cell.curves)
         return cell
+
+
+def _shared(keys: Keys) -> Keys:
+    return {key: given for key, given in keys.items() if key in _RUN_KEYS or key not in _RESERVED}
 
 
 def read_seeds(given: Given) -> tuple[int, ...]:

@@ -17,6 +17,16 @@ _TOKEN = re.compile(
     | [\[\]{}=,] | [^\s\[\]{}=,\#"']+""",
     re.VERBOSE | re.DOTALL,
 )
+_DEEPEST = 20
+_LONGEST_LIST = 10**6
+_TOO_DEEP = f"lists and tables are nested more than {_DEEPEST} deep; write the plan flatter"
+_HINTS = {
+    "\N{NO-BREAK SPACE}": "replace the line's no-break spaces with ordinary ones",
+    "^```": "delete the Markdown fence lines",
+    "[“”‘’]": "use straight quotes",
+    r"=\s*\d+[,' ]\d": "write numbers as 25000 or 0.5, without commas or spaces",
+    r"\\": "write paths with forward slashes",
+}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,16 +48,29 @@ class Given:
         """An error that says where this value stands."""
         line = _first_line(self.lines)
         place = f"{self.file}, line {line}: " if line else f"{self.file}: " if self.file else ""
-        return InputError(f"{place}{cause}")
+        return InputError(" ".join(f"{place}{cause}".splitlines()))
 
     @contextlib.contextmanager
     def blamed(self, suspects: Mapping[str, "Given"] | None = None) -> Iterator[None]:
-        """Places an `InputError` here, or at the suspect whose key the message names first."""
+        """Places an `InputError` here, or at the suspect whose key or value it is about."""
         try:
             yield
         except InputError as error:
-            named = [word for word in re.findall(r"\w+", str(error)) if word in (suspects or {})]
-            raise (suspects[named[0]] if suspects and named else self).error(error) from None
+            found = (given for given in (suspects or {}).values() if given._holds(error.about))
+            raise (suspects or {}).get(error.about or "", next(found, self)).error(error) from None
+
+    def check_depth(self) -> None:
+        """Refuses nesting that would exhaust the stack of whatever walks the values."""
+        level = [self.value]
+        for _ in range(_DEEPEST + 1):
+            holders = {id(one): one for one in level if isinstance(one, Mapping | list | tuple)}
+            level = [
+                item
+                for one in holders.values()
+                for item in (one.values() if isinstance(one, Mapping) else one)
+            ]
+        if level:
+            raise self.error(_TOO_DEEP)
 
     def fields(self, known: Collection[str] | None = None) -> dict[str, "Given"]:
         """The entries of a table. With `known`, any other key is an error."""
@@ -67,6 +90,8 @@ class Given:
             return [self]
         if not self.value:
             raise self.error(f"{self.key} is empty; list at least one value")
+        if self.value[_LONGEST_LIST:]:
+            raise self.error(f"{self.key} has more than {_LONGEST_LIST:,} values; list fewer")
         return [self._child(index, self.key) for index in range(len(self.value))]
 
     def text(self) -> str:
@@ -95,6 +120,12 @@ class Given:
                 raise fields[slip].error(unknown_name("key", slip, [key]))
         raise self.error(f"{key} is missing; add a line such as {key} = {example}")
 
+    def _holds(self, word: str | None) -> bool:
+        """Whether the word is this value, or a key or a value anywhere inside it."""
+        if isinstance(self.value, Mapping):
+            return any(key == word or given._holds(word) for key, given in self.fields().items())
+        return isinstance(self.value, str) and self.value == word
+
     def _child(self, index: Any, key: str) -> "Given":
         lines = self.lines[index] if isinstance(self.lines, dict | list) else self.lines
         return Given(self.value[index], key, self.file, lines)
@@ -106,7 +137,7 @@ class Given:
 def read_text(path: PathLike) -> str:
     """A text file, as any editor saves it."""
     try:
-        return re.sub(r"\r\n?", "\n", decoded(as_path(path).read_bytes()))
+        return decoded(as_path(path).read_bytes())
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
     except InputError:
@@ -116,37 +147,41 @@ def read_text(path: PathLike) -> str:
 def read_toml(path: PathLike) -> Given:
     text = read_text(path)
     try:
-        values = tomllib.loads(text)
+        plan = Given(tomllib.loads(text), file=str(path))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}; {_syntax_hint(text, error)}"
-        ) from None
-    return Given(values, file=str(path), lines=_line_numbers(text))
+        hint = _syntax_hint(text.split("\n"), getattr(error, "lineno", None))
+        raise InputError(f"{path} is not valid TOML: {error}; {hint}") from None
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
+    except ValueError:
+        raise InputError(f"{path} has a number with thousands of digits; shorten it") from None
+    plan.check_depth()
+    return dataclasses.replace(plan, lines=_line_numbers(text))
 
 
-def _syntax_hint(text: str, error: Exception) -> str:
-    found = re.search(r"line (\d+)", str(error))
-    line = text.split("\n")[int(found[1]) - 1] if found else ""
-    if "\N{NO-BREAK SPACE}" in line:
-        return "replace the line's no-break spaces with ordinary ones"
-    if line.startswith("```"):
-        return "delete the Markdown fence lines"
-    if re.search("[“”‘’]", line):
-        return "use straight quotes"
-    if re.search(r"=\s*\d+[,' ]\d", line):
-        return "write numbers as 25000 or 0.5, without commas or spaces"
-    if "\\" in line:
-        return "write paths with forward slashes"
+def _syntax_hint(lines: list[str], number: int | None) -> str:
+    # Before Python 3.14 the error has no line number, so any line that fails alone is suspect.
+    for line in lines[number - 1 : number] if number else filter(_is_invalid, lines):
+        for symptom, hint in _HINTS.items():
+            if re.search(symptom, line):
+                return hint
     return 'write each line as key = value, with text in "quotes" and lists in [brackets]'
+
+
+def _is_invalid(line: str) -> bool:
+    with contextlib.suppress(ValueError, RecursionError):
+        tomllib.loads(line)
+        return False
+    return True
 
 
 def _line_numbers(text: str) -> Any:
     """The document with each value replaced by its line number, as `tomllib` keeps no positions."""
     brackets: list[str] = []
-    previous = ""
+    previous, line, counted = "", 1, 0
 
     def numbered(match: re.Match[str]) -> str:
-        nonlocal previous
+        nonlocal previous, line, counted
         token = match[0]
         if token.startswith("#"):
             return token
@@ -154,9 +189,10 @@ def _line_numbers(text: str) -> Any:
         if token in ("[", "{"):
             brackets.append("list" if token == "[" and is_value else "table")
         elif token in ("]", "}"):
-            brackets.pop()
+            del brackets[-1:]
         elif is_value and token != ",":
-            return str(text.count("\n", 0, match.start()) + 1)
+            line, counted = line + text.count("\n", counted, match.start()), match.start()
+            return str(line)
         return token
 
     try:
