@@ -1,8 +1,10 @@
 import io
+import warnings
 
 import numpy as np
 import pytest
-from matplotlib import rc_context
+from fontTools.ttLib import TTFont
+from matplotlib import font_manager, rc_context
 from matplotlib.figure import Figure
 
 from jmoead import InputError, plot, problems
@@ -108,3 +110,31 @@ def test_labels_stay_text(draw, ax):
 def test_bad_input(draw, message):
     with pytest.raises(InputError, match=message):
         draw()
+
+
+def drawn_with_labels(label):
+    """The warnings of drawing and saving figures with this label in each kind of place."""
+    figure = Figure((4, 2))
+    left, right = figure.subplots(1, 2)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        plot.front({label: np.eye(2), "b": np.eye(2)}, ax=left, names=[f"{label} (kg)", "f2"])
+        plot.boxes({"a": [1], label: [2]}, ax=right)
+        figure.savefig(io.BytesIO(), format="png", dpi=20)
+    return [str(warning.message) for warning in caught]
+
+
+def test_a_label_gets_an_installed_font_that_has_its_letters(tmp_path, monkeypatch):
+    # DejaVu Serif under another name, with two of its shapes standing for 成 and 本.
+    font = TTFont(font_manager.findfont("DejaVu Serif"))
+    for table in font["cmap"].tables:
+        table.cmap.update({ord("成"): "A", ord("本"): "B"} if table.isUnicode() else {})
+    for record in font["name"].names:
+        record.string = str(record).replace("DejaVu", "Hanzi")
+    font.save(tmp_path / "hanzi.ttf")
+    own = [f for f in font_manager.fontManager.ttflist if f.name.startswith(("DejaVu", "Last"))]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", own)
+    missing = drawn_with_labels("成本")
+    assert [text[:26] for text in missing] == ["no installed font has 成本, "] * 2
+    font_manager.fontManager.addfont(tmp_path / "hanzi.ttf")
+    assert drawn_with_labels("成本") == []

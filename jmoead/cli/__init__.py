@@ -18,6 +18,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from jmoead.cli import _encoding
 from jmoead.cli._parser import Parser
 from jmoead.core.version import __version__
 from jmoead.errors import InputError, unknown_name
@@ -28,6 +29,7 @@ INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command. The status is 0, 2 for bad input, 130 after Ctrl-C, or 1 for a failure."""
     words = [*(sys.argv[1:] if argv is None else argv)]
+    _encoding.spell_out_missing_signs()
     if argv is None:
         _collect_less()
     try:
@@ -60,9 +62,6 @@ def _collect_less() -> None:
 
 
 def _dispatch(words: Sequence[str]) -> int:
-    if hasattr(sys.stdout, "reconfigure"):
-        # A console that lacks a sign must not lose the table.
-        sys.stdout.reconfigure(errors="replace")
     names = [found.name for found in pkgutil.iter_modules(__path__) if found.name[0] != "_"]
     chosen = words[0] if words and not words[0].startswith("-") else None
     if chosen == "help":

@@ -8,7 +8,7 @@ import numpy as np
 from jmoead.errors import InputError, real_number, unknown_name
 from jmoead.io import escapes
 from jmoead.ops.inputs import numbers
-from jmoead.plot import _style
+from jmoead.plot import _fonts, _style
 from jmoead.results.result import Result
 from jmoead.results.scoring import LABELS
 
@@ -74,7 +74,7 @@ def convergence(
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     if legend and list(records) != [None]:
         _style.legend(ax, handles, list(records))
-    return ax
+    return _fonts.fit(ax)
 
 
 def boxes(
@@ -133,7 +133,7 @@ def boxes(
     slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     ax.set_xticks(range(len(labels)), labels, **slant)
     ax.set(xlim=(-0.6, len(labels) - 0.4), ylabel=_title(indicator))
-    return ax
+    return _fonts.fit(ax)
 
 
 def ranks(
@@ -178,7 +178,7 @@ def ranks(
     ax.set_xlabel(caption)
     ax.spines["left"].set_visible(False)
     ax.tick_params(axis="y", length=0, labelsize="medium")
-    return ax
+    return _fonts.fit(ax)
 
 
 def _check_labelled(name: str, value: Any, noun: str) -> None:

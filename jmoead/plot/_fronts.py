@@ -10,7 +10,7 @@ from jmoead.errors import InputError
 from jmoead.evaluation.problem import Problem
 from jmoead.io import escapes
 from jmoead.ops.inputs import numbers
-from jmoead.plot import _style
+from jmoead.plot import _fonts, _style
 from jmoead.results.result import Result
 
 _TRUE = "True front"
@@ -232,4 +232,4 @@ def _finish(ax: Any, scene: _Scene, handles: list[Any], legend: bool, **place: A
         _style.legend(ax, handles, [*scene.sets, _TRUE][: len(handles)], **place)
         for handle in ax.get_legend().legend_handles:
             handle.set_markersize(4.5)
-    return ax
+    return _fonts.fit(ax)

@@ -1,11 +1,16 @@
+import io
 import json
 import os
+import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import jmoead
+from jmoead.cli import _machine, main
+from jmoead.indicators import _hypervolume
 from tests.results.made import design
 
 
@@ -36,6 +41,7 @@ from tests.results.made import design
         ("run zdt1 --ideal 1,1 --nadir 0,0", "nadir is better"),
         ("run zdt1 --indicators idg", "did you mean 'igd'"),
         ("run dtlz2 --n-obj 5 --hv-method exact", "up to 4 objectives"),
+        ("run dtlz2 --n-obj 40 --hv-method moocore", "up to 31 objectives"),
         ("run re24 --history", "--history needs a reference"),
         ("run zdt1 --workers 2", "host=True"),
         ("run zdt1 --out front.csv", "front.csv is a file"),
@@ -109,6 +115,42 @@ def test_a_reference_front_adds_the_other_indicators(command):
 def test_a_stored_result_is_scored_run_by_run_in_its_directions(command):
     design().save("result.npz")
     assert json.loads(command("score result.npz --ref 4,4 --json").out)["hv"] == [7, 7]
+
+
+def test_several_sets_are_named_and_can_be_scored_apart(command):
+    Path("runs.dat").write_text("1 3\n3 1\n\n2 2\nnan 1\n")
+    status, out, err = command("score runs.dat --ref 4")
+    assert (status, "holds 2 sets" in err) == (0, True)
+    assert out.startswith("3 points of 2 sets together") and "left out: 1 with a missing" in out
+    found = json.loads(command("score runs.dat --ref 4 --sets --json").out)
+    assert [found[key] for key in ("hv", "points", "sets", "ignored")] == [[5, 4], [2, 1], 2, 1]
+
+
+def test_infeasible_rows_count_only_on_request(command):
+    Path("front.csv").write_text("f1,f2,g1,cv\n1,1,2,2\n2,2,-1,0\n")
+    found = json.loads(command("score front.csv --ref 4 --json").out)
+    assert (found["hv"], found["ignored"]) == (4, 1)
+    assert json.loads(command("score front.csv --ref 4 --json --keep-infeasible").out)["hv"] == 9
+
+
+def test_an_estimate_is_printed_to_the_digits_that_it_has(command, monkeypatch):
+    monkeypatch.setattr(_hypervolume, "in_float64", lambda *_: (1.234567, 0.003))
+    np.save("front.npy", np.eye(5))
+    out = command("score front.npy --ref 2 --hv-method estimate").out
+    assert "Hypervolume  1.235\n" in out and "under 3.0e-03" in out
+
+
+def test_a_windows_code_page_loses_no_sign(monkeypatch, tmp_path):
+    def printed(*words):
+        monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+        assert main(words) == 0
+        return sys.stdout.buffer.getvalue()
+
+    assert "β" in str(tomllib.loads(printed("reproduce", "ira", "--show-plan").decode()))
+    (tmp_path / "front.csv").write_text("β≈é,成本\n1,2\n", "utf-8")
+    monkeypatch.setattr(_machine, "use_cache", lambda: None)
+    out = printed("score", str(tmp_path / "front.csv"), "--ref", "4").decode("cp1252")
+    assert r"columns beta~é, \u6210\u672c" in out
 
 
 def test_a_hypervolume_of_zero_is_explained(command):

@@ -14,6 +14,7 @@ import numpy as np
 from jmoead.io import escapes
 from jmoead.io.files import replacing, write_text
 from jmoead.io.tables import write_csv
+from jmoead.plot import _fonts
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.model import Cell, StudyPlan
@@ -69,7 +70,13 @@ class Report:
             write_text(folder / "summary.md", self._markdown(self.summary))
         write_text(folder / "table.md", self._markdown(self.sheets))
         write_text(folder / "table.tex", formats.latex_document(self.sheets))
-        write_text(folder / "report.html", self._page(folder, store, with_figures))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")
+            warnings.simplefilter("always", _fonts.MissingFontWarning)
+            write_text(folder / "report.html", self._page(folder, store, with_figures))
+        # One of each kind, since every panel has the same labels.
+        for warning in {one.category: one for one in caught}.values():
+            warnings.warn(warning.message, stacklevel=2)
 
     def _sheet(self, findings: Findings) -> Sheet:
         published = {
@@ -123,7 +130,7 @@ class Report:
             body += [formats.html(s._replace(caption=_after(heading, s.caption))) for s in found]
             if with_figures:
                 body += self._figures(findings, folder / "figures", store, names)
-        style = Path(__file__).with_name("report.css").read_text()
+        style = Path(__file__).with_name("report.css").read_text("utf-8")
         return "\n".join(
             [
                 '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -142,13 +149,10 @@ class Report:
         """The table's figures as elements. `names` holds the files' names that are taken."""
         table = re.sub(r"\W+", "-", findings.table.name.lower()).strip("-")[:60]
         elements = []
-        with warnings.catch_warnings():
-            # A letter that matplotlib's font lacks spoils a label, not the study.
-            warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")
-            for drawing in drawings(findings, self.scores, store):
-                name = _free_name("-".join(filter(None, [table, drawing.kind])), names)
-                names.add(name)
-                elements.append(_saved(drawing, folder / f"{name}.pdf"))
+        for drawing in drawings(findings, self.scores, store):
+            name = _free_name("-".join(filter(None, [table, drawing.kind])), names)
+            names.add(name)
+            elements.append(_saved(drawing, folder / f"{name}.pdf"))
         return elements
 
     def _provenance(self, store: Store) -> str:
@@ -179,7 +183,7 @@ def _saved(drawing: Drawing, path: Path) -> str:
     """Writes the figure for print, and returns it as an element of the page."""
     import matplotlib
 
-    figure, image = drawing.figure, io.BytesIO()
+    figure, image = _fonts.fit(drawing.figure), io.BytesIO()
     figure.savefig(image, format="png", dpi=_DOTS_AN_INCH)
     figure.set_layout_engine("none")
     # Publishers refuse matplotlib's default Type 3 fonts.
