@@ -51,7 +51,8 @@ class Program(NamedTuple):
 
 def staged(fn: Callable[..., Any], *args: Any) -> Program:
     """Traces `fn(*args)` once. The program's inputs include everything `fn` closes over."""
-    traced, shapes = jax.make_jaxpr(fn, return_shape=True)(*args)
+    # A new function, or JAX would keep every problem alive, and a part's trace past an edit.
+    traced, shapes = jax.make_jaxpr(lambda *inputs: fn(*inputs), return_shape=True)(*args)
     closed_over = len(traced.consts)
 
     def call(*inputs: Any) -> list[Any]:
