@@ -58,6 +58,7 @@ def recipe(name: str, paper: str) -> Callable[[Callable[[], A]], Constructor[A]]
             [
                 inspect.Parameter(setting, inspect.Parameter.KEYWORD_ONLY, default=value)
                 for setting, value in published().replace(name=name).settings().items()
+                if setting.isidentifier()
             ]
         )
         RECIPES[name] = Recipe(build, paper, (published.__doc__ or "").partition("\n")[0])

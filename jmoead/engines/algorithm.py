@@ -61,7 +61,8 @@ class Algorithm(Module, abc.ABC, Generic[S]):
         """A copy with settings changed, wherever among the parts they live.
 
         A part is replaced by giving another, by its name (`scalarizing="pbi"`), or by a dict of
-        its settings with an optional `kind`.
+        its settings with an optional `kind`. A dotted path, such as
+        `crossover.operators.1.crossover_eta`, reaches one of several like settings.
         """
         return configured(self, settings)
 
