@@ -20,6 +20,7 @@ from typing import Any
 
 from jmoead.cli import _encoding
 from jmoead.cli._parser import Parser
+from jmoead.core import interrupts
 from jmoead.core.version import __version__
 from jmoead.errors import InputError, unknown_name
 
@@ -33,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _collect_less()
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), interrupts.on_signals():
             warnings.showwarning = _show_warning
             status = _dispatch(words)
         sys.stdout.flush()

@@ -6,12 +6,9 @@ jmoead run design.py:beam --set de_scale=0.7 --algorithm moead-de --checkpoint b
 """
 
 import argparse
-import contextlib
 import os
 import re
 import sys
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +18,11 @@ import numpy as np
 from jmoead import loading
 from jmoead.cli import INTERRUPTED, _machine, _outputs, _scores
 from jmoead.cli._parser import count, given, setting, words
-from jmoead.errors import InputError, whole_number
+from jmoead.core import interrupts
+from jmoead.errors import InputError
 from jmoead.evaluation.problem import Problem
 from jmoead.io.files import as_path
+from jmoead.io.tables import write_csv
 from jmoead.results.result import Result
 from jmoead.results.scoring import Scorer, indicator_id
 from jmoead.running.minimize import minimize
@@ -31,6 +30,7 @@ from jmoead.running.minimize import minimize
 _SETTINGS = ("pop_size", "batch_size", "n_neighbors", "de_scale", "crossover_rate", "normalize")
 _PASSED_ON = ("seed", "seeds", "records", "checkpoint", "checkpoint_seconds", "progress")
 _LIMITS = ("stop_after", "max_seconds", "patience")
+_CALLING = ("workers", "asynchronous", "timeout", "catch")
 _DEFAULT_INDICATORS = ("igd", "igd_plus", "hv")
 _MOST_LISTED_SEEDS = 10**6
 
@@ -88,7 +88,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--stop-after", type=count, metavar="N", help="pause after this many evaluations")
     add("--max-seconds", type=float, metavar="S", help="pause after this much time")
     add("--patience", type=count, metavar="N", help="stop after N evaluations without progress")
-    add("--workers", type=count, metavar="N", help="processes for a host=True problem")
+
+    add = parser.add_argument_group("problems with host=True").add_argument
+    add("--workers", type=count, metavar="N", help="how many processes evaluate it")
+    add("--asynchronous", action="store_true", default=None, help="no worker waits for another")
+    add("--timeout", type=float, metavar="S", help="seconds after which an evaluation has failed")
+    add("--catch", type=words, metavar="LIST", help="exceptions that count as a failed evaluation")
     _machine.add_arguments(parser)
 
 
@@ -104,26 +109,35 @@ def main(args: argparse.Namespace) -> int:
     )
     names = _scores.chosen_indicators(args, ["hv"] if front is None else _DEFAULT_INDICATORS)
     _check_scoring(args, names, problem)
-    options = given(args, _PASSED_ON + _LIMITS)
+    options = given(args, _PASSED_ON + _LIMITS + _CALLING)
+    if not problem.host and (flags := [name for name in _CALLING if name in options]):
+        raise InputError(f"--{flags[0]} is for problems with host=True; JAX uses --cores")
+    if args.catch:
+        options["catch"] = _exception_classes(args.catch, args.problem)
     options["history"] = _history(args, problem, front, front_name)
     try:
-        with _executor(args.workers, problem) as executor:
-            result = minimize(
-                problem, algorithm, evaluations=args.evaluations, executor=executor, **options
-            )
+        result = minimize(problem, algorithm, evaluations=args.evaluations, **options)
     except Exception as error:
         return _after_failure(error, args, folder)
-    result = jax.device_get(result)
+    result = result if problem.host else jax.device_get(result)
     if folder is not None:
         # First of all, so that nothing that follows can lose the work.
-        result.save(folder / "result.npz")
+        _keep(result, folder)
     scores = _print_report(result, args, names, front, front_name)
     if folder is not None:
         written = _outputs.write(folder, result, scores, front if args.front else problem)
+        written += ["trials.csv"] * problem.host
         print(f"Wrote {', '.join(written)} in {folder}")
     if result.info["stopped"] == "interrupt":
         return INTERRUPTED
     return 0 if result.valid.any() else 1
+
+
+def _keep(result: Result, folder: Path) -> None:
+    with interrupts.held():
+        result.save(folder / "result.npz")
+        if result._trials is not None:
+            write_csv(folder / "trials.csv", result._trial_columns(None))
 
 
 def _print_report(
@@ -171,41 +185,30 @@ def _history(
     return _scores.scorers(args, names, front, front_name, problem.n_obj, on_device=True)
 
 
-@contextlib.contextmanager
-def _executor(workers: int | None, problem: Problem) -> Iterator[Any]:
-    if workers is None:
-        yield None
-        return
-    if not problem.host:
-        raise InputError("--workers is for problems with host=True; JAX uses --cores")
-    import multiprocessing
-    import signal
-    from concurrent.futures import ProcessPoolExecutor
+def _exception_classes(names: list[str], spec: str) -> tuple[Any, ...]:
+    """Built-in ones, those of the problem's file, or `module.Name`."""
+    import pydoc
 
-    pool = ProcessPoolExecutor(
-        whole_number("--workers", workers, 1, 1024),
-        # A fork would copy JAX's threads; and Ctrl-C is for this process alone to answer.
-        mp_context=multiprocessing.get_context("spawn"),
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-    )
-    try:
-        yield pool
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    own = vars(loading._module(loading.split(spec)[0])) if loading.names_a_file(spec) else {}
+    found = [own.get(name) or pydoc.locate(name) for name in names]
+    for name, kind in zip(names, found, strict=True):
+        if not (isinstance(kind, type) and issubclass(kind, Exception)):
+            raise InputError(
+                f"--catch: {name!r} is no exception; give names such as RuntimeError or "
+                "subprocess.CalledProcessError"
+            )
+    return tuple(found)
 
 
 def _after_failure(error: Exception, args: argparse.Namespace, folder: Path | None) -> int:
     """Keeps the work so far, and reports an error of the user's code in one line."""
     kept = ""
     if folder is not None and (partial := getattr(error, "partial_result", None)) is not None:
-        partial.save(folder / "result.npz")
+        _keep(partial, folder)
         kept = f"; the work so far is in {folder / 'result.npz'}"
     specs = filter(loading.names_a_file, (args.problem, args.algorithm))
     lines = (loading.describe_failure(error, loading.split(spec)[0]) for spec in specs)
     line = next(filter(None, lines), None)
-    if isinstance(error, BrokenExecutor):
-        line = "a worker process died; run without --workers to see why"
     if line is None or os.environ.get("JMOEAD_TRACEBACK"):
         raise error
     print(f"jmoead: error: {line}{kept}", file=sys.stderr)

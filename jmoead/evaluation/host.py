@@ -1,15 +1,16 @@
-"""Evaluates functions that JAX cannot trace, in this process or through an executor."""
+"""Calls of a function that JAX cannot trace, and what comes of them."""
 
-import concurrent.futures
-import os
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jmoead.core.space import Space
 from jmoead.core.values import Evaluation
 from jmoead.errors import InputError
+from jmoead.evaluation.auxiliary import Aux
 from jmoead.evaluation.functions import Functions
 
 
@@ -17,84 +18,100 @@ class FunctionCall(NamedTuple):
     """One call of the user's functions.
 
     Attributes:
-        rows: The indices of the points that it evaluates.
+        ids: Those of the points that it evaluates.
         arguments: What `Functions.on_host` takes.
+        lane: Which of the runs they belong to.
     """
 
-    rows: np.ndarray
+    ids: Sequence[int]
     arguments: tuple[Any, Any, int | None]
+    lane: int = 0
 
 
-def users_points(space: Space, rows: np.ndarray, index: Any) -> Any:
-    """The flat points at `index` in the user's structure, in float64."""
-    # Rounded to float32, a point on a bound such as 0.3 lies just outside it.
-    return space.layout.unflatten(np.clip(rows[index].astype(float), space.lower, space.upper))
+class Outcome(NamedTuple):
+    """What came of a call.
+
+    Attributes:
+        values: A row for each point, or None if it gave none.
+        started: When it began, in seconds since 1970.
+        error: Why there are no values.
+    """
+
+    values: Evaluation | None
+    aux: Aux
+    started: float
+    seconds: float
+    error: str = ""
+    timed_out: bool = False
+
+    @classmethod
+    def lost(cls, started: float, error: str, *, timed_out: bool = False) -> "Outcome":
+        return cls(None, {}, started, time.time() - started, error, timed_out)
+
+    @classmethod
+    def overdue(cls, started: float, timeout: float) -> "Outcome":
+        return cls.lost(started, f"no answer within {timeout:g} s", timed_out=True)
+
+
+class Caller(NamedTuple):
+    """Makes one call, wherever it is sent. An exception in `catch` is a failed evaluation."""
+
+    functions: Functions
+    catch: tuple[type[Exception], ...] = ()
+
+    def __call__(self, x: Any, noise: Any, count: int | None) -> Outcome:
+        started = time.time()
+        try:
+            values, aux = self.functions.on_host(x, noise, count)
+        except InputError:
+            # A return of the wrong form would be wrong for every point.
+            raise
+        except self.catch as error:
+            return Outcome.lost(started, f"{type(error).__name__}: {error}"[:500])
+        return Outcome(values, aux, started, time.time() - started)
+
+
+def users_points(space: Space, rows: np.ndarray) -> Any:
+    """Flat points in the user's structure."""
+    return space.layout.unflatten(rows)
 
 
 def calls_for(
-    points: Callable[[Any], Any], rows: np.ndarray, noise: list[int] | None, batches: int | None
+    space: Space,
+    rows: np.ndarray,
+    ids: np.ndarray,
+    noise: tuple[list[int], int] | None,
+    batches: int | None,
+    lane: int = 0,
 ) -> Iterator[FunctionCall]:
-    """The calls that evaluate these rows: one each, or about `batches` for a batched function.
+    """The calls that evaluate these points: one each, or about `batches` for a batched function.
 
     Args:
-        points: Gives the point at an index, or the stacked points at an array of them.
-        rows: The indices to evaluate.
-        noise: The entropy that a noisy problem's generators derive from.
+        space: The problem's.
+        rows: The flat points.
+        ids: One for each.
+        noise: The entropy of a noisy problem's generators, and the id that they count from.
         batches: None for a function of one point.
+        lane: Which of the runs the points belong to.
     """
-    for part in np.array_split(rows, min(batches or len(rows), len(rows))) if len(rows) else ():
-        generator = None if noise is None else np.random.default_rng([*noise, part[0]])
-        x, count = (points(part), len(part)) if batches else (points(part[0]), None)
-        yield FunctionCall(part, (x, generator, count))
 
+    def generator(first: int) -> np.random.Generator | None:
+        return noise and np.random.default_rng([*noise[0], first - noise[1]])
 
-def checked_executor(executor: Any) -> concurrent.futures.Executor | None:
-    if hasattr(executor, "get_executor"):  # A Dask client.
-        return executor.get_executor(pure=False)
-    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
-        raise InputError("executor must be a concurrent.futures executor or a Dask client")
-    return executor
-
-
-def worker_count(executor: Any) -> int:
-    """How many calls an executor runs at once, as far as it tells."""
-    if executor is None:
-        return 1
-    if hasattr(executor, "_client"):
-        return max(sum(executor._client.nthreads().values()), 1)
-    return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-
-
-def make_calls(
-    functions: Functions,
-    calls: Iterable[tuple[FunctionCall, Callable[[np.ndarray, Evaluation], None]]],
-    executor: concurrent.futures.Executor | None,
-) -> None:
-    """Makes each call, and hands its rows and values to the receiver beside it as it ends.
-
-    When a call raises, those not yet begun are cancelled, and those under way are still received.
-    """
-    if executor is None:
-        for call, receive in calls:
-            receive(call.rows, functions.on_host(*call.arguments)[0])
+    if not len(ids):
         return
-    waiting, error = {}, None
-    try:
-        for call, receive in calls:
-            waiting[executor.submit(functions.on_host, *call.arguments)] = call.rows, receive
-        for future in concurrent.futures.as_completed(waiting):
-            rows, receive = waiting.pop(future)
-            if (error := future.exception()) is not None:
-                break
-            receive(rows, future.result()[0])
-    finally:
-        begun = [future for future in waiting if not future.cancel()]
-    for future in begun:
-        if future.exception() is None:
-            rows, receive = waiting[future]
-            receive(rows, future.result()[0])
-    if error is not None:
-        raise error
+    if batches:
+        for part in np.array_split(np.arange(len(ids)), min(batches, len(ids))):
+            x, own = users_points(space, rows[part]), ids[part].tolist()
+            yield FunctionCall(own, (x, generator(own[0]), len(own)), lane)
+        return
+    structure = space.layout.structure
+    leaves = structure.flatten_up_to(users_points(space, rows))
+    points = leaves[0] if jax.tree_util.treedef_is_leaf(structure) else None
+    if points is None:
+        points = map(structure.unflatten, zip(*leaves, strict=True))
+    for own_id, x in zip(ids.tolist(), points, strict=True):
+        yield FunctionCall((own_id,), (x, generator(own_id), None), lane)
 
 
 def has_failed(evaluation: Evaluation) -> bool:

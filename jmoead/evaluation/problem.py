@@ -334,15 +334,15 @@ class Problem(Module):
         if is_traced((x, key)):
             raise InputError("a host problem cannot be evaluated under jit or vmap")
         rows = self.space.layout.flatten(x, np)
-        layout = self.space.layout
         leading, flat = rows.shape[:-1], self.repaired(rows.reshape(-1, self.n_var))
         calls = calls_for(
-            lambda index: layout.with_options(layout.unflatten(flat[index])),
+            self.space,
+            flat,
             np.arange(len(flat)),
-            jax.random.key_data(key).tolist() if self.noisy and key is not None else None,
+            (jax.random.key_data(key).tolist(), 0) if self.noisy and key is not None else None,
             1 if self.batched else None,
         )
-        values = [(call.rows, self.functions.on_host(*call.arguments)[0]) for call in calls]
+        values = [(list(call.ids), self.functions.on_host(*call.arguments)[0]) for call in calls]
         sound, problem = [entry for entry in values if not has_failed(entry[1])], self
         for _, (f, g) in sound:
             problem = problem.with_counts(f.shape[1], g.shape[1])

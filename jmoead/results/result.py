@@ -3,20 +3,21 @@
 import json
 import operator
 import re
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import jax
 import numpy as np
 
 from jmoead.core.outline import Outline
-from jmoead.core.pytree import Module, static
+from jmoead.core.pytree import Module, assemble, static
 from jmoead.errors import InputError, is_traced
 from jmoead.io import storage, tables
 from jmoead.io.files import PathLike
 from jmoead.results import choice
 from jmoead.results.scoring import Scorer
+from jmoead.results.trials import Trials, point_columns
 
-FORMAT = storage.Format("result", 1)
+FORMAT = storage.Format("result", 2)
 _ARRAYS = ("f", "g", "valid", "feasible", "evaluations", "failures")
 _LABELS = ("algorithm", "pop_size", "batch_size")
 
@@ -61,6 +62,7 @@ class Result(Module):
         evaluations: The count spent, (...).
         failures: How many of those gave NaN or an infinite value, (...).
         history: What was recorded during the run, if anything.
+        aux: The auxiliary outputs of a problem with `has_aux`, by name, (..., points, ...).
         outline: The problem's name, sizes, directions and labels.
         algorithm: The algorithm's id.
         pop_size: The population size that was used.
@@ -75,12 +77,25 @@ class Result(Module):
     evaluations: Any
     failures: Any
     history: History | None = None
+    aux: dict[str, Any] | None = None
     outline: Outline = static()
     algorithm: str = static()
     pop_size: int = static()
     batch_size: int = static()
     # JSON text, because static fields must be hashable.
     _info: str = static(default="{}")
+
+    # Not a field: as leaves its rows would not follow the seed axis, and as a label it would make
+    # results differ in structure. So it does not pass through JAX's transformations.
+    _trials: ClassVar[Trials | None] = None
+
+    def replace(self, **changes: Any) -> Self:
+        return super().replace(**changes)._with_trials(self._trials)
+
+    def _with_trials(self, trials: Trials | None) -> Self:
+        copy = assemble(type(self), vars(self).items())
+        vars(copy)["_trials"] = trials
+        return copy  # type: ignore[no-any-return]
 
     @property
     def info(self) -> dict[str, Any]:
@@ -144,6 +159,20 @@ class Result(Module):
 
         return pandas.DataFrame(self._columns(i))
 
+    def trials(self, i: Any = None) -> Any:
+        """Every evaluation of a host function or an `Optimizer`, as a pandas frame.
+
+        The columns are `id`, the variables, objectives, constraints and aux, `status` ("ok",
+        "failed" or "timeout"), `started` (UTC), `seconds` and `error`. With several seeds, `seed`
+        comes first. Values are as the function gave them.
+
+        Args:
+            i: As for `front`.
+        """
+        import pandas
+
+        return pandas.DataFrame(self._trial_columns(i))
+
     def to_csv(self, path: PathLike, i: Any = None) -> None:
         """Writes the columns of `to_frame(i)`. No name is left for a spreadsheet to evaluate."""
         tables.write_csv(path, self._columns(i))
@@ -159,6 +188,11 @@ class Result(Module):
             arrays["history_evaluations"] = self.history.evaluations
             for index, values in enumerate(self.history.values.values()):
                 arrays[f"history_{index}"] = values
+        header["aux"] = list(self.aux or ())
+        arrays |= {f"aux_{index}": array for index, array in enumerate((self.aux or {}).values())}
+        if (trials := self._trials) is not None:
+            header["trials"] = {"names": list(trials.arrays), "errors": trials.errors}
+            arrays |= {f"trials_{index}": a for index, a in enumerate(trials.arrays.values())}
         storage.write(path, FORMAT, header, arrays)
 
     def __repr__(self) -> str:
@@ -210,20 +244,23 @@ class Result(Module):
     def _columns(self, i: Any) -> dict[str, np.ndarray]:
         outline, rows = self.outline, self._front_rows(i)
         x, f = self._points(rows)
-        variables = [
-            column.astype(np.int64) if whole else column
-            for column, whole in zip(self._flat_x(x).T, outline.layout.integer, strict=True)
-        ]
-        columns = [
-            *zip(outline.objective_names, f.T, strict=True),
-            *zip(outline.variable_names or outline.layout.names(), variables, strict=True),
-            *((f"g{k + 1}", column) for k, column in enumerate(self._flat(self.g)[rows].T)),
-        ]
+        aux = {name: self._flat(array)[rows] for name, array in (self.aux or {}).items()}
+        groups = point_columns(outline, self._flat_x(x), f, self._flat(self.g)[rows], aux)
+        columns = [column for group in groups for column in group]
         if self.valid.ndim > 1:
             run, seeds = rows // self.valid.shape[-1], self.info.get("seeds") or []
             named = (len(seeds),) == self.valid.shape[:-1]
             columns.append(("seed", np.array(seeds)[run]) if named else ("run", run))
         return tables.distinct_columns(columns)
+
+    def _trial_columns(self, i: Any) -> dict[str, np.ndarray]:
+        if self._trials is None:
+            raise InputError(
+                "this result has no trials: they are kept for a host function or an Optimizer, "
+                "and not through jit, vmap or jax.tree.map"
+            )
+        runs, seeds = np.unique(self._rows(i) // self.valid.shape[-1]), self.info.get("seeds")
+        return self._trials.columns(self.outline, runs, seeds if self.valid.ndim > 1 else None)
 
 
 def load(path: PathLike) -> Result:
@@ -235,13 +272,19 @@ def load(path: PathLike) -> Result:
             values = {name: arrays[f"history_{k}"] for k, name in enumerate(header["history"])}
             history = History(evaluations=arrays["history_evaluations"], values=values)
         stored: dict[str, Any] = {name: arrays[name] for name in _ARRAYS}
+        aux = {name: arrays[f"aux_{k}"] for k, name in enumerate(header.get("aux", ()))}
+        trials = None
+        if "trials" in header:
+            names, errors = header["trials"]["names"], header["trials"]["errors"]
+            trials = Trials({name: arrays[f"trials_{k}"] for k, name in enumerate(names)}, errors)
         return Result(
+            aux=aux or None,
             x=outline.layout.unflatten(arrays["x"]),
             history=history,
             outline=outline,
             _info=_Info(json.dumps(header["info"])),
             **stored,
             **{name: header[name] for name in _LABELS},
-        )
+        )._with_trials(trials)
     except (LookupError, TypeError, ValueError) as error:
         raise storage.damaged(path, FORMAT) from error

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import time
-from concurrent.futures import Executor
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,10 @@ import numpy as np
 
 from jmoead.errors import InputError
 from jmoead.evaluation import sharded
+from jmoead.evaluation.dispatch import Calling
 from jmoead.io.files import remove_drafts
 from jmoead.results.result import Result
+from jmoead.running.campaign import Campaign
 from jmoead.running.checkpoint.file import Checkpoint
 from jmoead.running.checkpoint.identity import identity_of
 from jmoead.running.devices import cluster, memory
@@ -24,12 +26,13 @@ from jmoead.running.evaluators import evaluator_for
 from jmoead.running.info import presented
 from jmoead.running.job import Job
 from jmoead.running.loop import Loop
+from jmoead.running.on_host import OnHost
 from jmoead.running.progress import Bar
 from jmoead.running.runs import Runs
 from jmoead.running.stopping import Limits
 
 # When chunks end for different reasons, the call reports the one that comes first here.
-_REASONS = ("interrupt", "max_seconds", "stop_after", "stagnation", "budget")
+_REASONS = ("interrupt", "callback", "max_seconds", "stop_after", "stagnation", "budget")
 
 
 @dataclasses.dataclass
@@ -41,7 +44,8 @@ class Call:
     limits: Limits
     path: Path | None
     checkpoint_seconds: float
-    executor: Executor | None
+    calling: Calling
+    callback: Callable[[Result], Any] | None
     progress: bool | None
     max_memory: float | None
     began: float
@@ -98,15 +102,15 @@ class Call:
         with contextlib.closing(bar):
             for index in range(math.ceil(count / chunk)):
                 loop = self._loop(index, chunk, placement, bar, results)
-                if "interrupt" in reasons:
+                if {"interrupt", "callback"} & set(reasons):
+                    loop.callback = None
                     loop.limits = dataclasses.replace(self.limits, stop_after=0)
                 if resumable and (stored := Checkpoint.at(loop.path)) is not None:
                     with stored.trusting():
                         stored.check(self.job, identity_of(self.job))
                         loop.resume(stored)
                     del stored
-                    if loop.runs.run is not None:
-                        self.resumed_evaluations += int(loop.runs.spent.sum())
+                    self.resumed_evaluations += int(loop.runs.returned.sum())
                 if loop.path is not None and cluster.is_writer():
                     remove_drafts(loop.path)
                 reason, result = self._finish(loop)
@@ -131,8 +135,8 @@ class Call:
         # Each chunk gets its share of the time.
         share = min((index + 1) * chunk / len(job.seeds), 1)
         return Loop(
-            runs=Runs(job, seeds, placement),
-            evaluator=evaluator_for(job, self.executor),
+            runs=(Campaign if job.outside else Runs)(job, seeds, placement),
+            evaluator=OnHost(self.calling) if job.outside else evaluator_for(job),
             limits=self.limits,
             deadline=self.began + self.limits.max_seconds * share,
             path=path.with_name(f"{path.name}.{index}") if path and index else path,
@@ -140,7 +144,18 @@ class Call:
             chunk=chunk,
             bar=bar,
             counted_before=sum(int(result.evaluations.sum()) for result in earlier),
+            callback=None if self.callback is None else self._call_back,
         )
+
+    def _call_back(self, runs: Runs) -> bool:
+        result, seeds = runs.result(), runs.seeds.tolist()
+        assert self.callback is not None and result is not None
+        shown = self._presented(result, runs.job, runs.placement, stopped=None, seeds=seeds)
+        answer = self.callback(shown)
+        # Not just anything that is true: a callback that plots may return what it drew.
+        return (
+            getattr(answer, "dtype", type(answer)) == bool and np.size(answer) == 1 and bool(answer)
+        )  # noqa: E721
 
     def _finish(self, loop: Loop) -> tuple[str, Result]:
         try:

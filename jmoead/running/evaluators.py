@@ -1,20 +1,16 @@
 """The ways in which the points of a run get their values."""
 
 import abc
-import functools
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
 from jmoead.core.values import Evaluation
-from jmoead.evaluation import host
 from jmoead.evaluation.problem import is_built_in
 from jmoead.running import history, stages
 from jmoead.running.job import Job
-from jmoead.running.pending import Pending
 from jmoead.running.runs import Runs
 from jmoead.xla.platform import on_cpu
 
@@ -22,20 +18,25 @@ Tick = Callable[[], None]
 
 
 class Evaluator(abc.ABC):
-    """Moves runs along. `tick` is called whenever values have arrived within one call."""
+    """Moves runs along. `tick` is called whenever there is news within one call."""
+
+    is_sliced = True
+    """Whether `advance` goes all the way to `until`, which must therefore be near."""
 
     @abc.abstractmethod
-    def begin(self, runs: Runs, tick: Tick) -> None:
+    def begin(self, runs: Any, tick: Tick) -> None:
         """Evaluates the first population."""
 
     @abc.abstractmethod
-    def advance(self, runs: Runs, until: np.ndarray, tick: Tick) -> None:
+    def advance(self, runs: Any, until: np.ndarray, tick: Tick) -> None:
         """Goes on towards each seed's count in `until`."""
 
+    def finish(self, runs: Any, error: BaseException | None) -> None:  # noqa: B027
+        """Takes in what is under way, after the last `advance` or the `error` that ended it."""
 
-def evaluator_for(job: Job, executor: Executor | None = None) -> Evaluator:
-    if job.outside:
-        return OnHost(executor)
+
+def evaluator_for(job: Job) -> Evaluator:
+    """For a JAX function."""
     algorithm = job.algorithm
     # A built-in problem is never edited. Fused, it rounds as in the published tables, and an
     # accelerator need not wait for Python.
@@ -49,7 +50,9 @@ class Apart(Evaluator):
     """A JAX function that is compiled by itself, between the optimiser's own programs."""
 
     def begin(self, runs: Runs, tick: Tick) -> None:
-        runs.adopt(runs.started_from(_evaluated_first_points(runs)))
+        arguments = _first_population(runs)
+        runs.compile_steps(arguments, history.answer)
+        runs.adopt(runs.placement.call(stages.start, *arguments))
 
     def advance(self, runs: Runs, until: np.ndarray, tick: Tick) -> None:
         runs.record()
@@ -61,9 +64,9 @@ class Apart(Evaluator):
         """Queues the steps without waiting for any. A seed that reaches `until` stands still."""
         placement, (algorithm, problem, _) = runs.placement, runs.on_devices()
         run: Any = runs.run
-        stop = placement.on_lanes(until)
-        ask = placement.bound(stages.ask, (run, stop), algorithm)
-        batch = ask(run, stop)
+        request = placement.on_lanes(stages.request(until))
+        ask = placement.bound(stages.ask, (run, request), algorithm)
+        batch = ask(run, request)[1]
         stage = stages.noisy_values if problem.noisy else stages.evaluate
 
         def inputs() -> tuple[Any, ...]:
@@ -77,7 +80,7 @@ class Apart(Evaluator):
             # Devices that confer can deadlock in a long queue.
             if placement.sharded == "evaluations":
                 jax.block_until_ready(run)
-            batch = ask(run, stop)
+            batch = ask(run, request)[1]
             run = tell(run, batch, evaluate(*inputs()))
         runs.adopt(run)
 
@@ -95,11 +98,7 @@ class Fused(Evaluator):
 
     def begin(self, runs: Runs, tick: Tick) -> None:
         if runs.job.initial is not None:
-            runs.adopt(
-                runs.placement.call(
-                    stages.start, *runs.start_arguments(_evaluated_first_points(runs))
-                )
-            )
+            runs.adopt(runs.placement.call(stages.start, *_first_population(runs)))
             return
         self.compile(runs)
         runs.adopt(runs.placement.call(stages.init, *self._init_arguments(runs)))
@@ -113,41 +112,23 @@ class Fused(Evaluator):
         return (runs.seeds,), algorithm, problem, np.int32(runs.job.budget), recorder
 
 
-class OnHost(Evaluator):
-    """A Python function, called in this process or through an executor, a batch at a time."""
+def _first_population(runs: Runs) -> tuple[Any, ...]:
+    """What `stages.start` takes: the user's starting points and random ones, with their values."""
+    initial, problem, x = runs.job.initial, runs.on_devices().problem, runs.random_points()
+    given = 0 if initial is None else len(initial.x)
+    known = given if initial is not None and initial.values is not None else 0
 
-    def __init__(self, executor: Executor | None) -> None:
-        self._executor = executor
+    def for_each_seed(rows: np.ndarray) -> np.ndarray:
+        # A value beyond float32 becomes infinite, and so a failure.
+        with np.errstate(over="ignore"):
+            return np.repeat(rows[None].astype(x.dtype), len(x), axis=0)
 
-    def begin(self, runs: Runs, tick: Tick) -> None:
-        while runs.run is None:
-            self.advance(runs, runs.spent + 1, tick)
-
-    def advance(self, runs: Runs, until: np.ndarray, tick: Tick) -> None:
-        calls = self._calls(runs, runs.ask(until), tick)
-        host.make_calls(runs.job.problem.functions, calls, self._executor)
-        runs.tell()
-
-    def _calls(self, runs: Runs, pending: Pending, tick: Tick) -> Iterator[Any]:
-        def receive(lane: int, rows: np.ndarray, values: Evaluation) -> None:
-            runs.receive(lane, rows, values)
-            tick()
-
-        problem, workers = runs.job.problem, host.worker_count(self._executor)
-        batches = -(-workers // len(runs.seeds)) if problem.batched else None
-        for lane, (x, due) in enumerate(zip(pending.x, pending.due, strict=True)):
-            points = functools.partial(host.users_points, problem.space, x)
-            noise = [int(runs.seeds[lane]), int(runs.spent[lane])] if problem.noisy else None
-            for call in host.calls_for(points, np.flatnonzero(due), noise, batches):
-                yield call, functools.partial(receive, lane)
-
-
-def _evaluated_first_points(runs: Runs) -> Pending:
-    first, problem = runs.first_points(), runs.on_devices().problem
-    if (rows := first.wanted[0]).any():
-        stage, seeds = (
-            (stages.first_values, [runs.seeds]) if problem.noisy else (stages.evaluate, [])
-        )
-        values = runs.placement.call(stage, (*seeds, first.x[:, rows]), problem)
-        first.put(np.s_[:, rows], runs.fetch(values))
-    return first
+    if initial is not None:
+        x = np.concatenate([for_each_seed(initial.x), x[:, given:]], axis=1)
+    blocks = [] if initial is None or not known else [list(map(for_each_seed, initial.values))]
+    if known < x.shape[1]:
+        stage, own = (stages.first_values, [runs.seeds]) if problem.noisy else (stages.evaluate, [])
+        blocks.append(runs.fetch(runs.placement.call(stage, (*own, x[:, known:]), problem)))
+    values = Evaluation(*(np.concatenate(parts, axis=1) for parts in zip(*blocks, strict=True)))
+    rows = np.broadcast_to(np.arange(x.shape[1]), x.shape[:2])
+    return runs.start_arguments(x, values, runs.born_of_first(rows >= known), rows < given)

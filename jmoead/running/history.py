@@ -1,6 +1,7 @@
 """Records indicators at fixed evaluation counts, inside the compiled run."""
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -41,9 +42,11 @@ class Recorder(Module):
     def blank(self, state: Any, algorithm: Algorithm[Any]) -> History:
         values = {}
         for name, scorer in self.scorers.items():
-            is_set = isinstance(scorer, Snapshot)
-            shape = jax.eval_shape(algorithm.result, state).f.shape if is_set else ()
-            values[name] = jnp.full((len(self.marks), *shape), _missing(), float)
+            shape: tuple[int, ...] = ()
+            if not isinstance(scorer, Scorer):
+                result = jax.eval_shape(algorithm.result, state)
+                shape = jax.eval_shape(_score, scorer, result).shape
+            values[name] = jnp.full((len(self.marks), *shape), not_recorded(), float)
         return History(evaluations=jnp.zeros(len(self.marks), jnp.int32), values=values)
 
     def open_marks(self, history: History) -> Array:
@@ -109,7 +112,7 @@ def record(run: Run, algorithm: Algorithm[Any], recorder: Recorder) -> Run:
 
     def fill(history: History) -> History:
         result = algorithm.result(run.state)
-        values = {name: _score(name, scorer, result) for name, scorer in recorder.scorers.items()}
+        values = {name: _score(scorer, result) for name, scorer in recorder.scorers.items()}
         now = History(evaluations=run.state.evaluations, values=values)
         return jax.tree.map(
             lambda new, old: jnp.where(due.reshape(-1, *[1] * new.ndim), new, old), now, history
@@ -118,15 +121,40 @@ def record(run: Run, algorithm: Algorithm[Any], recorder: Recorder) -> Run:
     return run.replace(history=when(due.any(), fill, _history(run)))
 
 
+def recorded_on_host(
+    history: History | None, recorder: Recorder, spent: np.ndarray, answer: Callable[[], Result]
+) -> History:
+    """`record` in NumPy, for the runs along the leading axis of `spent` and of the `answer`."""
+    counts = np.zeros((len(spent), len(recorder.marks)), np.int32)
+    counts = counts if history is None else history.evaluations
+    due = (counts == 0) & (recorder.marks <= spent[:, None])
+    if history is not None and not due.any():
+        return history
+    result, values = answer(), {} if history is None else dict(history.values)
+    values = {name: np.array(old, float) for name, old in values.items()}
+    # The first record may lie ahead, but the values' shapes are needed now.
+    for lane in np.flatnonzero(due.any(1) | (history is None)):
+        own = jax.tree.map(operator.itemgetter(lane), result)
+        for name, scorer in recorder.scorers.items():
+            value = _checked(scorer(own), np)
+            if name not in values:
+                values[name] = np.full((*counts.shape, *value.shape), np.nan)
+            if values[name].shape[2:] != value.shape:
+                raise InputError(f"history's {name!r} changed its shape; pad it with NaN")
+            values[name][lane, due[lane]] = value
+    counts = np.where(due, spent[:, None], counts).astype(np.int32)
+    return History(evaluations=counts, values=values)
+
+
 def answer(run: Run, algorithm: Algorithm[Any]) -> Result:
     history = run.history
     if history is not None:
-        values = jax.tree.map(lambda v: jnp.where(v == _missing(), jnp.nan, v), history.values)
+        values = jax.tree.map(lambda v: jnp.where(v == not_recorded(), jnp.nan, v), history.values)
         history = history.replace(values=values)
     return algorithm.result(run.state).replace(history=history)
 
 
-def _missing() -> Any:
+def not_recorded() -> Any:
     """What stands for NaN while a run goes on, since `jax_debug_nans` would stop at one."""
     return jnp.finfo(jnp.result_type(float)).min
 
@@ -140,14 +168,25 @@ def _due(run: Run, recorder: Recorder) -> Array:
     return recorder.open_marks(_history(run)) <= run.state.evaluations
 
 
-def _score(name: str, scorer: Any, result: Result) -> Array:
-    value = jnp.asarray(scorer(result), float)
-    if value.ndim and not isinstance(scorer, Snapshot):
-        raise InputError(f"history's {name!r} gave shape {value.shape}; return one number")
-    return jnp.where(jnp.isnan(value), _missing(), value)
+def _score(scorer: Any, result: Result) -> Array:
+    value = _checked(scorer(result), jnp)
+    return jnp.where(jnp.isnan(value), not_recorded(), value)
+
+
+def _checked(value: Any, xp: Any) -> Any:
+    try:
+        if value is not None:
+            return xp.asarray(value, float)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"a history's function gave a {type(value).__name__}; return a number or array"
+    )
 
 
 def _scorer(entry: Any, problem: Problem) -> Any:
+    if isinstance(entry, str) and entry == "front":
+        return Snapshot()
     if isinstance(entry, str):
         if problem.front is None:
             raise InputError(
@@ -167,6 +206,8 @@ def _scorer(entry: Any, problem: Problem) -> Any:
 def _name_of(scorer: Any) -> str:
     if isinstance(scorer, Scorer):
         return scorer.name
+    if isinstance(scorer, Snapshot):
+        return "front"
     return getattr(getattr(scorer, "func", scorer), "__name__", "value").strip("<>")
 
 

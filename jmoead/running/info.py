@@ -4,6 +4,7 @@ import platform
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jmoead.core.version import __version__
@@ -18,19 +19,20 @@ from jmoead.xla.platform import on_cpu
 def presented(
     result: Result, job: Job, placement: Placement, *, single: bool, **info: Any
 ) -> Result:
-    """A NumPy result with a seed axis as the user gets it: on the device, with its `info`."""
+    """A NumPy result with a seed axis as the user gets it: with its `info`."""
     device = placement.devices[0]
     if single:
-        result = jax.tree.map(lambda leaf: leaf[0], result)
+        result = jax.tree.map(lambda leaf: leaf[0, ...], result)._with_trials(result._trials)
     if job.recorder is not None:
         info["history"] = job.recorder.described(job.outline.n_obj)
     if note := _batch_note(job):
         info["batch_note"] = note
-    return jax.device_put(result).with_info(
+    # The device could not hold a host function's float64 values.
+    return (result if job.outside else jax.device_put(result)).with_info(
         **{"seeds": list(job.seeds)} | info,
         budget=job.budget,
         settings=described(job.algorithm.settings()),
-        precision=result.f.dtype.name,
+        precision=jnp.result_type(float).name,
         versions={
             "jmoead": __version__,
             "jax": jax.__version__,

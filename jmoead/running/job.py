@@ -16,6 +16,7 @@ from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm
 from jmoead.engines.configuration import described
 from jmoead.errors import InputError, is_key, is_traced, whole_number
 from jmoead.evaluation.problem import Problem
+from jmoead.parts.archives.hypervolume import HypervolumeArchive
 from jmoead.running.history import Recorder, recorder_for
 from jmoead.running.initial import Initial, checked_initial
 from jmoead.xla.platform import target
@@ -97,6 +98,27 @@ class Job:
     @property
     def counts_known(self) -> bool:
         return None not in (self.problem.n_obj, self.problem.n_constraints)
+
+    @property
+    def answers_from_trials(self) -> bool:
+        """Whether the answer is chosen from every evaluation, and not by the algorithm."""
+        archive = getattr(self.requested, "archive", None)
+        is_auto = self.requested.name == "auto" and isinstance(archive, HypervolumeArchive)
+        return self.outside and is_auto
+
+    @functools.cached_property
+    def answer_size(self) -> int:
+        """How many points such an answer has at most."""
+        return self.requested.resolve(self.outline).pop_size
+
+    @functools.cached_property
+    def avoids_repeats(self) -> bool:
+        """Whether a child that equals an earlier point is bred again. The papers evaluate it."""
+        is_discrete = self.problem.space.layout.has_integers
+        return not self.problem.noisy and (is_discrete or self.answers_from_trials)
+
+    def with_counts(self, n_obj: int, n_constraints: int) -> Self:
+        return self.replace(problem=self.problem.with_counts(n_obj, n_constraints))
 
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)

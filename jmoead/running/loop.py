@@ -2,14 +2,18 @@
 
 import dataclasses
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jmoead.core import interrupts
 from jmoead.results.result import Result
+from jmoead.running.campaign import Campaign
 from jmoead.running.checkpoint.file import Autosave, Checkpoint, write_checkpoint
 from jmoead.running.checkpoint.identity import identity_of
+from jmoead.running.checkpoint.journal import Journal, path_beside
 from jmoead.running.devices import cluster
 from jmoead.running.diagnosis import population_extent
 from jmoead.running.evaluators import Evaluator
@@ -19,6 +23,9 @@ from jmoead.running.stopping import Limits, Stagnation
 
 _SLICE_SECONDS = 0.25
 _MOST_GROWTH = 16
+_TICK_SECONDS = 0.05
+_CALLBACKS = 20
+_CALLBACK_SECONDS = 2.0
 
 
 @dataclasses.dataclass
@@ -30,6 +37,7 @@ class Loop:
         path: The checkpoint, if there is one.
         chunk: How many seeds a chunk has, which a resumed call must keep.
         counted_before: What earlier chunks put on the bar.
+        callback: Is shown the runs from time to time, and says whether to stop.
         first_extent: The objectives' extent when this call took the runs up.
     """
 
@@ -42,6 +50,7 @@ class Loop:
     chunk: int
     bar: Bar
     counted_before: int
+    callback: Callable[[Runs], bool] | None
     first_extent: np.ndarray | None = None
 
     def __post_init__(self) -> None:
@@ -49,18 +58,32 @@ class Loop:
         self._autosave = Autosave(self._write, self.checkpoint_seconds) if self.path else None
         self._identity: tuple[object, dict[str, object]] | None = None
         self._written: tuple[object, ...] | None = None
+        self._token: str | None = None
+        self._next_tick = 0.0
+        self._shown: tuple[Any, float] | None = None
 
     def resume(self, stored: Checkpoint) -> None:
         stored.restore(self.runs)
         if stored.header["notes"].get("stagnation") == self._stagnation.rule:
             self._stagnation.memory = stored.under("extra")
-        if stored.header["budget"] == self.runs.job.budget:
+        self._token = stored.header.get("journal")
+        if (
+            stored.header["budget"] == self.runs.job.budget
+            and not path_beside(stored.path).exists()
+        ):
             self._written = self._position()
 
     def finish(self) -> tuple[str, Result]:
         """Runs until something stops it, brings the checkpoint up to date, and says what did."""
+        if isinstance(self.runs, Campaign) and self.path is not None:
+            self.runs.journal = Journal(self.path, self._token)
         try:
-            reason = self._run()
+            try:
+                reason = self._run()
+            except BaseException as error:
+                self.evaluator.finish(self.runs, error)
+                raise
+            self.evaluator.finish(self.runs, None)
             self._save()
             result = self.runs.result()
         except BaseException as error:
@@ -71,28 +94,56 @@ class Loop:
             if not isinstance(error, KeyboardInterrupt) or (result := self.runs.result()) is None:
                 raise
             reason = "interrupt"
+        finally:
+            self._close_journal()
         assert result is not None
         return reason, result
 
     def _run(self) -> str:
         runs = self.runs
         if runs.run is None:
-            self.evaluator.begin(runs, self._on_progress)
+            self.evaluator.begin(runs, self._tick)
         self.first_extent = population_extent(runs)
         self._stagnation.observe(runs)
         self._on_progress()
         pace = _Pace()
         while (reason := self._reason(pace)) is None:
+            if self._calls_back():
+                reason = "callback"
+                break
             until = np.minimum(self._stagnation.until, self._last_count())
             before, began = runs.spent, self._busy_seconds()
-            self.evaluator.advance(runs, np.minimum(until, before + pace.step), self._on_progress)
+            if self.evaluator.is_sliced:
+                until = np.minimum(until, np.minimum(before + pace.step, self._next_callback()))
+            self.evaluator.advance(runs, until, self._tick)
             if not pace.measured:
                 self.bar.show(self._counted(), as_progress=False)
             pace.update((runs.spent - before).max(), self._busy_seconds() - began, self._slice())
             self._stagnation.observe(runs)
             self._on_progress()
         runs.record()
+        if reason != "callback":
+            self._calls_back(last=True)
         return reason
+
+    def _next_callback(self) -> Any:
+        if self._shown is None:
+            return np.inf
+        return self._shown[0] + max(self._last_count() // _CALLBACKS, 1)
+
+    def _calls_back(self, *, last: bool = False) -> bool:
+        """Calls the callback if it is due, and says whether that asks to stop."""
+        spent, now = self.runs.spent, time.perf_counter()
+        if self.callback is None:
+            return False
+        if self._shown is not None:
+            is_due = last or now > self._shown[1] or (spent >= self._next_callback()).any()
+            if not cluster.agreed(is_due and (spent > self._shown[0]).any()):
+                return False
+        self.runs.record()
+        stops, done = self.callback(self.runs), time.perf_counter()
+        self._shown = spent, done + max(_CALLBACK_SECONDS, 10 * (done - now))
+        return bool(cluster.agreed(stops))
 
     def _reason(self, pace: "_Pace") -> str | None:
         spent, stalled = self.runs.spent, self._stagnation.memory["stalled"]
@@ -117,9 +168,12 @@ class Loop:
         return time.perf_counter() - self.runs.placement.compile_seconds
 
     def _counted(self) -> int:
-        pending = self.runs.pending
-        arrived = 0 if pending is None else np.count_nonzero(pending.told)
-        return self.counted_before + int(self.runs.spent.sum() + arrived)
+        return self.counted_before + int(self.runs.returned.sum())
+
+    def _tick(self) -> None:
+        if (now := time.perf_counter()) >= self._next_tick:
+            self._next_tick = now + _TICK_SECONDS
+            self._on_progress()
 
     def _on_progress(self) -> None:
         self.bar.show(self._counted())
@@ -128,14 +182,25 @@ class Loop:
 
     def _save(self) -> None:
         if self._autosave is not None:
-            self._autosave.now()
+            with interrupts.held():
+                self._autosave.now()
+
+    def _close_journal(self) -> None:
+        if isinstance(runs := self.runs, Campaign) and (journal := runs.journal) is not None:
+            journal.close()
+            # A file that holds no evaluation would only refuse the next call's other settings.
+            if self._token is None and runs.run is None and not runs.returned.any():
+                for path in (journal.checkpoint, path_beside(journal.checkpoint)):
+                    path.resolve().unlink(missing_ok=True)
 
     def _position(self) -> tuple[object, ...]:
-        return self._counted(), self.runs.run is None, self._stagnation.until.tolist()
+        runs = self.runs
+        counts = runs.spent.sum(), runs.issued.sum(), self._counted()
+        return *counts, runs.run is None, self._stagnation.until.tolist()
 
     def _write(self) -> None:
         runs, position = self.runs, self._position()
-        has_work = runs.run is not None or self._counted() > self.counted_before
+        has_work = runs.run is not None or runs.issued.any()
         if self.path is None or not has_work or cluster.agreed(position == self._written):
             return
         if self._identity is None or self._identity[0] is not runs.job:

@@ -1,12 +1,15 @@
 """The host-side call."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+import jax
+
+from jmoead.core import interrupts
 from jmoead.engines.algorithm import Algorithm
 from jmoead.errors import InputError, real_number
-from jmoead.evaluation.host import checked_executor
+from jmoead.evaluation.dispatch import Calling
 from jmoead.evaluation.problem import Problem
 from jmoead.io.files import PathLike
 from jmoead.results.result import Result
@@ -17,6 +20,7 @@ from jmoead.running.job import check_problem, checked_seeds, job_for
 from jmoead.running.stopping import Limits
 
 
+@jax.transfer_guard("allow")
 def minimize(
     problem: Problem,
     algorithm: Algorithm[Any] | str | None = None,
@@ -33,14 +37,19 @@ def minimize(
     max_seconds: float | None = None,
     patience: int | None = None,
     min_improvement: float = 1e-4,
+    callback: Callable[[Result], Any] | None = None,
+    workers: int | None = None,
     executor: Any = None,
+    asynchronous: bool = False,
+    timeout: float | None = None,
+    catch: type[Exception] | tuple[type[Exception], ...] = (),
     max_memory: float | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Optimises `problem` with one seed or many, on every device that JAX has.
 
-    Ctrl-C returns the result so far, with a warning. An exception from the problem's function is
-    raised as it is, with the result so far as its attribute `partial_result`.
+    Ctrl-C or SIGTERM returns the result so far, with a warning. An exception from the problem's
+    function is raised as it is, with the result so far as its attribute `partial_result`.
 
     Args:
         problem: What to optimise.
@@ -51,8 +60,8 @@ def minimize(
             a leading seed axis.
         initial: Starting points, one a row, or `(x, f)` or `(x, f, g)` if their values are known.
             They are topped up with random points, or the best of them are chosen.
-        history: What to record as the run goes: an indicator's name, a `Scorer`, a JAX function
-            of a `Result`, or a list or dict of those.
+        history: What to record as the run goes: an indicator's name, "front", a `Scorer`, a JAX
+            function of a `Result`, or a list or dict of those.
         records: How many records to make, evenly spaced, or the evaluation counts to make them at.
         checkpoint: A file that is written as the run goes, and resumed from if it exists.
         checkpoint_seconds: The longest time between two checkpoints.
@@ -61,7 +70,15 @@ def minimize(
         max_seconds: Pauses after this much wall time, compiling included.
         patience: Ends a seed whose front has not improved in this many evaluations.
         min_improvement: What counts as no improvement, as a share of the objectives' ranges.
-        executor: A `concurrent.futures` executor, or a Dask client, for a host problem.
+        callback: Gets the result so far from time to time. Returning True stops the run.
+        workers: How many processes to start for a host function. With `executor`, how many calls
+            that runs at once.
+        executor: A `concurrent.futures` executor, or a Dask client, for a host function.
+        asynchronous: A worker that finishes gets its next point at once. The run then depends on
+            timing.
+        timeout: The seconds after which an evaluation counts as failed. Without `executor`, the
+            function then runs in a worker process, which is replaced.
+        catch: The exceptions that count as a failed evaluation.
         max_memory: The bytes that the call may use; by default three quarters of the machine's.
         progress: Whether to show a bar; by default only on a terminal.
 
@@ -72,8 +89,16 @@ def minimize(
     check_problem(problem)
     if problem.fn is None:
         raise InputError("this problem has no fn; evaluate it yourself with jmoead.Optimizer")
-    if executor is not None and not problem.host:
-        raise InputError("an executor runs host functions; give the problem host=True")
+    calling = Calling.checked(executor, workers, asynchronous, timeout, catch)
+    if calling != Calling() and not problem.host:
+        raise InputError(
+            "workers, executor, asynchronous, timeout and catch are for host functions; "
+            "give the problem host=True"
+        )
+    if callback is not None and not callable(callback):
+        raise InputError(
+            f"callback must be a function of a Result, not a {type(callback).__name__}"
+        )
     job = job_for(
         problem,
         algorithm,
@@ -89,10 +114,12 @@ def minimize(
         seeds is None,
         Limits.checked(stop_after, max_seconds, patience, min_improvement),
         *checkpoint_arguments(checkpoint, checkpoint_seconds),
-        executor=checked_executor(executor),
+        calling=calling,
+        callback=callback,
         progress=progress,
         max_memory=None if max_memory is None else real_number("max_memory", max_memory, 1),
         began=began,
     )
     check_bounds(problem)
-    return call.result()
+    with interrupts.on_signals():
+        return call.result()

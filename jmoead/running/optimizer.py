@@ -1,20 +1,24 @@
 """Ask and tell, for evaluators that jmoead cannot call: a laboratory, a queue, another program."""
 
-from typing import Any, Self
+import time
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 
 from jmoead import algorithms
+from jmoead.core import interrupts
 from jmoead.core.space import Space
 from jmoead.core.values import Evaluation
 from jmoead.engines.algorithm import Algorithm
-from jmoead.errors import InputError
-from jmoead.evaluation.host import users_points
+from jmoead.errors import InputError, whole_number
+from jmoead.evaluation.auxiliary import Aux, aux_rows
+from jmoead.evaluation.host import FunctionCall, Outcome, calls_for, users_points
 from jmoead.evaluation.problem import Problem
 from jmoead.io.files import PathLike, as_path, remove_drafts
 from jmoead.io.storage import outline_from_json
 from jmoead.results.result import Result
+from jmoead.running.campaign import Campaign
 from jmoead.running.checkpoint.file import (
     Autosave,
     Checkpoint,
@@ -22,20 +26,28 @@ from jmoead.running.checkpoint.file import (
     write_checkpoint,
 )
 from jmoead.running.checkpoint.identity import identity_of
+from jmoead.running.checkpoint.journal import Journal
 from jmoead.running.devices import cluster, memory
 from jmoead.running.devices.placement import Placement
 from jmoead.running.diagnosis import check_bounds, diagnose, population_extent
 from jmoead.running.info import presented
 from jmoead.running.initial import checked_values
 from jmoead.running.job import Job, check_problem, checked_seeds, job_for
-from jmoead.running.runs import Runs
+
+
+class Trial(NamedTuple):
+    """A point that waits for its values. `x` has the structure of the bounds."""
+
+    id: int
+    x: Any
 
 
 class Optimizer:
-    """One run whose points you evaluate: `x = opt.ask()`, then `opt.tell(f)`, until `opt.done`.
+    """One run whose points you evaluate, until `opt.done`.
 
-    The first batch is the first population. The others are a generation each, unless the algorithm
-    has a `batch_size`, and the last is cut to fit the budget.
+    By batches: `x = opt.ask()`, then `opt.tell(f)`. The first batch is the first population. The
+    others are a generation each, unless the algorithm has a `batch_size`, and the last is cut to
+    fit the budget. Or point by point, with any number out: `opt.suggest(n)`, `opt.observe(id, f)`.
 
     Args:
         problem: Only its bounds, counts and directions are used, so its `fn` may be None.
@@ -43,11 +55,11 @@ class Optimizer:
         evaluations: The budget, the first population included.
         seed: From 0 to 2³² - 1.
         initial: Starting points; see `minimize`.
-        checkpoint: A file that `tell` writes as the run goes, and resumed from if it exists.
-        checkpoint_seconds: `tell` writes once this long has passed since the last write.
+        checkpoint: A file that keeps every point and value at once, resumed from if it exists.
+        checkpoint_seconds: The longest time for which those wait in a journal beside it.
     """
 
-    _runs: Runs
+    _runs: Campaign
     _autosave: Autosave | None = None
     _first_extent: np.ndarray | None = None
 
@@ -70,9 +82,10 @@ class Optimizer:
         )
         path, seconds = checkpoint_arguments(checkpoint, checkpoint_seconds)
         check_bounds(problem)
-        self._set_up(job, Checkpoint.at(path), {})
+        self._set_up(job, stored := Checkpoint.at(path), {})
         if path is not None:
             remove_drafts(path)
+            self._runs.journal = Journal(path, stored and stored.header.get("journal"))
             self._autosave = Autosave(lambda: self.save(path), seconds)
 
     @classmethod
@@ -114,56 +127,85 @@ class Optimizer:
     @property
     def evaluations(self) -> int:
         """How many values have been told."""
-        pending = self._runs.pending
-        return int(self._runs.spent[0] + (0 if pending is None else pending.told.sum()))
+        return int(self._runs.returned[0])
 
     @property
     def done(self) -> bool:
         """Whether the budget is spent."""
         return self.evaluations >= self._runs.job.budget
 
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that are still out."""
+        return self._trials(self._runs.ledgers[0].due)
+
+    @cluster.alone()
+    def suggest(self, n: int = 1) -> list[Trial]:
+        """`n` new trials, however many are still out; fewer only where the budget ends."""
+        runs = self._runs
+        first = int(runs.issued[0])
+        last = min(first + whole_number("n", n, 0), runs.job.budget)
+        while runs.issued[0] < last:
+            runs.issue(last - runs.issued)
+        self._handed_out()
+        return self._trials(np.arange(first, last))
+
+    @cluster.alone()
+    def observe(self, id: int, f: Any, g: Any = None, aux: Any = None) -> None:
+        """Takes the values of one trial, in any order.
+
+        Args:
+            id: The trial's.
+            f: Its objectives in your own sign, or an `Evaluation`. NaN marks a failed evaluation.
+            g: Its constraint values, feasible when ≤ 0.
+            aux: A dict of numbers, arrays or strings, for `to_frame` and `trials`.
+        """
+        own_id = whole_number("id", id.id if isinstance(id, Trial) else id, 0)
+        if not self._runs.ledgers[0].is_due(own_id):
+            fault = "was observed already" if own_id < self._runs.issued[0] else "does not exist"
+            raise InputError(f"trial {own_id} {fault}; opt.pending lists those that are out")
+        f, g = f if isinstance(f, Evaluation) else (f, g)
+        values = None
+        if not _is_nan(f):
+            rows = (None if one is None else [one] for one in (f, g))
+            values = checked_values(*rows, 1, self._runs.job.problem, f"trial {own_id}'s ")
+        self._enter([own_id], values, aux_rows(aux, None))
+
     @cluster.alone()
     def ask(self) -> Any:
         """The points to evaluate, in NumPy: (points, n_var), or the bounds' pytree of such arrays.
 
-        Until `tell`, it gives the same points again.
+        Until `tell`, it gives the same points again. They are those of `pending`, if it has any.
         """
         if self.done:
             raise InputError("the budget is spent; ask only while not opt.done")
-        pending = self._waiting()
-        self._asked = True
-        return users_points(self._runs.job.problem.space, pending.x[0], pending.due[0])
+        runs, ledger = self._runs, self._runs.ledgers[0]
+        runs.issue_batch(runs.job.budget)
+        self._asked = ledger.due.tolist()
+        self._handed_out()
+        return users_points(runs.job.problem.space, ledger["x"][ledger.rows(self._asked)])
 
     @cluster.alone()
-    def tell(self, f: Any, g: Any = None) -> None:
+    def tell(self, f: Any, g: Any = None, aux: Any = None) -> None:
         """Takes the values of the points from `ask`, in their order.
 
         Args:
             f: The objectives in your own sign, (points, n_obj), or an `Evaluation`. NaN marks a
                 failed evaluation.
             g: The constraint values, (points, n_constraints), feasible when ≤ 0.
+            aux: A dict of arrays with a row for each point.
         """
-        runs = self._runs
-        if not self._asked or runs.pending is None:
+        ids = self._asked
+        if not ids or not all(map(self._runs.ledgers[0].is_due, ids)):
             raise InputError("no points are waiting for values; call ask before each tell")
         f, g = f if isinstance(f, Evaluation) else (f, g)
-        rows = np.flatnonzero(runs.pending.due[0])
-        runs.receive(0, rows, checked_values(f, g, len(rows), runs.job.problem))
-        self._asked = False
-        runs.tell()
-        if self._first_extent is None and runs.run is not None:
-            self._first_extent = population_extent(runs)
-        if self._autosave is not None and self.done:
-            self._autosave.now()
-        elif self._autosave is not None:
-            self._autosave.when_due()
+        values = checked_values(f, g, len(ids), self._runs.job.problem)
+        self._enter(ids, values, aux_rows(aux, len(ids)))
 
     @cluster.alone()
     def result(self) -> Result:
         """The answer so far."""
         runs = self._runs
-        if runs.run is None and not self.done:
-            self._waiting()
         if (result := runs.result()) is None:
             raise InputError("there is no result yet; ask and tell first")
         if self.done:
@@ -173,9 +215,7 @@ class Optimizer:
 
     @cluster.alone()
     def save(self, path: PathLike) -> None:
-        """Stores everything atomically, without pickle. It may be called between ask and tell."""
-        if self._runs.run is None:
-            self._waiting()
+        """Stores everything atomically, without pickle, whatever points are out."""
         identity = identity_of(self._runs.job) | self._unseen
         write_checkpoint(as_path(path), self._runs, identity, {"asked": self._asked})
 
@@ -190,23 +230,55 @@ class Optimizer:
             with stored.trusting():
                 job = stored.adjusted(job)
         memory.seeds_at_once(job, limit, devices)
-        self._unseen, self._asked = unseen, False
-        self._runs = runs = Runs(job, job.seeds, Placement(devices, 1, None, limit))
+        self._unseen = unseen
+        self._asked: list[int] = []
+        self._out_since: dict[int, float] = {}
+        self._runs = runs = Campaign(job, job.seeds, Placement(devices, 1, None, limit))
         if stored is None:
             return
         with stored.trusting():
             stored.check(job, identity_of(job) | unseen)
             stored.restore(runs)
-            self._asked = stored.header["notes"].get("asked", False)
-        if runs.pending is not None and not runs.pending.due.any():
-            runs.tell()
+            asked, due = stored.header["notes"].get("asked"), runs.ledgers[0].due.tolist()
+        # The journal may have gone on to a later batch.
+        self._asked = asked if isinstance(asked, list) and set(asked) & set(due) else due
 
-    def _waiting(self) -> Any:
-        runs = self._runs
-        # Starting points with known values may make up the whole first population.
-        while not (pending := runs.ask(runs.job.budget)).due.any():
-            runs.tell()
-        return pending
+    def _trials(self, ids: np.ndarray) -> list[Trial]:
+        ledger = self._runs.ledgers[0]
+        x = ledger["x"][ledger.rows(ids)]
+        calls = calls_for(self._runs.job.problem.space, x, ids, None, None)
+        return [Trial(call.ids[0], call.arguments[0]) for call in calls]
+
+    def _handed_out(self) -> None:
+        self._out_since |= dict.fromkeys(
+            set(self._runs.ledgers[0].due.tolist()) - set(self._out_since), time.time()
+        )
+        if self._autosave is not None:
+            self._autosave.when_due()
+
+    def _enter(self, ids: list[int], values: Evaluation | None, aux: Aux) -> None:
+        runs, started = self._runs, self._out_since.get(ids[0], np.nan)
+        outcome = Outcome(values, aux, started, time.time() - started)
+        with interrupts.held():
+            runs.receive(0, ids, outcome)
+            if runs.journal is not None:
+                runs.journal.finished(FunctionCall(ids, (None, None, None)), outcome)
+        for own_id in ids:
+            self._out_since.pop(own_id, None)
+        if runs.issued[0] == runs.returned[0]:
+            runs.absorb()
+        if self._first_extent is None and runs.run is not None:
+            self._first_extent = population_extent(runs)
+        if self._autosave is not None:
+            (self._autosave.now if self.done else self._autosave.when_due)()
+
+
+def _is_nan(f: Any) -> bool:
+    """Whether `f` holds numbers, and none that is finite."""
+    try:
+        return f is not None and np.size(f) > 0 and not np.isfinite(np.asarray(f, float)).any()
+    except (TypeError, ValueError):
+        return False
 
 
 def _stored_problem(stored: Checkpoint) -> Problem:

@@ -8,9 +8,6 @@ import numpy as np
 
 from jmoead.core.values import Evaluation
 from jmoead.engines.algorithm import Algorithm
-from jmoead.engines.state import Batch
-from jmoead.errors import InputError
-from jmoead.evaluation.host import has_failed
 from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result
 from jmoead.running import history, stages
@@ -19,7 +16,6 @@ from jmoead.running.devices.placement import Placement
 from jmoead.running.history import Recorder, Run
 from jmoead.running.initial import first_rows
 from jmoead.running.job import Job
-from jmoead.running.pending import Pending
 
 
 class Inputs(NamedTuple):
@@ -31,57 +27,33 @@ class Inputs(NamedTuple):
 
 
 class Runs:
-    """The states of some seeds. An evaluator moves them along, or the user by `ask` and `tell`.
+    """The states of some seeds, which an evaluator moves along.
 
     A new state replaces the old only once it is complete, so an interrupt or an error loses no
     more than one call of `advance`.
 
     Attributes:
         run: Every lane's state and history, on the devices; None before the first population.
-        pending: The first population, or a batch, while it is being evaluated outside.
-        spent: Each seed's count of evaluations, without the pending ones.
+        spent: Each seed's count of the evaluations that the algorithm has taken in.
     """
 
     def __init__(self, job: Job, seeds: Sequence[int], placement: Placement) -> None:
         self.job, self.placement = job, placement
         self.seeds = np.array(seeds, np.uint32)
         self.run: Run | None = None
-        self.pending: Pending | None = None
         self.spent = np.zeros(len(seeds), np.int64)
-        self._placed: tuple[Job, Inputs] | None = None
-        self._asked: tuple[Run, Batch] | None = None
-        self._widths_of_failures: tuple[int, int] | None = None
+        self._placed: tuple[Job, Inputs, Problem] | None = None
+        self._answered: tuple[Run, Result] | None = None
 
-    def ask(self, until: Any) -> Pending:
-        """The points that are waiting, or else the next batch of each seed short of `until`."""
-        if self.pending is None and self.run is None:
-            self.pending = self.first_points()
-        elif self.pending is None:
-            x, real = self.fetch((self._batch().x, self._batch().real))
-            self.pending = Pending.of(x, real & (self.spent < until)[:, None], self.job)
-        return self.pending
+    @property
+    def returned(self) -> np.ndarray:
+        """Each seed's count of the evaluations that have been made."""
+        return self.spent
 
-    def receive(self, lane: int, rows: np.ndarray, values: Evaluation) -> None:
-        """Keeps the values of some of one seed's pending rows."""
-        assert self.pending is not None
-        if not has_failed(values):
-            self._check_counts(values.f.shape[1], values.g.shape[1])
-            self.pending.put((lane, rows), values)
-        elif not self.job.counts_known and values.f.shape[1] > 1:
-            self._widths_of_failures = values.f.shape[1], values.g.shape[1]
-        self.pending.told[lane, rows] = True
-
-    def tell(self) -> None:
-        """Hands the complete pending points to the algorithm."""
-        assert self.pending is not None
-        if not self.job.counts_known:
-            self._guess_counts()
-        if self.run is None and self.pending.x.shape[1] < self.job.algorithm.pop_size:
-            self.job.check_budget()
-            self.pending = self._topped_up(self.pending)
-            return
-        self.adopt(self._told(self.pending))
-        self.record()
+    @property
+    def issued(self) -> np.ndarray:
+        """The same, with those that are under way."""
+        return self.spent
 
     def record(self) -> None:
         """Makes any record that is due, where `advance` has not."""
@@ -99,128 +71,81 @@ class Runs:
         )
         return marks[np.minimum(np.searchsorted(marks, self.spent, "right"), len(marks) - 1)]
 
-    def result(self) -> Result | None:
-        """The answer so far in NumPy, with a seed axis and whatever pending values have arrived."""
-        pending = self.pending
-        if pending is None or not pending.told.any() or not self.job.counts_known:
-            return None if self.run is None else self._answer(self.run)
-        if self.run is None:
-            pending = self._topped_up(pending)
-        # The rows that are still due go in as failures, and are then taken off the counts.
-        result, due = self._answer(self._told(pending)), pending.due.sum(1, dtype=np.int32)
-        return result.replace(evaluations=result.evaluations - due, failures=result.failures - due)
+    def result(self, *, with_trials: bool = True) -> Result | None:
+        """The answer so far in NumPy, with a seed axis."""
+        if (run := self.run) is None:
+            return None
+        if self._answered is None or self._answered[0] is not run:
+            algorithm, problem, _ = self.on_devices()
+            with jax.debug_nans(False):  # In a result, NaN marks what is missing.
+                result = self.placement.call(history.answer, (run,), algorithm)
+            if problem.has_aux:
+                result = result.replace(aux=self.placement.call(stages.aux, (result.x,), problem))
+            labels = {"outline": self.job.outline, "algorithm": self.job.requested.name}
+            self._answered = run, self.fetch(result).replace(**labels)
+        return self._answered[1]
 
     def adopt(self, run: Run) -> None:
-        self.run, self.spent, self.pending = run, self.fetch(run.state.evaluations, np.int64), None
+        self.run, self.spent = run, self.fetch(run.state.evaluations, np.int64)
 
     def fetch(self, tree: Any, dtype: Any = None) -> Any:
         """Arrays with a lane axis on the host, without the padding."""
         count = len(self.seeds)
         return jax.tree.map(lambda leaf: np.asarray(cluster.gathered(leaf)[:count], dtype), tree)
 
-    def first_points(self) -> Pending:
-        """The user's starting points, topped up with random ones."""
-        x, initial = self._random_points(), self.job.initial
-        if initial is None:
-            return Pending.of(x, True, self.job)
-        points = np.repeat(initial.x[None].astype(x.dtype), len(x), axis=0)
-        given = Pending.of(points, initial.values is None, self.job)
-        given.given[:] = True
-        if initial.values is not None:
-            given.put(np.s_[:], initial.values)
-        return given.join(Pending.of(x[:, len(initial.x) :], True, self.job))
+    def random_points(self, redraw: int = 0) -> np.ndarray:
+        """Each seed's first population, or with `redraw` other points like it."""
+        own = self.seeds, np.full(len(self.seeds), redraw, np.int32)
+        shared = self.on_devices().algorithm, self._bare_problem()
+        return self.fetch(self.placement.call(stages.first_points, own, *shared))  # type: ignore[no-any-return]
 
-    def started_from(self, first: Pending) -> Run:
-        """The runs that begin from these evaluated points. Their steps compile meanwhile."""
-        arguments, algorithm = self.start_arguments(first), self.on_devices().algorithm
-        with self.placement.compiling() as prepare:
-            run = prepare(stages.start, *arguments)
-            batch = prepare(stages.ask, (run, np.int32(self.spent)), algorithm)
-            rows = len(self.seeds), algorithm.batch_size
-            values = Evaluation(
-                *(np.zeros((*rows, v.shape[2]), v.dtype) for v in (first.f, first.g))
-            )
-            prepare(stages.tell, (run, batch, values), algorithm)
-            prepare(history.answer, (run,), algorithm)
-        return self.placement.call(stages.start, *arguments)
+    @staticmethod
+    def born_of_first(paid: np.ndarray) -> np.ndarray:
+        """Points that came with their values are older than any evaluation."""
+        return np.where(paid, paid.cumsum(1) - 1, -2 - np.arange(paid.shape[1]))
 
-    def start_arguments(self, first: Pending) -> tuple[Any, ...]:
-        """What `stages.start` takes, to begin from the best of these evaluated points."""
-        job = self.job
-        # Points that came with their values are older than any evaluation.
-        born = np.where(first.wanted, first.wanted.cumsum(1) - 1, -2 - np.arange(first.x.shape[1]))
-        failed = ~(np.isfinite(first.f).all(-1) & np.isfinite(first.g).all(-1))
+    def start_arguments(
+        self, x: np.ndarray, values: Evaluation, born: np.ndarray, given: np.ndarray
+    ) -> tuple[Any, ...]:
+        """What `stages.start` takes, to begin from the best of these points, (seeds, rows, ...)."""
+        job, (f, g) = self.job, values
+        failed = ~(np.isfinite(f).all(-1) & np.isfinite(g).all(-1))
         chosen = [
-            first_rows(Evaluation(f, g), given, job.algorithm, job.outline)
-            for f, g, given in zip(first.f, first.g, first.given, strict=True)
+            first_rows(Evaluation(f[lane], g[lane]), own, job.algorithm, job.outline)
+            for lane, own in enumerate(given)
         ]
         index = np.arange(len(chosen))[:, None], np.array(chosen)
-        rows = first.x[index], Evaluation(first.f[index], first.g[index]), born[index]
-        counts = first.wanted.sum(1), (first.wanted & failed).sum(1)
-        return self.arguments_to_start(rows, counts)
+        rows = x[index], Evaluation(f[index], g[index]), born[index]
+        return self.restart(rows, ((born >= 0).sum(1), ((born >= 0) & failed).sum(1)))
 
-    def arguments_to_start(self, rows: Any, counts: Any) -> tuple[Any, ...]:
+    def restart(self, rows: Any, counts: Any) -> tuple[Any, ...]:
+        """What `stages.start` takes, to begin from exactly these rows and counts."""
         algorithm, _, recorder = self.on_devices()
-        problem = self.placement.shared(self.job.bare_problem)
-        return (self.seeds, rows, counts), algorithm, problem, np.int32(self.job.budget), recorder
+        budget = np.int32(self.job.budget)
+        return (self.seeds, rows, counts), algorithm, self._bare_problem(), budget, recorder
+
+    def compile_steps(self, arguments: tuple[Any, ...], answer: Any) -> None:
+        """Compiles `stages.start`, the steps and the stage of any `answer`, side by side."""
+        algorithm, values = self.on_devices().algorithm, arguments[0][1][1]
+        with self.placement.compiling() as prepare:
+            run = prepare(stages.start, *arguments)
+            batch = prepare(stages.ask, (run, stages.request(self.spent)), algorithm)[1]
+            rows = len(self.seeds), algorithm.batch_size
+            blank = Evaluation(*(np.zeros((*rows, v.shape[2]), v.dtype) for v in values))
+            prepare(stages.tell, (run, batch, blank), algorithm)
+            if answer is not None:
+                prepare(answer, (run,), algorithm)
 
     def on_devices(self) -> Inputs:
         if self._placed is None or self._placed[0] is not self.job:
             job = self.job
-            problem = job.bare_problem if job.outside else job.unlabelled(job.problem)
-            inputs = Inputs(job.unlabelled(job.algorithm), problem, job.recorder)
-            self._placed = job, self.placement.shared(inputs)
+            inputs = Inputs(job.unlabelled(job.algorithm), job.bare_problem, None)
+            if not job.outside:
+                inputs = inputs._replace(problem=job.unlabelled(job.problem), recorder=job.recorder)
+            self._placed = job, *self.placement.shared((inputs, job.bare_problem))
         return self._placed[1]
 
-    def _random_points(self) -> np.ndarray:
-        shared = self.on_devices().algorithm, self.placement.shared(self.job.bare_problem)
-        return self.fetch(self.placement.call(stages.first_points, (self.seeds,), *shared))
-
-    def _answer(self, run: Run) -> Result:
-        answer = self.placement.bound(history.answer, (run,), self.on_devices().algorithm)
-        with jax.debug_nans(False):  # In a result, NaN marks what is missing.
-            result = self.fetch(answer(run))
-        return result.replace(outline=self.job.outline, algorithm=self.job.algorithm.name)
-
-    def _batch(self) -> Batch:
-        assert self.run is not None
-        if self._asked is None or self._asked[0] is not self.run:
-            own = self.run, np.full(len(self.seeds), self.job.budget, np.int32)
-            self._asked = (
-                self.run,
-                self.placement.call(stages.ask, own, self.on_devices().algorithm),
-            )
-        return self._asked[1]
-
-    def _told(self, pending: Pending) -> Run:
-        if self.run is None:
-            return self.started_from(pending)
-        own = (
-            self.run,
-            self._batch().replace(x=pending.x, real=pending.wanted),
-            Evaluation(pending.f, pending.g),
-        )
-        return self.placement.call(stages.tell, own, self.on_devices().algorithm)
-
-    def _topped_up(self, first: Pending) -> Pending:
-        """The default population grows with the objectives, whose number was not known at first."""
-        return first.join(Pending.of(self._random_points()[:, first.x.shape[1] :], True, self.job))
-
-    def _check_counts(self, n_obj: int, n_constraints: int) -> None:
-        job, old = self.job, self.pending
-        if (n_obj, n_constraints) != (job.problem.n_obj, job.problem.n_constraints):
-            assert old is not None
-            job = job.replace(problem=job.problem.with_counts(n_obj, n_constraints))
-            new = Pending.of(old.x, old.wanted, job)
-            new.told, new.given = old.told, old.given
-            self.job, self.pending = job, new
-
-    def _guess_counts(self) -> None:
-        problem = self.job.problem
-        n_obj, n_constraints = self._widths_of_failures or (problem.n_obj, 0)
-        if n_obj is None:
-            raise InputError(
-                "every evaluation of the first population failed, so the number of objectives is "
-                "not known; mend the function, or give n_obj and n_constraints"
-            )
-        self._check_counts(n_obj, problem.n_constraints or n_constraints)
+    def _bare_problem(self) -> Problem:
+        self.on_devices()
+        assert self._placed is not None
+        return self._placed[2]

@@ -3,11 +3,13 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jmoead.core.population import Population
 from jmoead.core.values import Evaluation
-from jmoead.engines.algorithm import Algorithm, first_noise
+from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm, first_noise
 from jmoead.engines.state import Batch, State
 from jmoead.evaluation.problem import Problem
 from jmoead.running.history import Recorder, Run, started
@@ -21,8 +23,10 @@ def init(
     )
 
 
-def first_points(seed: Array, algorithm: Algorithm[Any], problem: Problem) -> Array:
-    return algorithm.first_points(jax.random.key(seed), problem)
+def first_points(seed: Array, redraw: Array, algorithm: Algorithm[Any], problem: Problem) -> Array:
+    key = jax.random.key(seed)
+    words = _redrawn(jax.random.key_data(key), redraw)
+    return algorithm.first_points(jax.random.wrap_key_data(words), problem)
 
 
 def first_values(seed: Array, x: Array, problem: Problem) -> Evaluation:
@@ -52,13 +56,29 @@ def recall(run: Run, algorithm: Algorithm[Any]) -> Run:
     return run.replace(state=algorithm._for(run.state)._recalled(run.state))
 
 
-def ask(run: Run, until: Array, algorithm: Algorithm[Any]) -> Batch:
-    batch = algorithm.ask(run.state)
-    return batch.replace(real=batch.real & (run.state.evaluations < until))
+def request(until: Any, outstanding: Any = 0, most: Any = LARGEST_BUDGET, redraw: int = 0) -> Any:
+    """What `ask` is to give each seed: at most `most` points, unless it has reached `until`."""
+    return np.stack(np.broadcast_arrays(until, outstanding, most, redraw), -1).astype(np.int32)
+
+
+def ask(run: Run, request: Array, algorithm: Algorithm[Any]) -> tuple[State | None, Batch]:
+    """The batch, and the state only if the engine notes its pending points there."""
+    (until, outstanding, most, redraw), old = request, run.state
+    state = old.replace(outstanding=outstanding, key=_redrawn(old.key, redraw))
+    state, batch = algorithm.propose(state, jnp.where(old.evaluations < until, most, 0))
+    return None if type(algorithm).hand_out is Algorithm.hand_out else state, batch
 
 
 def tell(run: Run, batch: Batch, values: Evaluation, algorithm: Algorithm[Any]) -> Run:
     return run.replace(state=algorithm.tell(run.state, batch, values))
+
+
+def answer_points(run: Run, algorithm: Algorithm[Any]) -> Population:
+    return algorithm._for(run.state).answer(run.state)
+
+
+def aux(x: Any, problem: Problem) -> dict[str, Array]:
+    return problem.aux_of(problem.space.layout.flatten(x))
 
 
 def evaluate(x: Array, problem: Problem) -> Evaluation:
@@ -67,3 +87,8 @@ def evaluate(x: Array, problem: Problem) -> Evaluation:
 
 def noisy_values(x: Array, state: State, problem: Problem) -> Evaluation:
     return problem.evaluate(x, state.noise_key())
+
+
+def _redrawn(words: Array, redraw: Array) -> Array:
+    """Other words of a key for each `redraw`, and the same for 0."""
+    return words ^ (redraw.astype(jnp.uint32) * jnp.uint32(0x9E3779B9))

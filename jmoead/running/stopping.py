@@ -67,7 +67,7 @@ class Stagnation:
     def observe(self, runs: Runs) -> None:
         old, patience = self.memory, self.limits.patience
         due = (runs.spent >= old["next"]) & ~old["stalled"]
-        if patience is None or not due.any() or (result := runs.result()) is None:
+        if patience is None or not due.any() or (result := runs.result(with_trials=False)) is None:
             return
         now, stalled = _summary(result), old["stalled"].copy()
         if "f" in old:

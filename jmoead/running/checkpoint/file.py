@@ -1,8 +1,8 @@
 """Writes runs to a file, and takes them up again.
 
 A checkpoint holds the engine's whole state, array by array under its path in the pytree. Those
-paths change as engines do. The arrays of `_portable` never will: from them a later engine can begin
-again with the stored population and counts.
+paths change as engines do. Those of `_portable` and `_portable_answer` never will: from them a later
+engine can begin again with the stored population, answer and counts.
 """
 
 import contextlib
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jmoead.core.values import Evaluation
@@ -21,15 +22,17 @@ from jmoead.io import storage
 from jmoead.io.files import PathLike, as_path, check_writable
 from jmoead.results.result import History
 from jmoead.running import stages
+from jmoead.running.campaign import Campaign
+from jmoead.running.checkpoint import campaigns
 from jmoead.running.checkpoint.identity import difference, dotted_settings
+from jmoead.running.checkpoint.journal import events, path_beside
 from jmoead.running.devices import cluster
 from jmoead.running.diagnosis import warn
-from jmoead.running.history import Run
+from jmoead.running.history import Run, not_recorded
 from jmoead.running.job import Job
-from jmoead.running.pending import Pending
 from jmoead.running.runs import Runs
 
-FORMAT = storage.Format("checkpoint", 1)
+FORMAT = storage.Format("checkpoint", 2)
 _POPULATION = ("x", "f", "g", "violation", "born")
 _PROBES = 8
 _LATER = ("outstanding", "bred_for", "tags.")
@@ -60,11 +63,13 @@ def write_checkpoint(
     arrays = {"lower": space.lower, "upper": space.upper} | _named({"extra": extra})
     if job.recorder is not None:
         arrays["marks"] = job.recorder.marks
-    if runs.pending is not None:
-        arrays |= _named({"pending": vars(runs.pending)})
     if runs.run is not None:
         run = runs.fetch(runs.run)
-        arrays |= _named(run) | _portable(run.state)
+        arrays |= _named(run) | _portable(run.state) | _portable_answer(runs)
+    journal = None
+    if isinstance(runs, Campaign):
+        arrays |= campaigns.arrays_of(runs) | _named({"history": runs.history})
+        journal = runs.journal
     header = {
         "identity": identity,
         "outline": storage.outline_to_json(job.outline),
@@ -74,9 +79,14 @@ def write_checkpoint(
         "budget": job.budget,
         "seeds": runs.seeds.tolist(),
         "notes": notes,
+        "journal": journal and journal.token,
     }
     if cluster.is_writer():
         storage.write(path, FORMAT, header, arrays)
+    if isinstance(runs, Campaign) and journal is not None and journal.checkpoint == path:
+        journal.clear(lambda lane, own_id: runs.ledgers[lane].is_due(own_id))
+    elif job.outside:
+        path_beside(path).unlink(missing_ok=True)
 
 
 class Autosave:
@@ -143,9 +153,7 @@ class Checkpoint:
 
     def under(self, prefix: str) -> dict[str, np.ndarray]:
         """The arrays whose names begin so, by the rest of their names."""
-        start = f"{prefix}."
-        names = [name for name in self.arrays if name.startswith(start)]
-        return {name.removeprefix(start): self.arrays[name] for name in names}
+        return campaigns.under(self.arrays, prefix)
 
     def refusal(self, cause: str, remedy: str = "use the same settings") -> InputError:
         return InputError(f"{self.path} was made with {cause}; {remedy}, or another checkpoint")
@@ -188,29 +196,26 @@ class Checkpoint:
         """Puts the stored state into `runs`."""
         if self.header["seeds"] != runs.seeds.tolist():
             raise self.refusal("other seeds")
+        if not runs.job.outside and not campaigns.is_unconditioned(self.arrays):
+            raise self.refusal("a host function whose values were rescaled", "pass host=True")
         if "state.evaluations" in self.arrays:
             self._check_function(runs)
             runs.adopt(self._run(runs))
-        if (pending := self.under("pending")) and runs.job.outside:
-            is_batch = runs.run is not None
-            if not is_batch or pending["x"].shape[1] == runs.job.algorithm.batch_size:
-                runs.pending = Pending(**pending)
+        if isinstance(runs, Campaign):
+            runs.history = None if runs.run is None else self._history(runs.job)
+            campaigns.restore(runs, self.arrays)
+            campaigns.replay(runs, events(self.path, self.header.get("journal")))
 
     def _same_recipe(self, job: Job) -> bool:
         return job.recipe is not None and job.recipe == self.header["recipe"]
 
     def _run(self, runs: Runs) -> Run:
-        job, population = runs.job, self.under("state.population")
-        valid = population["violation"][..., None] < np.inf
-        values = Evaluation(
-            np.where(valid, job.outline.flip(population["f"]), np.nan), population["g"]
-        )
-        counts = self.arrays["state.evaluations"], self.arrays["state.failures"]
-        arguments = runs.arguments_to_start((population["x"], values, population["born"]), counts)
+        job = runs.job
+        arguments = self._start_from(runs, self.under("state.population"))
         blank = runs.placement.shapes(stages.start, *arguments).state
         wanted, stored = _named(blank), self.under("state")
         stored["budget"] = np.full(len(runs.seeds), job.budget, np.int32)
-        history = runs.placement.per_seed(self._history(job))
+        history = None if job.outside else runs.placement.per_seed(self._history(job))
         # The first release drew these again where it needed them.
         unstored = [name for name in wanted if name.startswith(_LATER) and name not in stored]
         for name in unstored:
@@ -223,21 +228,56 @@ class Checkpoint:
             if not unstored:
                 return run
             return runs.placement.call(stages.recall, (run,), runs.on_devices().algorithm)
+        state = runs.placement.call(stages.start, *arguments).state
+        if getattr(job.algorithm, "archive", None) is not None:
+            state = state.with_part("archive", self._archive(runs, state.parts["archive"]))
         warn(
             f"{self.path} comes from another version of {job.algorithm.name}; the run goes on from "
-            "its population, but any archive or adapted weights begin afresh"
+            "its population and its answer, but what its parts had learnt begins afresh"
         )
-        return runs.placement.call(stages.start, *arguments).replace(history=history)
+        return Run(state=state, history=history)
+
+    def _start_from(self, runs: Runs, points: dict[str, np.ndarray]) -> tuple[Any, ...]:
+        valid = points["violation"][..., None] < np.inf
+        values = Evaluation(
+            np.where(valid, runs.job.outline.flip(points["f"]), np.nan), points["g"]
+        )
+        counts = self.arrays["state.evaluations"], self.arrays["state.failures"]
+        return runs.restart((points["x"], values, points["born"]), counts)
+
+    def _archive(self, runs: Runs, fresh: Any) -> Any:
+        """The stored archive if its form is still the same, or else one made of the answer."""
+        wanted, stored = _named({"archive": fresh}), self.under("state.parts")
+        if _same_layout(wanted, stored):
+            leaves = [stored[name] for name in wanted]
+            return runs.placement.per_seed(jax.tree.unflatten(jax.tree.structure(fresh), leaves))
+        if not (answer := self.under("answer")):
+            return fresh
+        size = runs.job.algorithm.pop_size
+        order = np.argsort(answer["violation"], axis=1, kind="stable")
+        index = np.arange(len(order))[:, None], order[:, np.arange(size) % order.shape[1]]
+        points = {name: array[index] for name, array in answer.items()}
+        points["violation"][:, order.shape[1] :] = np.inf
+        begun = runs.placement.call(stages.start, *self._start_from(runs, points))
+        return begun.state.parts["archive"]
 
     def _history(self, job: Job) -> History | None:
         if job.recorder is None:
             return None
         counts, values = self.arrays["history.evaluations"], self.under("history.values")
+        missing = np.nan if job.outside else not_recorded()
+        values = {
+            name: np.where(np.isnan(old) | (old == not_recorded()), missing, old).astype(
+                float if job.outside else jnp.result_type(float)
+            )
+            for name, old in values.items()
+        }
         room = (0, 0), (0, len(job.recorder.marks) - counts.shape[1])
         return History(
             evaluations=np.pad(counts, room),
             values={
-                name: np.pad(old, room, constant_values=np.nan) for name, old in values.items()
+                name: np.pad(old, room + ((0, 0),) * (old.ndim - 2), constant_values=missing)
+                for name, old in values.items()
             },
         )
 
@@ -263,6 +303,24 @@ def _portable(state: Any) -> dict[str, np.ndarray]:
     """The part of the format that is independent of the engine. `f` is minimised."""
     arrays = {f"state.population.{name}": getattr(state.population, name) for name in _POPULATION}
     return arrays | {"state.evaluations": state.evaluations, "state.failures": state.failures}
+
+
+def _portable_answer(runs: Runs) -> dict[str, np.ndarray]:
+    """An archive's answer, for a later engine whose archive has another form."""
+    job = runs.job
+    if getattr(job.algorithm, "archive", None) is None or job.answers_from_trials:
+        return {}
+    if isinstance(runs, Campaign):
+        return _named({"answer": jax.tree.map(lambda *a: np.stack(a), *runs.engines_answers())})
+    result: Any = runs.result()
+    points = {
+        "x": job.outline.layout.flatten(result.x, np).astype(result.f.dtype),
+        "f": job.outline.flip(result.f),
+        "g": result.g,
+        "violation": np.where(result.valid, np.maximum(result.g, 0).sum(-1), np.inf),
+        "born": np.broadcast_to(-2 - np.arange(result.valid.shape[1]), result.valid.shape),
+    }
+    return _named({"answer": points})
 
 
 def _named(tree: Any) -> dict[str, Any]:

@@ -81,7 +81,8 @@ class Placement:
 
     def on_lanes(self, counts: np.ndarray) -> Any:
         """Each seed's count to go up to. The lanes that are only padding stay where they are."""
-        return self.per_seed(np.pad(counts, (0, self.lanes - len(counts))).astype(np.int32))
+        room = [(0, self.lanes - len(counts))] + [(0, 0)] * (counts.ndim - 1)
+        return self.per_seed(np.pad(counts, room).astype(np.int32))
 
     def call(self, stage: Stage, own: tuple[Any, ...], *shared: Any) -> Any:
         """`stage(*own, *shared)` for every seed, where `own` has a leading seed axis."""

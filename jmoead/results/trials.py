@@ -1,0 +1,93 @@
+"""Every evaluation of a function outside JAX."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jmoead.core.outline import Outline
+from jmoead.io import tables
+
+STATUSES = "pending", "ok", "failed", "timeout"
+PENDING, OK, FAILED, TIMEOUT = range(4)
+_AUX = "aux."
+
+
+@dataclasses.dataclass(frozen=True)
+class Trials:
+    """Finished evaluations, a row each.
+
+    Attributes:
+        arrays: `run`, `id`, flat `x`, `f`, `g`, `status`, `started`, `seconds`, `error` as an index
+            into `errors`, and each auxiliary output as `aux.NAME`.
+        errors: The distinct messages; the first is empty.
+    """
+
+    arrays: Mapping[str, np.ndarray]
+    errors: Sequence[str]
+
+    def columns(self, outline: Outline, runs: np.ndarray, seeds: Any) -> dict[str, np.ndarray]:
+        """The table of these runs. `seeds` names each run's, or is None for a single run."""
+        rows = np.isin(self.arrays["run"], runs)
+        own = {name: array[rows] for name, array in self.arrays.items()}
+        aux = {name[len(_AUX) :]: own[name] for name in own if name.startswith(_AUX)}
+        objectives, variables, rest = point_columns(outline, own["x"], own["f"], own["g"], aux)
+        known = np.isfinite(own["started"])
+        started = np.where(known, own["started"] * 1e3, 0).astype(np.int64).astype("datetime64[ms]")
+        started[~known] = np.datetime64("NaT", "ms")
+        head = [] if seeds is None else [("seed", np.array(seeds)[own["run"]])]
+        head.append(("id", own["id"]))
+        tail = [
+            ("status", np.array(STATUSES)[own["status"]]),
+            ("started", started),
+            ("seconds", own["seconds"]),
+            ("error", np.array(self.errors, object)[own["error"]]),
+        ]
+        # Programs look ours up by name, so it is a user's column of the same name that gives way.
+        table = list(
+            tables.distinct_columns([*head, *tail, *variables, *objectives, *rest]).items()
+        )
+        ours = len(head) + len(tail)
+        return dict([*table[: len(head)], *table[ours:], *table[len(head) : ours]])
+
+
+Columns = list[tuple[str, np.ndarray]]
+
+
+def point_columns(
+    outline: Outline, x: np.ndarray, f: np.ndarray, g: np.ndarray, aux: Mapping[str, np.ndarray]
+) -> tuple[Columns, Columns, Columns]:
+    """Named columns of flat points: the objectives, the variables, and constraints then aux."""
+    variables = [
+        column.astype(np.int64) if whole else column
+        for column, whole in zip(x.T, outline.layout.integer, strict=True)
+    ]
+    rest = [(f"g{k + 1}", column) for k, column in enumerate(g.T)]
+    for name, array in aux.items():
+        for index in np.ndindex(array.shape[1:]):
+            place = f"[{','.join(map(str, index))}]" if index else ""
+            rest.append((name + place, array[:, *index]))
+    return (
+        list(zip(outline.objective_names, f.T, strict=True)),
+        list(zip(outline.variable_names or outline.layout.names(), variables, strict=True)),
+        rest,
+    )
+
+
+def stacked(cells: Sequence[Any]) -> np.ndarray:
+    """One auxiliary output of many points as an array. What a point lacks is NaN or empty text."""
+    present = [cell for cell in cells if cell is not None]
+    kinds = {(cell.shape, cell.dtype.kind == "U") for cell in present}
+    if len(kinds) == 1 and len(present) == len(cells):
+        return np.array(present)
+    axes = max((len(shape) for shape, _ in kinds), default=0)
+    shapes = [shape + (1,) * (axes - len(shape)) for shape, _ in kinds]
+    is_text = any(text for _, text in kinds)
+    whole = (len(cells), *map(max, zip(*shapes, strict=True)))
+    array = np.full(whole, "" if is_text else np.nan, object if is_text else float)
+    for row, cell in enumerate(cells):
+        if cell is not None:
+            corner = (*map(slice, cell.shape), *[0] * (axes - cell.ndim))
+            array[row, *corner] = cell.tolist()
+    return array.astype(str) if is_text else array

@@ -1,0 +1,387 @@
+"""Runs whose points are evaluated outside JAX: any number out at once, and back in any order."""
+
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jmoead.core import interrupts
+from jmoead.core.population import Population
+from jmoead.core.values import Evaluation
+from jmoead.engines.decomposition import Decomposition
+from jmoead.engines.state import Batch
+from jmoead.errors import InputError
+from jmoead.evaluation.host import Outcome, has_failed
+from jmoead.results.result import History, Result
+from jmoead.running import answers, stages
+from jmoead.running.checkpoint.journal import Journal
+from jmoead.running.conditioning import Conditioning
+from jmoead.running.devices.placement import Placement
+from jmoead.running.history import Run, recorded_on_host
+from jmoead.running.job import Job
+from jmoead.running.ledger import Ledger, keys_of
+from jmoead.running.runs import Runs
+
+_MOST_LEDGER_BYTES = 100e6
+_MOST_REDRAWS = 8
+
+Notes = dict[str, np.ndarray]
+
+
+class Campaign(Runs):
+    """`issue` hands points out, `receive` enters their values, and `absorb` tells the algorithm.
+
+    Attributes:
+        ledgers: One for each seed.
+        given: The user's starting points that came without values.
+        conditioning: How each seed's values reach the algorithm.
+        history: The records so far, which are made on the host.
+        journal: Where events are written as they happen, if anywhere.
+    """
+
+    def __init__(self, job: Job, seeds: Sequence[int], placement: Placement) -> None:
+        super().__init__(job, seeds, placement)
+        self.errors = {"": 0}
+        self.ledgers = [Ledger(job.problem.n_var, self.errors) for _ in seeds]
+        self.given = np.zeros((0, job.problem.n_var))
+        self.history: History | None = None
+        self.journal: Journal | None = None
+        self._widths_of_failures: tuple[int, int] | None = None
+        self._take_up(job)
+        if job.initial is not None and job.initial.values is None:
+            self.given = job.initial.x
+        elif job.initial is not None:
+            for ledger in self.ledgers:
+                ledger.add_known(job.initial.x, *job.initial.values)
+
+    @property
+    def returned(self) -> np.ndarray:
+        return np.array([ledger.returned for ledger in self.ledgers])
+
+    @property
+    def issued(self) -> np.ndarray:
+        return np.array([ledger.issued for ledger in self.ledgers])
+
+    def missing_from_first(self) -> np.ndarray:
+        """How many points of each seed's first population have yet to be handed out."""
+        missing = self._first_size() - np.array([len(own.open) for own in self.ledgers])
+        return np.maximum(missing, 0)
+
+    def issue_batch(self, until: Any) -> None:
+        """Unless points are out, hands out the next batch of each seed that is short of `until`."""
+        if (self.issued > self.returned).any():
+            return
+        self.absorb()
+        if self.run is None:
+            self.issue(self.missing_from_first())
+        else:
+            self.issue(np.where(self.spent < until, self.job.algorithm.batch_size, 0))
+
+    def issue(self, counts: np.ndarray, points: Any = None) -> list[np.ndarray]:
+        """The ids of up to `counts` new points for each seed. `points` takes their place."""
+        self.absorb()
+        first = self.issued
+        counts = np.clip(counts, 0, self.job.budget - first)
+        if not counts.any():
+            return [first[:0] for _ in first]
+        made = self._first_points(counts) if self.run is None else None
+        run, made = (None, made) if made else self._bred(counts)
+        if points is not None:
+            made = [(own[: len(x)], notes) for own, (x, notes) in zip(points, made, strict=True)]
+        with interrupts.held():
+            self.run = run
+            if self.journal is not None:
+                self.journal.issued(first, [x for x, _ in made])
+            return [own.issue(*new) for own, new in zip(self.ledgers, made, strict=True)]
+
+    def receive(self, lane: int, ids: Sequence[int], outcome: Outcome) -> None:
+        """Enters what came of points that are out."""
+        if (values := outcome.values) is not None:
+            widths = values.f.shape[1], values.g.shape[1]
+            if widths != self._widths and not has_failed(values):
+                self._take_up(self.job.with_counts(*widths))
+            elif widths != self._widths:
+                if widths[0] > 1:
+                    self._widths_of_failures = widths
+                outcome = outcome._replace(values=None)
+        self.ledgers[lane].receive(ids, outcome)
+
+    def absorb(self) -> None:
+        """Hands the algorithm every point that has come back, once there are enough to begin."""
+        if self.run is None and not self._began():
+            return
+        rows = [ledger.arrived for ledger in self.ledgers]
+        if any(map(len, rows)):
+            before, run = self.spent, self._told(rows)
+            with interrupts.held():
+                self._commit(run, rows, before)
+            self._follow_the_front(before)
+            self._bound_ledgers()
+        self.record()
+
+    def record(self) -> None:
+        if self.run is not None and (recorder := self.job.recorder) is not None:
+            self.history = recorded_on_host(self.history, recorder, self.spent, self._outcome)
+
+    def result(self, *, with_trials: bool = True) -> Result | None:
+        """The answer so far in NumPy, with a seed axis and whatever values have come back."""
+        has_values = any(len(ledger.arrived) for ledger in self.ledgers)
+        if self.run is None and not (has_values and self.job.counts_known):
+            return None
+        result = self._outcome().replace(history=self.history)
+        return result._with_trials(answers.trials_of(self.ledgers)) if with_trials else result
+
+    def prepare(self) -> None:
+        """Compiles all that the runs will need, if the sizes are known."""
+        if not self.job.counts_known or "prepared" in self._programs:
+            return
+        outline, rows = self.job.outline, (len(self.seeds), self.job.algorithm.pop_size)
+        widths = outline.n_var, outline.n_obj, outline.n_constraints
+        x, f, g = (np.zeros((*rows, width), jnp.result_type(float)) for width in widths)
+        arguments = self.restart((x, Evaluation(f, g), np.zeros(rows, np.int64)), (self.spent,) * 2)
+        self.compile_steps(
+            arguments, None if self.job.answers_from_trials else stages.answer_points
+        )
+        self._programs["prepared"] = True
+
+    def engines_answers(self) -> list[Population]:
+        """Each seed's, in the algorithm's units, and as if it had been told of every value."""
+        rows = [ledger.arrived for ledger in self.ledgers]
+        run = self._told(rows) if any(map(len, rows)) else self.run
+        found = self.fetch(self._call(stages.answer_points, run))
+        return [jax.tree.map(operator.itemgetter(lane), found) for lane in range(len(rows))]
+
+    def _take_up(self, job: Job) -> None:
+        """A host function's first values show its counts, on which the default sizes depend."""
+        self.job, outline = job, job.outline
+        self._widths = (outline.n_obj, outline.n_constraints) if job.counts_known else None
+        self._programs: dict[Any, Any] = {}
+        self._random: dict[int, np.ndarray] = {}
+        self.conditioning = [Conditioning.identity(outline)] * len(self.ledgers)
+        for ledger in self.ledgers:
+            ledger.set_widths(outline.n_obj, outline.n_constraints)
+
+    def _call(self, stage: Any, *own: Any) -> Any:
+        if stage not in self._programs:
+            self._programs[stage] = self.placement.bound(stage, own, self.on_devices().algorithm)
+        return self._programs[stage](*own)
+
+    def _first_size(self) -> int:
+        known = int(self.ledgers[0].rows(0))
+        return max(self.job.algorithm.pop_size, known + len(self.given))
+
+    def _first_points(self, counts: np.ndarray) -> list[tuple[np.ndarray, Notes]]:
+        """The user's points, and then random ones for as long as the run cannot begin."""
+        size, made = self.job.algorithm.pop_size, []
+
+        def point(lane: int, own_id: int, known: int) -> np.ndarray:
+            if own_id < len(self.given):
+                return self.given[own_id]
+            first = (known + own_id) // size * size
+            if first not in self._random:
+                self._random[first] = self.random_points(first)
+            return self._random[first][lane, known + own_id - first]
+
+        for lane, (ledger, count) in enumerate(zip(self.ledgers, counts, strict=True)):
+            known = int(ledger.rows(0))
+            x = [point(lane, ledger.issued + row, known) for row in range(count)]
+            made.append((self._valid(np.reshape(x, (count, self.job.problem.n_var))), {}))
+        return made
+
+    def _bred(self, counts: np.ndarray) -> tuple[Run, list[tuple[np.ndarray, Notes]]]:
+        assert self.run is not None
+
+        def asked(redraw: int) -> tuple[Any, list[tuple[np.ndarray, Notes]]]:
+            request = stages.request(self.job.budget, self.issued - self.spent, counts, redraw)
+            state, batch = self._call(stages.ask, self.run, request)
+            notes = _notes_of(batch)
+            x, totals = np.asarray(batch.x), np.asarray(batch.real).sum(1)
+            return state, [
+                (x[lane, :total], {name: leaf[lane, :total].copy() for name, leaf in notes.items()})
+                for lane, total in enumerate(totals)
+            ]
+
+        state, made = asked(0)
+        made = [(self._valid(x), notes) for x, notes in made]
+        if self.job.avoids_repeats:
+            self._redraw_repeats(made, lambda redraw: asked(redraw)[1])
+        return self.run if state is None else self.run.replace(state=state), made
+
+    def _redraw_repeats(self, made: list[tuple[np.ndarray, Notes]], asked: Any) -> None:
+        """Breeds again, with other draws, each child that equals a point already handed out."""
+        taken: list[set[int]] = [set() for _ in made]
+
+        def repeats(lane: int, rows: np.ndarray) -> np.ndarray:
+            seen, own, found = self.ledgers[lane].seen(), taken[lane], []
+            for row, key in zip(rows.tolist(), keys_of(made[lane][0][rows]), strict=True):
+                if key in seen or key in own:
+                    found.append(row)
+                own.add(key)
+            return np.array(found, int)
+
+        left = [repeats(lane, np.arange(len(x))) for lane, (x, _) in enumerate(made)]
+        for redraw in range(1, _MOST_REDRAWS + 1):
+            if not any(map(len, left)):
+                return
+            for lane, (x, notes) in enumerate(asked(redraw)):
+                if len(rows := left[lane]):
+                    made[lane][0][rows] = self._valid(x[rows])
+                    for name, leaf in notes.items():
+                        made[lane][1][name][rows] = leaf[rows]
+                    left[lane] = repeats(lane, rows)
+
+    def _valid(self, x: np.ndarray) -> np.ndarray:
+        # Rounded to float32, a point on a bound such as 0.3 lies just outside it.
+        space = self.job.problem.space
+        return np.clip(x.astype(float), space.lower, space.upper)
+
+    def _began(self) -> bool:
+        """Begins from the first points that came back, if there are enough."""
+        rows = [ledger.arrived for ledger in self.ledgers]
+        if min(map(len, rows)) < self._first_size():
+            return False
+        if not self.job.counts_known:
+            self._guess_counts()
+        if min(map(len, rows)) < (size := self._first_size()):
+            self.job.check_budget()
+            return False
+        rows = [own[:size] for own in rows]
+        paid = np.array([own["id"][at] >= 0 for own, at in zip(self.ledgers, rows, strict=True)])
+        ids = np.array([own["id"][at] for own, at in zip(self.ledgers, rows, strict=True)])
+        born = self.born_of_first(paid)
+        conditioning, (x, f, g) = self._conditioned(rows)
+        arguments = self.start_arguments(x, Evaluation(f, g), born, ids < len(self.given))
+        self.prepare()
+        run = self.placement.call(stages.start, *arguments)
+        with interrupts.held():
+            self.conditioning = conditioning
+            self.adopt(run)
+            for ledger, own, own_born in zip(self.ledgers, rows, born, strict=True):
+                ledger.taken_in(own, own_born)
+        return True
+
+    def _conditioned(self, rows: Any) -> tuple[list[Conditioning], list[np.ndarray]]:
+        """The conditioning that suits each seed's rows, and their `x`, `f` and `g` under it."""
+        found, lanes = [], []
+        for ledger, own in zip(self.ledgers, rows, strict=True):
+            valid = own[ledger.is_valid(own)]
+            found.append(Conditioning.of(ledger["f"][valid], ledger["g"][valid], self.job.outline))
+            lanes.append(_for_engine(ledger, own, found[-1]))
+        return found, [np.stack(column) for column in zip(*lanes, strict=True)]
+
+    def _told(self, rows: list[np.ndarray]) -> Run:
+        """The runs after these rows, which go in by batches that stay within a generation."""
+        run: Any = self.run
+        size, lanes = self.job.algorithm.batch_size, len(rows)
+        while any(map(len, rows)):
+            counts = np.minimum(np.asarray(run.state.remaining), size)
+            batch = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), self._blank_batch())
+            values = Evaluation(*(np.zeros((lanes, size, n), batch.x.dtype) for n in self._widths))
+            notes = _notes_of(batch)
+            for lane, (ledger, count) in enumerate(zip(self.ledgers, counts, strict=True)):
+                own = rows[lane][:count]
+                head, ids = np.s_[lane, : len(own)], ledger["id"][own]
+                found = _for_engine(ledger, own, self.conditioning[lane])
+                batch.x[head], values.f[head], values.g[head] = found
+                batch.real[head], batch.ids[head] = True, ids
+                # A point that was drawn before the run began has no notes.
+                bred = ledger.notes.get("ids", ids[:0])
+                places = np.flatnonzero(ids >= bred[0]) if len(bred) else bred
+                sources = np.searchsorted(bred, ids[places])
+                for name in notes.keys() & ledger.notes.keys():
+                    notes[name][lane, places] = ledger.notes[name][sources]
+            run = self._call(stages.tell, run, batch, values)
+            rows = [own[count:] for own, count in zip(rows, counts, strict=True)]
+        return run  # type: ignore[no-any-return]
+
+    def _blank_batch(self) -> Batch:
+        if "blank" not in self._programs:
+            own = self.run, stages.request(self.spent)
+            with self.placement.compiling() as prepare:
+                self._programs["blank"] = prepare(stages.ask, own, self.on_devices().algorithm)[1]
+        return self._programs["blank"]  # type: ignore[no-any-return]
+
+    def _commit(self, run: Run, rows: list[np.ndarray], before: np.ndarray) -> None:
+        self.adopt(run)
+        for ledger, own, spent in zip(self.ledgers, rows, before, strict=True):
+            ledger.taken_in(own, spent + np.arange(len(own)))
+
+    def _follow_the_front(self, before: np.ndarray) -> None:
+        """Begins `auto` again from its population, where that has left the shift far behind."""
+        due = np.frexp(self.spent**2)[1] > np.frexp(before**2)[1]
+        is_plain = isinstance(self.job.algorithm, Decomposition)
+        if self.run is None or not (due.any() and self.job.answers_from_trials and is_plain):
+            return
+        born, failures = self.fetch((self.run.state.population.born, self.run.state.failures))
+        rows = [own.rows_of_born(at) for own, at in zip(self.ledgers, born, strict=True)]
+        for lane, (ledger, own) in enumerate(zip(self.ledgers, rows, strict=True)):
+            f = ledger["f"][own[ledger.is_valid(own)]]
+            due[lane] &= (own >= 0).all() and self.conditioning[lane].has_drifted(
+                f, self.job.outline
+            )
+        if not due.any():
+            return
+        conditioning, (x, f, g) = self._conditioned(rows)
+        counts = self.spent, failures.astype(np.int64)
+        fresh = self.placement.call(
+            stages.start, *self.restart((x, Evaluation(f, g), born), counts)
+        )
+        run = jax.tree.map(
+            lambda new, old: np.where(due.reshape(-1, *[1] * (new.ndim - 1)), new, old),
+            *self.fetch((fresh, self.run)),
+        )
+        with interrupts.held():
+            self.run = run
+            for lane in np.flatnonzero(due):
+                self.conditioning[lane] = conditioning[lane]
+
+    def _bound_ledgers(self) -> None:
+        least = 32 * self.job.algorithm.pop_size
+        for lane, ledger in enumerate(self.ledgers):
+            if len(ledger["id"]) > least and ledger.nbytes * len(self.ledgers) > _MOST_LEDGER_BYTES:
+                held = jax.tree.leaves(self.run, is_leaf=lambda node: isinstance(node, Population))
+                born = [np.asarray(one.born)[lane] for one in held if isinstance(one, Population)]
+                with interrupts.held():
+                    ledger.drop_older_half(np.concatenate(born, axis=None))
+
+    def _outcome(self) -> Result:
+        job, ledgers = self.job, self.ledgers
+        failures = np.array([np.count_nonzero(~own.is_valid(own.arrived)) for own in ledgers])
+        if self.run is not None:
+            failures += self.fetch(self.run.state.failures)
+        if self.run is None or job.answers_from_trials:
+            points = [answers.best_of(ledger, job) for ledger in ledgers]
+        else:
+            lanes = zip(self.engines_answers(), ledgers, self.conditioning, strict=True)
+            points = [answers.as_entered(*lane, job.outline) for lane in lanes]
+        return answers.result_of(points, job, self.returned, failures)
+
+    def _guess_counts(self) -> None:
+        problem = self.job.problem
+        n_obj, n_constraints = self._widths_of_failures or (problem.n_obj, 0)
+        if n_obj is None:
+            causes = [f" ({cause})" for cause in self.errors if cause]
+            raise InputError(
+                f"every evaluation of the first population failed{''.join(causes[:1])}, so the "
+                "number of objectives is not known; mend the function, or give n_obj and "
+                "n_constraints"
+            )
+        self._take_up(self.job.with_counts(n_obj, problem.n_constraints or n_constraints))
+
+
+def _for_engine(ledger: Ledger, rows: np.ndarray, conditioning: Conditioning) -> list[np.ndarray]:
+    dtype = jnp.result_type(float)
+    values = conditioning.applied(ledger["f"][rows], ledger["g"][rows], dtype)
+    return [ledger["x"][rows].astype(dtype), *values]
+
+
+def _notes_of(batch: Batch) -> Notes:
+    """What the algorithm needs back with each point, by names that a checkpoint can hold."""
+    tags = jax.tree.leaves_with_path(batch.tags)
+    named = {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in tags}
+    notes = {"ids": batch.ids, "subproblem": batch.subproblem}
+    notes |= {f"tags.{name}": leaf for name, leaf in named.items()}
+    return {name: np.asarray(leaf) for name, leaf in notes.items()}
