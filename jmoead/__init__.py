@@ -1,6 +1,6 @@
 """Multi-objective optimisation by decomposition (the MOEA/D family) in JAX."""
 
-from jmoead import algorithms, indicators, parts, plot, problems, sorting
+from jmoead import algorithms, indicators, parts, plot, problems, sorting, variables
 from jmoead.core.values import Evaluation
 from jmoead.core.version import __version__
 from jmoead.errors import InputError
@@ -36,4 +36,5 @@ __all__ = [
     "study",
     "target",
     "use_all_cores",
+    "variables",
 ]

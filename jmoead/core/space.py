@@ -283,10 +283,12 @@ class Space(Module):
 
     def users_values(self, rows: np.ndarray) -> Any:
         """Flat rows as a host function gets them: in the user's structure, and in float64."""
+        return self.layout.with_options(self.layout.unflatten(self.in_float64(rows)))
+
+    def in_float64(self, rows: np.ndarray) -> np.ndarray:
         # Rounded to float32, a point on a bound such as 0.3 lies just outside it, and shares
         # sum to 1 in seven digits only.
-        rows = np.clip(rows.astype(float), self.lower, self.upper)
-        return self.layout.with_options(self.layout.unflatten(self._by_rules(rows)))
+        return self._by_rules(np.clip(rows.astype(float), self.lower, self.upper))  # type: ignore[no-any-return]
 
     def fault(self, rows: np.ndarray, slack: float = 0) -> tuple[int, int, str] | None:
         """The row, column and cause of the first invalid value, if there is one.

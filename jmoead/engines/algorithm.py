@@ -200,9 +200,7 @@ class Algorithm(Module, abc.ABC, Generic[S]):
 
     def _step(self, state: S, problem: Problem) -> S:
         state, batch = self._propose_alone(state)
-        return self._accept_in_order(
-            state, batch, *self._for(state).evaluate(state, batch, problem)
-        )
+        return self._accept_in_order(state, *self._for(state)._evaluated(state, batch, problem))
 
     def advance(self, state: S, problem: Problem, until: Any = None) -> S:
         """Steps until `until` evaluations, or the budget, are spent: much faster than `step`."""
@@ -294,7 +292,13 @@ class Algorithm(Module, abc.ABC, Generic[S]):
 
     def evaluate(self, state: S, batch: Batch, problem: Problem) -> tuple[Evaluation, Tags]:
         """A batch's values and `aux`. An engine that overrides it compiles with the problem."""
-        return problem.evaluate(batch.x, state.noise_key() if problem.noisy else None), None
+        return problem.evaluate_rows(batch.x, state.noise_key() if problem.noisy else None), None
+
+    def _evaluated(
+        self, state: S, batch: Batch, problem: Problem
+    ) -> tuple[Batch, Evaluation, Tags]:
+        batch = batch.replace(x=problem.repaired(batch.x))
+        return batch, *self.evaluate(state, batch, problem.replace(repair=None))
 
     @property
     def _batch_is_open(self) -> bool:
@@ -349,9 +353,9 @@ def first_noise(key: Array, problem: Problem) -> Array | None:
 
 
 def _init(algorithm: Algorithm[S], key: Array, problem: Problem, budget: Array) -> S:
-    x, noise = algorithm.first_points(key, problem), first_noise(key, problem)
+    x, noise = problem.repaired(algorithm.first_points(key, problem)), first_noise(key, problem)
     born = lax.iota(jnp.int32, len(x))
-    population = Population.evaluated(x, problem.evaluate(x, noise), problem.outline, born)
+    population = Population.evaluated(x, problem.evaluate_rows(x, noise), problem.outline, born)
     failures = count(~population.valid)
     return algorithm.start(
         key, problem, population, evaluations=budget, spent=len(x), failures=failures
@@ -363,7 +367,7 @@ def _advance(algorithm: Algorithm[S], state: S, problem: Problem, until: Array) 
 
     def one_batch(state: S) -> S:
         state, batch = algorithm._propose_alone(state)
-        return algorithm._count_in(state, batch, *algorithm.evaluate(state, batch, problem))
+        return algorithm._count_in(state, *algorithm._evaluated(state, batch, problem))
 
     # Two loops, so that the hot one holds none of the periodic work and can be a single kernel.
     def one_generation(state: S) -> S:

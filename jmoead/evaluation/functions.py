@@ -1,6 +1,5 @@
 """Calls the user's functions, and checks what they return."""
 
-import copy
 import dataclasses
 from collections.abc import Callable
 from typing import Any
@@ -43,7 +42,7 @@ class Functions:
             return _rows(role, returned, count)
 
         # Each function gets its own copy, as plain Python may write to it.
-        copied = x.copy if isinstance(x, np.ndarray) else lambda: copy.deepcopy(x)
+        copied = x.copy if isinstance(x, np.ndarray) else lambda: jax.tree.map(_own_copy, x)
         values, aux = self._call(copied, noise, as_rows, np)
         return values, aux_rows(aux, count)
 
@@ -63,6 +62,11 @@ class Functions:
             misses = xp.abs(checked("equalities", self.equalities(x(), *others)))
             limits.append((misses - self.tolerance).astype(f.dtype))
         return Evaluation(f, xp.concatenate(limits, axis=-1)), aux
+
+
+def _own_copy(leaf: Any) -> Any:
+    """A choice's option stays the very object that was declared."""
+    return leaf.copy() if isinstance(leaf, np.ndarray) else leaf
 
 
 def refuse_booleans(source: str, g: Any) -> None:

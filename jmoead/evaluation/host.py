@@ -72,8 +72,8 @@ class Caller(NamedTuple):
 
 
 def users_points(space: Space, rows: np.ndarray) -> Any:
-    """Flat points in the user's structure."""
-    return space.layout.unflatten(rows)
+    """Valid flat points in the user's structure."""
+    return space.layout.with_options(space.layout.unflatten(rows))
 
 
 def calls_for(

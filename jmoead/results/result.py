@@ -54,7 +54,8 @@ class Result(Module):
     """An algorithm's answer, at a fixed size. With `seeds`, every array has a leading seed axis.
 
     Attributes:
-        x: The points, (..., points, n_var), or the bounds' pytree with those leading axes.
+        x: The points, (..., points, n_var), or the bounds' pytree with those leading axes. A
+            choice that is no number is its index here, and the option itself in `front`.
         f: Their objectives in the user's sign, (..., points, n_obj).
         g: Their constraint values, (..., points, n_constraints).
         valid: The real rows, (..., points). The others repeat a real row.
@@ -239,11 +240,15 @@ class Result(Module):
         return rows[choice.front_rows(f, self._flat(self.feasible)[rows])]
 
     def _points(self, rows: Any) -> tuple[Any, np.ndarray]:
+        x, f = self._arrays(rows)
+        return self.outline.layout.with_options(x), f
+
+    def _arrays(self, rows: Any) -> tuple[Any, np.ndarray]:
         return jax.tree.map(lambda leaf: np.take(self._flat(leaf), rows, axis=0), (self.x, self.f))
 
     def _columns(self, i: Any) -> dict[str, np.ndarray]:
         outline, rows = self.outline, self._front_rows(i)
-        x, f = self._points(rows)
+        x, f = self._arrays(rows)
         aux = {name: self._flat(array)[rows] for name, array in (self.aux or {}).items()}
         groups = point_columns(outline, self._flat_x(x), f, self._flat(self.g)[rows], aux)
         columns = [column for group in groups for column in group]
@@ -263,11 +268,19 @@ class Result(Module):
         return self._trials.columns(self.outline, runs, seeds if self.valid.ndim > 1 else None)
 
 
-def load(path: PathLike) -> Result:
-    """Opens what `Result.save` wrote, as NumPy arrays. It needs none of the user's code."""
+def load(path: PathLike, like: Any = None) -> Result:
+    """Opens what `Result.save` wrote, as NumPy arrays. It needs none of the user's code.
+
+    Args:
+        path: The file.
+        like: The problem, or one point, whose pytree classes `x` is to have. A problem also gives
+            back the options that a file holds only as labels.
+    """
     header, arrays, _ = storage.read(path, FORMAT)
     try:
         outline, history = storage.outline_from_json(header["outline"]), None
+        if like is not None:
+            outline = storage.outline_like(outline, like)
         if "history" in header:
             values = {name: arrays[f"history_{k}"] for k, name in enumerate(header["history"])}
             history = History(evaluations=arrays["history_evaluations"], values=values)
@@ -286,5 +299,7 @@ def load(path: PathLike) -> Result:
             **stored,
             **{name: header[name] for name in _LABELS},
         )._with_trials(trials)
+    except InputError:
+        raise
     except (LookupError, TypeError, ValueError) as error:
         raise storage.damaged(path, FORMAT) from error

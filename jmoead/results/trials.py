@@ -59,20 +59,12 @@ def point_columns(
     outline: Outline, x: np.ndarray, f: np.ndarray, g: np.ndarray, aux: Mapping[str, np.ndarray]
 ) -> tuple[Columns, Columns, Columns]:
     """Named columns of flat points: the objectives, the variables, and constraints then aux."""
-    variables = [
-        column.astype(np.int64) if whole else column
-        for column, whole in zip(x.T, outline.layout.integer, strict=True)
-    ]
-    rest = [(f"g{k + 1}", column) for k, column in enumerate(g.T)]
+    rest = list(zip(outline.constraint_labels, g.T, strict=True))
     for name, array in aux.items():
         for index in np.ndindex(array.shape[1:]):
             place = f"[{','.join(map(str, index))}]" if index else ""
             rest.append((name + place, array[:, *index]))
-    return (
-        list(zip(outline.objective_names, f.T, strict=True)),
-        list(zip(outline.variable_names or outline.layout.names(), variables, strict=True)),
-        rest,
-    )
+    return list(zip(outline.objective_names, f.T, strict=True)), outline.variable_columns(x), rest
 
 
 def stacked(cells: Sequence[Any]) -> np.ndarray:

@@ -153,9 +153,8 @@ class Call:
         shown = self._presented(result, runs.job, runs.placement, stopped=None, seeds=seeds)
         answer = self.callback(shown)
         # Not just anything that is true: a callback that plots may return what it drew.
-        return (
-            getattr(answer, "dtype", type(answer)) == bool and np.size(answer) == 1 and bool(answer)
-        )  # noqa: E721
+        is_flag = isinstance(answer, bool) or getattr(answer, "dtype", None) == np.dtype(bool)
+        return is_flag and np.size(answer) == 1 and bool(answer)
 
     def _finish(self, loop: Loop) -> tuple[str, Result]:
         try:

@@ -234,9 +234,11 @@ class Campaign(Runs):
                     left[lane] = repeats(lane, rows)
 
     def _valid(self, x: np.ndarray) -> np.ndarray:
-        # Rounded to float32, a point on a bound such as 0.3 lies just outside it.
-        space = self.job.problem.space
-        return np.clip(x.astype(float), space.lower, space.upper)
+        problem = self.job.problem
+        x = problem.space.in_float64(x)
+        if problem.repair is None or not len(x):
+            return x
+        return problem.space.in_float64(np.asarray(problem.repaired(x)))
 
     def _began(self) -> bool:
         """Begins from the first points that came back, if there are enough."""

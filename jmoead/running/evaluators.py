@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jmoead.core.values import Evaluation
+from jmoead.engines.state import Batch
 from jmoead.evaluation.problem import is_built_in
 from jmoead.running import history, stages
 from jmoead.running.job import Job
@@ -65,8 +66,14 @@ class Apart(Evaluator):
         placement, (algorithm, problem, _) = runs.placement, runs.on_devices()
         run: Any = runs.run
         request = placement.on_lanes(stages.request(until))
-        ask = placement.bound(stages.ask, (run, request), algorithm)
-        batch = ask(run, request)[1]
+        propose = placement.bound(stages.ask, (run, request), algorithm)
+        batch = propose(run, request)[1]
+        repair = problem.repair and placement.bound(stages.repair, (batch.x,), problem)
+
+        def repaired(batch: Batch) -> Batch:
+            return batch.replace(x=repair(batch.x)) if repair else batch
+
+        batch = repaired(batch)
         stage = stages.noisy_values if problem.noisy else stages.evaluate
 
         def inputs() -> tuple[Any, ...]:
@@ -80,7 +87,7 @@ class Apart(Evaluator):
             # Devices that confer can deadlock in a long queue.
             if placement.sharded == "evaluations":
                 jax.block_until_ready(run)
-            batch = ask(run, request)[1]
+            batch = repaired(propose(run, request)[1])
             run = tell(run, batch, evaluate(*inputs()))
         runs.adopt(run)
 
@@ -127,6 +134,9 @@ def _first_population(runs: Runs) -> tuple[Any, ...]:
         x = np.concatenate([for_each_seed(initial.x), x[:, given:]], axis=1)
     blocks = [] if initial is None or not known else [list(map(for_each_seed, initial.values))]
     if known < x.shape[1]:
+        if problem.repair is not None:
+            mended = runs.fetch(runs.placement.call(stages.repair, (x[:, known:],), problem))
+            x = np.concatenate([x[:, :known], mended], axis=1)
         stage, own = (stages.first_values, [runs.seeds]) if problem.noisy else (stages.evaluate, [])
         blocks.append(runs.fetch(runs.placement.call(stage, (*own, x[:, known:]), problem)))
     values = Evaluation(*(np.concatenate(parts, axis=1) for parts in zip(*blocks, strict=True)))

@@ -68,7 +68,7 @@ class Job:
     def bare_problem(self) -> Problem:
         """The problem without its functions and data, which compiled code may not be given."""
         absent = dict.fromkeys(
-            ("fn", "constraints", "equalities", "args", "front", "has_aux", "version")
+            ("fn", "constraints", "equalities", "repair", "args", "front", "has_aux", "version")
         )
         counts = {"n_obj": self.outline.n_obj, "n_constraints": self.outline.n_constraints}
         return self.unlabelled(self.problem).replace(
@@ -81,7 +81,8 @@ class Job:
             return module
         if isinstance(module, Algorithm):
             return module.replace(name="")
-        return module.replace(name=None, objective_names=None, variable_names=None, front=None)
+        labels = "name", "objective_names", "variable_names", "constraint_names", "front"
+        return module.replace(**dict.fromkeys(labels))
 
     @functools.cached_property
     def _has_users_code(self) -> bool:
@@ -114,7 +115,8 @@ class Job:
     @functools.cached_property
     def avoids_repeats(self) -> bool:
         """Whether a child that equals an earlier point is bred again. The papers evaluate it."""
-        is_discrete = self.problem.space.layout.has_integers
+        kinds = set(self.problem.space.layout.column_kinds) - {"real", "log", "simplex"}
+        is_discrete = bool(kinds) or self.problem.repair is not None
         return not self.problem.noisy and (is_discrete or self.answers_from_trials)
 
     def with_counts(self, n_obj: int, n_constraints: int) -> Self:

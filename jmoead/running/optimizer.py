@@ -1,6 +1,7 @@
 """Ask and tell, for evaluators that jmoead cannot call: a laboratory, a queue, another program."""
 
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -96,6 +97,7 @@ class Optimizer:
         algorithm: Algorithm[Any] | str | None = None,
         *,
         evaluations: int | None = None,
+        repair: Callable[[Any], Any] | None = None,
     ) -> Self:
         """The optimiser that `save` stored. It needs none of the problem's code.
 
@@ -103,14 +105,18 @@ class Optimizer:
             path: The file.
             algorithm: Needed only if it did not come straight from `jmoead.algorithms`.
             evaluations: A larger budget, to go on with a run.
+            repair: Needed if the problem had one. It gets one point, and no `args`.
         """
         stored = Checkpoint.read(as_path(path))
         with stored.trusting():
             identity = stored.header["identity"]
             if len(identity["seeds"]) > 1 or identity["history"]:
                 raise stored.refusal("several seeds or a history", "resume it with minimize")
+            if stored.header.get("repairs", False) != (repair is not None):
+                cause = "no repair" if repair else "a repair"
+                raise stored.refusal(cause, "leave it out" if repair else "pass it as repair=")
             job = job_for(
-                _stored_problem(stored),
+                _stored_problem(stored).replace(repair=repair),
                 _stored_algorithm(stored) if algorithm is None else algorithm,
                 evaluations=stored.header["budget"] if evaluations is None else evaluations,
                 seeds=identity["seeds"],
@@ -295,6 +301,7 @@ def _stored_problem(stored: Checkpoint) -> Problem:
         maximize=outline.maximize if any(outline.maximize) else None,
         objective_names=None if default_names else outline.objective_names,
         variable_names=outline.variable_names,
+        constraint_names=outline.constraint_names,
         name=outline.name,
     )
 

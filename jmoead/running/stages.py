@@ -30,7 +30,7 @@ def first_points(seed: Array, redraw: Array, algorithm: Algorithm[Any], problem:
 
 
 def first_values(seed: Array, x: Array, problem: Problem) -> Evaluation:
-    return problem.evaluate(x, first_noise(jax.random.key(seed), problem))
+    return problem.evaluate_rows(x, first_noise(jax.random.key(seed), problem))
 
 
 def start(
@@ -81,12 +81,16 @@ def aux(x: Any, problem: Problem) -> dict[str, Array]:
     return problem.aux_of(problem.space.layout.flatten(x))
 
 
+def repair(x: Array, problem: Problem) -> Array:
+    return problem.repaired(x)
+
+
 def evaluate(x: Array, problem: Problem) -> Evaluation:
-    return problem.evaluate(x)
+    return problem.evaluate_rows(x)
 
 
 def noisy_values(x: Array, state: State, problem: Problem) -> Evaluation:
-    return problem.evaluate(x, state.noise_key())
+    return problem.evaluate_rows(x, state.noise_key())
 
 
 def _redrawn(words: Array, redraw: Array) -> Array:

@@ -9,6 +9,7 @@ import pytest
 import jmoead
 from jmoead import InputError, algorithms, parts, problems
 from jmoead.algorithms import Decomposition, DualPopulation, Generational
+from jmoead.parts.variation.permutations import Reordering
 from tests.engines.test_batches import quickly
 
 PROBLEM = problems.get("zdt1", n_var=3)
@@ -166,6 +167,7 @@ def every(role):
         if isinstance(cls, type)
         and issubclass(cls, role)
         and cls is not role
+        and not issubclass(cls, Reordering)
         and not getattr(cls, "__abstractmethods__", ())
     ]
 

@@ -25,7 +25,7 @@ def paused(tmp_path):
     return path
 
 
-def rewrite(path, change, version=1):
+def rewrite(path, change, version=FORMAT.version):
     header, arrays, _ = storage.read(path, FORMAT)
     change(header, arrays)
     storage.write(path, FORMAT._replace(version=version), header, arrays)
@@ -80,7 +80,7 @@ def test_other_settings_are_refused_by_name(paused, options, message):
         (lambda path: path.write_text("my notes"), "not a jmoead checkpoint"),
         (lambda path: np.savez(path, x=np.ones(3)), "not a jmoead checkpoint"),
         (lambda path: solve().save(path), "result, not a checkpoint"),
-        (lambda path: rewrite(path, lambda *_: None, version=2), "newer format"),
+        (lambda path: rewrite(path, lambda *_: None, version=FORMAT.version + 1), "newer format"),
         (lambda path: rewrite(path, lambda _, arrays: arrays.pop("state.failures")), "damaged"),
     ],
 )

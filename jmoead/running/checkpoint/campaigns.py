@@ -91,8 +91,7 @@ def _without_ledgers(campaign: Campaign, pending: Arrays) -> None:
 
 
 def _events_of(campaign: Campaign, pending: Arrays) -> Iterator[Issued | Finished]:
-    first, space = campaign.issued, campaign.job.problem.space
-    x = np.clip(pending["x"].astype(float), space.lower, space.upper)
+    first, x = campaign.issued, campaign.job.problem.space.in_float64(pending["x"])
     yield Issued(first, [own[wanted] for own, wanted in zip(x, pending["wanted"], strict=True)])
     for lane, wanted in enumerate(pending["wanted"]):
         f, g, told = (pending[name][lane][wanted] for name in ("f", "g", "told"))

@@ -1,8 +1,8 @@
 """Writes runs to a file, and takes them up again.
 
 A checkpoint holds the engine's whole state, array by array under its path in the pytree. Those
-paths change as engines do. Those of `_portable` and `_portable_answer` never will: from them a later
-engine can begin again with the stored population, answer and counts.
+paths change as engines do. Those of `_portable` and `_portable_answer` never will: from them a
+later engine can begin again with the stored population, answer and counts.
 """
 
 import contextlib
@@ -79,6 +79,7 @@ def write_checkpoint(
         "budget": job.budget,
         "seeds": runs.seeds.tolist(),
         "notes": notes,
+        "repairs": job.problem.repair is not None,
         "journal": journal and journal.token,
     }
     if cluster.is_writer():
