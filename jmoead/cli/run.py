@@ -17,7 +17,7 @@ import numpy as np
 
 from jmoead import loading
 from jmoead.cli import INTERRUPTED, _machine, _outputs, _scores
-from jmoead.cli._parser import count, given, setting, words
+from jmoead.cli._parser import count, given, point, setting, words
 from jmoead.core import interrupts
 from jmoead.errors import InputError
 from jmoead.evaluation.problem import Problem
@@ -44,7 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--seeds", type=_seeds, metavar="N", help="how many runs, or which: 3,5,10-19")
     add("--seed", type=count, metavar="S", help="the seed of a single run (default: 0)")
-    add("-o", "--out", metavar="DIR", help="gets result.npz, front.csv, runs.csv and front.png")
+    add(
+        "--aspiration",
+        type=point,
+        action="append",
+        metavar="F1,F2",
+        help="search near these objective values; may be repeated",
+    )
+    add("-o", "--out", metavar="DIR", help="gets the result, its tables, a plot and explore.html")
     add("--progress", action=argparse.BooleanOptionalAction, help="a bar (default: on a terminal)")
 
     add = parser.add_argument_group(
@@ -109,7 +116,7 @@ def main(args: argparse.Namespace) -> int:
     )
     names = _scores.chosen_indicators(args, ["hv"] if front is None else _DEFAULT_INDICATORS)
     _check_scoring(args, names, problem)
-    options = given(args, _PASSED_ON + _LIMITS + _CALLING)
+    options = given(args, (*_PASSED_ON, *_LIMITS, *_CALLING, "aspiration"))
     if not problem.host and (flags := [name for name in _CALLING if name in options]):
         raise InputError(f"--{flags[0]} is for problems with host=True; JAX uses --cores")
     if args.catch:

@@ -320,6 +320,8 @@ class Decomposition(Algorithm[DecompositionState]):
         return state.replace(remaining=remaining)
 
     def answer(self, state: DecompositionState) -> Population:
+        if self.adaptation and (own := self.adaptation.answer(self._view(state))) is not None:
+            return own
         if self.archive is None:
             return state.population
         return self.archive.answer(state.parts["archive"], self._view(state))

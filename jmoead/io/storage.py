@@ -110,11 +110,6 @@ def outline_to_json(outline: Outline) -> dict[str, Any]:
     return json.loads(json.dumps(data, default=str))
 
 
-def needs_second_format(outline: Outline) -> bool:
-    """Whether the outline holds something that the first release does not know."""
-    return outline.layout.kinds is not None or outline.constraint_names is not None
-
-
 def outline_from_json(data: Mapping[str, Any]) -> Outline:
     """The inverse of `outline_to_json`. The user's own pytree classes become named tuples."""
     stored = data["layout"]

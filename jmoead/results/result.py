@@ -13,8 +13,9 @@ from jmoead.core.pytree import Module, assemble, static
 from jmoead.errors import InputError, is_traced
 from jmoead.io import storage, tables
 from jmoead.io.files import PathLike
-from jmoead.results import choice
+from jmoead.results import choice, explorer, notebook, workbook
 from jmoead.results.scoring import Scorer
+from jmoead.results.summary import Summary
 from jmoead.results.trials import Trials, point_columns
 
 FORMAT = storage.Format("result", 2)
@@ -131,7 +132,9 @@ class Result(Module):
         """
         return self._points(self._front_rows(i))
 
-    def pick(self, weights: Any = None, i: Any = None) -> tuple[Any, np.ndarray]:
+    def pick(
+        self, weights: Any = None, i: Any = None, *, aspiration: Any = None
+    ) -> tuple[Any, np.ndarray]:
         """`(x, f)` of one compromise from `front(i)`, with objectives scaled by that front's range.
 
         Args:
@@ -139,7 +142,11 @@ class Result(Module):
                 least worst weighted loss is chosen. None chooses the knee, or equal weights where
                 the front does not bulge.
             i: As for `front`.
+            aspiration: Objective values to aim for, in order or as a dict by name; the point whose
+                largest shortfall from them is least is chosen. Several rows give a point each.
         """
+        if aspiration is not None:
+            aspiration = choice.aspiration_rows(aspiration, self.outline.objective_names)
         if weights is not None:
             weights = choice.importance(weights, self.outline.objective_names)
         rows = self._front_rows(i)
@@ -147,6 +154,8 @@ class Result(Module):
             self._valid_rows(i)
             raise InputError("no feasible point was found; least_violating() gives the nearest")
         f = self.outline.flip(self._flat(self.f)[rows])
+        if aspiration is not None:
+            return self._points(rows[choice.best_for(f, self.outline.flip(aspiration), weights)])
         return self._points(rows[choice.compromise(f, weights)])
 
     def least_violating(self, i: Any = None) -> tuple[Any, np.ndarray]:
@@ -178,6 +187,14 @@ class Result(Module):
         """Writes the columns of `to_frame(i)`. No name is left for a spreadsheet to evaluate."""
         tables.write_csv(path, self._columns(i))
 
+    def to_excel(self, path: PathLike, i: Any = None) -> None:
+        """Writes the columns of `to_frame(i)` as an `.xlsx` workbook, in which text stays text."""
+        workbook.write_workbook(path, Summary.of(self, self._columns(i)))
+
+    def to_html(self, path: PathLike, i: Any = None) -> None:
+        """Writes a page for exploring `front(i)`: linked plots and a table. It works offline."""
+        explorer.write_page(path, Summary.of(self, self._columns(i)))
+
     def save(self, path: PathLike) -> None:
         """Writes a versioned `.npz` without pickle, atomically, which `jmoead.load` opens."""
         self._check_concrete()
@@ -199,6 +216,14 @@ class Result(Module):
     def __repr__(self) -> str:
         shape = getattr(self.f, "shape", None)
         return f"Result({self.algorithm!r} on {self.outline.name!r}, f of shape {shape})"
+
+    def _repr_html_(self) -> str | None:
+        # `jax.tree.map` and `jax.eval_shape` also make results of things that are not points.
+        if is_traced(self) or getattr(self.valid, "dtype", None) != np.dtype(bool):
+            return None
+        if not isinstance(self.f, np.ndarray | jax.Array) or self.f.ndim < 2:
+            return None
+        return notebook.notebook_html(Summary.of(self, self._columns(None)))
 
     def _check_concrete(self) -> None:
         if is_traced(self):

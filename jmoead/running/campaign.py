@@ -134,6 +134,18 @@ class Campaign(Runs):
         result = self._outcome().replace(history=self.history)
         return result._with_trials(answers.trials_of(self.ledgers)) if with_trials else result
 
+    def condition(self, conditioning: list[Conditioning]) -> None:
+        """An aspiration is part of the algorithm, which the seeds share, and so must its units."""
+        self.conditioning = conditioning
+        if self.job.aspiration is None:
+            return
+        if any(not all(map(np.array_equal, own[:2], conditioning[0][:2])) for own in conditioning):
+            raise InputError(
+                "the stored seeds rescaled the objectives each in its own way, so they cannot go "
+                "on with an aspiration; start a new run with initial=result.front()[0]"
+            )
+        self.job, self._programs = self.job.replace(conditioning=conditioning[0]), {}
+
     def prepare(self) -> None:
         """Compiles all that the runs will need, if the sizes are known."""
         if not self.job.counts_known or "prepared" in self._programs:
@@ -255,11 +267,11 @@ class Campaign(Runs):
         ids = np.array([own["id"][at] for own, at in zip(self.ledgers, rows, strict=True)])
         born = self.born_of_first(paid)
         conditioning, (x, f, g) = self._conditioned(rows)
+        self.condition(conditioning)
         arguments = self.start_arguments(x, Evaluation(f, g), born, ids < len(self.given))
         self.prepare()
         run = self.placement.call(stages.start, *arguments)
         with interrupts.held():
-            self.conditioning = conditioning
             self.adopt(run)
             for ledger, own, own_born in zip(self.ledgers, rows, born, strict=True):
                 ledger.taken_in(own, own_born)
@@ -267,11 +279,13 @@ class Campaign(Runs):
 
     def _conditioned(self, rows: Any) -> tuple[list[Conditioning], list[np.ndarray]]:
         """The conditioning that suits each seed's rows, and their `x`, `f` and `g` under it."""
-        found, lanes = [], []
+        found = []
         for ledger, own in zip(self.ledgers, rows, strict=True):
             valid = own[ledger.is_valid(own)]
             found.append(Conditioning.of(ledger["f"][valid], ledger["g"][valid], self.job.outline))
-            lanes.append(_for_engine(ledger, own, found[-1]))
+        if self.job.aspiration is not None:
+            found = found[:1] * len(found)
+        lanes = map(_for_engine, self.ledgers, rows, found)
         return found, [np.stack(column) for column in zip(*lanes, strict=True)]
 
     def _told(self, rows: list[np.ndarray]) -> Run:

@@ -25,6 +25,8 @@ def presented(
         result = jax.tree.map(lambda leaf: leaf[0, ...], result)._with_trials(result._trials)
     if job.recorder is not None:
         info["history"] = job.recorder.described(job.outline.n_obj)
+    if job.aspiration is not None:
+        info["aspiration"] = job.aspiration.tolist()
     if note := _batch_note(job):
         info["batch_note"] = note
     # The device could not hold a host function's float64 values.

@@ -13,10 +13,13 @@ from jmoead.algorithms.registry import origin
 from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module
 from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm
+from jmoead.engines.aspiration import around
 from jmoead.engines.configuration import described
 from jmoead.errors import InputError, is_key, is_traced, whole_number
 from jmoead.evaluation.problem import Problem
 from jmoead.parts.archives.hypervolume import HypervolumeArchive
+from jmoead.results.choice import aspiration_rows
+from jmoead.running.conditioning import Conditioning
 from jmoead.running.history import Recorder, recorder_for
 from jmoead.running.initial import Initial, checked_initial
 from jmoead.xla.platform import target
@@ -37,6 +40,8 @@ class Job:
         outside: Whether the points are evaluated outside compiled code.
         whole_batches: Whether a batch is a whole generation, so that many workers can share it.
         batch_is_open: Whether the caller left the batch size to the device, or to a checkpoint.
+        aspiration: The points to search near, in the user's units and signs, (regions, n_obj).
+        conditioning: How a host function's values, and so the aspiration, reach the algorithm.
     """
 
     problem: Problem
@@ -49,6 +54,8 @@ class Job:
     outside: bool
     whole_batches: bool
     batch_is_open: bool
+    aspiration: np.ndarray | None = None
+    conditioning: Conditioning | None = None
 
     @functools.cached_property
     def outline(self) -> Outline:
@@ -62,6 +69,9 @@ class Job:
             requested = requested.replace(
                 batch_size=requested.resolve(self.outline).generation_size
             )
+        if self.aspiration is not None:
+            shift, scale, _ = self.conditioning or Conditioning.identity(self.outline)
+            return around(requested, (self.aspiration - shift) / scale, self.outline)
         return requested.resolve(self.outline)
 
     @functools.cached_property
@@ -105,7 +115,7 @@ class Job:
         """Whether the answer is chosen from every evaluation, and not by the algorithm."""
         archive = getattr(self.requested, "archive", None)
         is_auto = self.requested.name == "auto" and isinstance(archive, HypervolumeArchive)
-        return self.outside and is_auto
+        return self.outside and is_auto and self.aspiration is None
 
     @functools.cached_property
     def answer_size(self) -> int:
@@ -117,7 +127,7 @@ class Job:
         """Whether a child that equals an earlier point is bred again. The papers evaluate it."""
         kinds = set(self.problem.space.layout.column_kinds) - {"real", "log", "simplex"}
         is_discrete = bool(kinds) or self.problem.repair is not None
-        return not self.problem.noisy and (is_discrete or self.answers_from_trials)
+        return not self.problem.noisy and (is_discrete or self.requested.name == "auto")
 
     def with_counts(self, n_obj: int, n_constraints: int) -> Self:
         return self.replace(problem=self.problem.with_counts(n_obj, n_constraints))
@@ -147,6 +157,7 @@ def job_for(
     seeds: Sequence[int],
     initial: Any,
     outside: bool,
+    aspiration: Any = None,
     history: Any = None,
     records: Any = None,
     begun: bool = False,
@@ -161,6 +172,11 @@ def job_for(
     points = checked_initial(initial, problem)
     if points is not None and points.values is not None:
         problem = problem.with_counts(*(values.shape[1] for values in points.values))
+    if aspiration is not None:
+        known = problem.n_obj or problem.maximize or problem.objective_names
+        names = provisional_outline(problem).objective_names if known else None
+        aspiration = np.atleast_2d(aspiration_rows(aspiration, names))
+        problem = problem if known else problem.replace(n_obj=aspiration.shape[1])
     made_by, batch_is_open = origin(requested), requested._batch_is_open
     job = Job(
         problem=problem if outside else problem.as_it_is_now(requested.needs_function),
@@ -173,6 +189,7 @@ def job_for(
         outside=outside,
         whole_batches=outside and batch_is_open,
         batch_is_open=batch_is_open,
+        aspiration=aspiration,
     )
     if not begun:
         job.check_budget()

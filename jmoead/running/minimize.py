@@ -29,6 +29,7 @@ def minimize(
     seed: int | None = None,
     seeds: int | Iterable[int] | None = None,
     initial: Any = None,
+    aspiration: Any = None,
     history: Any = None,
     records: int | Iterable[int] = 50,
     checkpoint: PathLike | None = None,
@@ -60,6 +61,9 @@ def minimize(
             a leading seed axis.
         initial: Starting points, one a row, or `(x, f)` or `(x, f, g)` if their values are known.
             They are topped up with random points, or the best of them are chosen.
+        aspiration: Objective values to aim for, reachable or not, in order or as a dict by name.
+            The search and the answer keep to the part of the front that best meets them. Several
+            rows give several regions. A checkpoint may go on with a new aspiration.
         history: What to record as the run goes: an indicator's name, "front", a `Scorer`, a JAX
             function of a `Result`, or a list or dict of those.
         records: How many records to make, evenly spaced, or the evaluation counts to make them at.
@@ -105,6 +109,7 @@ def minimize(
         evaluations=evaluations,
         seeds=checked_seeds(seed, seeds),
         initial=initial,
+        aspiration=aspiration,
         outside=problem.host,
         history=history,
         records=records,

@@ -84,7 +84,7 @@ def test_an_exception_arrives_as_itself_and_no_evaluation_is_lost(count, tmp_pat
         solve_on_host(failing_at(count, seen), checkpoint=path)
     partial = caught.value.partial_result
     assert (partial.evaluations, partial.failures) == (count, 0)
-    assert {tuple(row) for row in np.asarray(partial.x)} <= set(map(tuple, np.float32(seen)))
+    assert set(map(tuple, partial.x)) <= set(map(tuple, seen))
     assert_same(drive(Optimizer.load(path)), solve_on_host())
     assert_same(solve_on_host(failing_at(-1, seen), checkpoint=path), solve_on_host())
     assert len(seen) == BUDGET

@@ -27,3 +27,7 @@ class WeightAdaptation(Part, abc.ABC):
 
     @abc.abstractmethod
     def adapt(self, state: Any, view: View, brood: Brood) -> Adapted: ...
+
+    def answer(self, view: View) -> Population | None:
+        """The run's result, if the weights decide it; None leaves it to the engine."""
+        return None

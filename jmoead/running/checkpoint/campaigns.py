@@ -46,8 +46,9 @@ def restore(campaign: Campaign, arrays: Arrays) -> None:
         return
     campaign.given = arrays["given"]
     campaign.errors.update({text: index for index, text in enumerate(arrays["errors"].tolist())})
+    lanes = range(len(campaign.ledgers))
+    campaign.condition([Conditioning(**under(arrays, f"conditioning.{lane}")) for lane in lanes])
     for lane, ledger in enumerate(campaign.ledgers):
-        campaign.conditioning[lane] = Conditioning(**under(arrays, f"conditioning.{lane}"))
         ledger.restore(under(arrays, f"ledger.{lane}"))
         ledger.set_widths(campaign.job.outline.n_obj, campaign.job.outline.n_constraints)
 

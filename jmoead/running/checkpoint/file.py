@@ -76,6 +76,7 @@ def write_checkpoint(
         "counts_known": job.counts_known,
         "recipe": job.recipe,
         "settings": dotted_settings(job),
+        "aspiration": None if job.aspiration is None else job.aspiration.tolist(),
         "budget": job.budget,
         "seeds": runs.seeds.tolist(),
         "notes": notes,
@@ -174,6 +175,8 @@ class Checkpoint:
                 requested = requested.replace(pop_size=pop_size)
             if header["counts_known"]:
                 job = job.replace(requested=requested, whole_batches=False)
+        if header.get("aspiration") and job.aspiration is None:
+            raise self.refusal(f"aspiration={header['aspiration']}", "give an aspiration")
         if job.budget < header["budget"]:
             raise self.refusal(
                 f"evaluations={header['budget']}, not {job.budget}",

@@ -40,7 +40,8 @@ def identity_of(job: Job) -> dict[str, Any]:
 
 
 def dotted_settings(job: Job) -> dict[str, Any]:
-    """The resolved algorithm, as JSON data by dotted name."""
+    """The resolved algorithm, as JSON data by dotted name. An aspiration may change midway."""
+    job = job if job.aspiration is None else job.replace(aspiration=None)
     return dict(_flattened("algorithm", json.loads(json.dumps(described(job.algorithm)))))
 
 
