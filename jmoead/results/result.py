@@ -10,7 +10,7 @@ import numpy as np
 
 from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module, assemble, static
-from jmoead.errors import InputError, is_traced
+from jmoead.errors import InputError, is_traced, warn
 from jmoead.io import storage, tables
 from jmoead.io.files import PathLike
 from jmoead.results import choice, explorer, notebook, workbook
@@ -210,6 +210,7 @@ class Result(Module):
         arrays |= {f"aux_{index}": array for index, array in enumerate((self.aux or {}).values())}
         if (trials := self._trials) is not None:
             header["trials"] = {"names": list(trials.arrays), "errors": trials.errors}
+            header["trials"]["dropped"] = trials.dropped
             arrays |= {f"trials_{index}": a for index, a in enumerate(trials.arrays.values())}
         storage.write(path, FORMAT, header, arrays)
 
@@ -289,6 +290,8 @@ class Result(Module):
                 "this result has no trials: they are kept for a host function or an Optimizer, "
                 "and not through jit, vmap or jax.tree.map"
             )
+        if dropped := self._trials.dropped:
+            warn(f"{dropped:,} older trials were dropped, to bound the memory, or never stored")
         runs, seeds = np.unique(self._rows(i) // self.valid.shape[-1]), self.info.get("seeds")
         return self._trials.columns(self.outline, runs, seeds if self.valid.ndim > 1 else None)
 
@@ -313,8 +316,8 @@ def load(path: PathLike, like: Any = None) -> Result:
         aux = {name: arrays[f"aux_{k}"] for k, name in enumerate(header.get("aux", ()))}
         trials = None
         if "trials" in header:
-            names, errors = header["trials"]["names"], header["trials"]["errors"]
-            trials = Trials({name: arrays[f"trials_{k}"] for k, name in enumerate(names)}, errors)
+            names, *rest = (header["trials"][key] for key in ("names", "errors", "dropped"))
+            trials = Trials({name: arrays[f"trials_{k}"] for k, name in enumerate(names)}, *rest)
         return Result(
             aux=aux or None,
             x=outline.layout.unflatten(arrays["x"]),

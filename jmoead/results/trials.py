@@ -22,10 +22,12 @@ class Trials:
         arrays: `run`, `id`, flat `x`, `f`, `g`, `status`, `started`, `seconds`, `error` as an index
             into `errors`, and each auxiliary output as `aux.NAME`.
         errors: The distinct messages; the first is empty.
+        dropped: How many evaluations have no row.
     """
 
     arrays: Mapping[str, np.ndarray]
     errors: Sequence[str]
+    dropped: int
 
     def columns(self, outline: Outline, runs: np.ndarray, seeds: Any) -> dict[str, np.ndarray]:
         """The table of these runs. `seeds` names each run's, or is None for a single run."""

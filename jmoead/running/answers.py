@@ -91,7 +91,7 @@ def trials_of(ledgers: Sequence[Ledger]) -> Trials:
     arrays["run"] = np.repeat(np.arange(len(rows), dtype=np.int32), sizes)
     aux = _joined([own.aux_of(at) for own, at in pairs], sizes)
     arrays |= {f"aux.{name}": array for name, array in aux.items()}
-    return Trials(arrays, list(ledgers[0].errors))
+    return Trials(arrays, list(ledgers[0].errors), sum(own.dropped for own in ledgers))
 
 
 def _joined(lanes: Sequence[dict[str, list[Any]]], sizes: Sequence[int]) -> dict[str, np.ndarray]:

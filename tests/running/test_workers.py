@@ -1,0 +1,237 @@
+"""Workers that hang, die or finish out of turn, and signals at any moment."""
+
+import concurrent.futures
+import contextlib
+import os
+import random
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import jax
+import numpy as np
+import psutil
+import pytest
+
+import jmoead
+from jmoead import InputError, RunWarning
+from tests.running.cases import assert_same, corner, host_corner, on_host, python, solve
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+
+
+def briefly(fn=host_corner, **options):
+    return solve(on_host(fn), **{"evaluations": 52, "seeds": None} | options)
+
+
+def is_first(path):
+    with contextlib.suppress(FileExistsError):
+        path.touch(exist_ok=False)
+        return True
+    return False
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_workers_take_a_lambda_give_the_serial_run_and_end():
+    before = set(psutil.Process().children())
+    assert_same(briefly(lambda x: host_corner(x), workers=2), briefly())
+    assert set(psutil.Process().children()) <= before
+
+
+def test_a_hung_or_dead_worker_costs_one_point(tmp_path):
+    def fn(x):
+        if is_first(tmp_path / "hung"):
+            subprocess.run(["sh", "-c", f"echo $$ > '{tmp_path}/pid'; exec sleep 999"], check=True)
+        if is_first(tmp_path / "dead"):
+            os._exit(3)
+        if is_first(tmp_path / "raised"):
+            raise KeyError("licence")
+        return host_corner(x)
+
+    result = briefly(fn, timeout=2, catch=[KeyError], asynchronous=True)
+    trials = result.trials()
+    assert (result.evaluations, result.failures) == (52, 3)
+    assert trials.status[:4].tolist() == ["timeout", "failed", "failed", "ok"]
+    assert trials.error[1:3].tolist() == ["the worker died with status 3", "KeyError: 'licence'"]
+    wait_for(lambda: is_gone((tmp_path / "pid").read_text()))
+
+
+def test_an_exception_in_a_worker_arrives_with_its_line():
+    with pytest.raises(ZeroDivisionError) as caught:
+        briefly(lambda x: 1 // 0, workers=1)
+    assert f'{__file__}", line' in str(caught.value.__cause__)
+
+
+def test_asynchronous_workers_go_on_while_one_call_is_stuck():
+    released, calls = threading.Event(), iter(range(1000))
+
+    def fn(x):
+        count = next(calls)
+        if count == 2:
+            assert released.wait(200)
+        if count == 99:
+            released.set()
+        return host_corner(x)
+
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        result = briefly(fn, executor=pool, asynchronous=True, evaluations=50, seeds=2)
+    assert next(calls) == 100 and (result.trials().status == "ok").sum() == 100
+
+
+def test_a_call_that_an_executor_cannot_stop_is_given_up():
+    released, calls = threading.Event(), iter(range(1000))
+
+    def fn(x):
+        return host_corner(x) if next(calls) != 20 else released.wait(200)
+
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        try:
+            result = briefly(fn, executor=pool, timeout=1)
+        finally:
+            released.set()
+    assert result.trials().status.value_counts().to_dict() == {"ok": 51, "timeout": 1}
+
+
+def test_dask_keeps_the_calls_that_ran_beside_an_exception(tmp_path):
+    from distributed import Client, LocalCluster
+
+    def fn(x):
+        if is_first(tmp_path / "raised"):
+            raise KeyError("licence")
+        time.sleep(0.2)
+        (tmp_path / f"{x[0]}.done").touch()
+        return host_corner(x)
+
+    loopback = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    sizes = {"n_workers": 1, "threads_per_worker": 4, "processes": False}
+    with LocalCluster(host="127.0.0.1", protocol="tcp", **sizes, **loopback) as cluster:
+        with Client(cluster) as client:
+            with pytest.raises(KeyError) as caught:
+                briefly(fn, executor=client)
+            assert briefly(executor=client, asynchronous=True).evaluations == 52
+    assert caught.value.partial_result.evaluations == len(list(tmp_path.glob("*.done"))) >= 7
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"workers": 0}, "workers must"),
+        ({"timeout": 0}, "more than 0"),
+        ({"catch": ["RuntimeError"]}, "classes of Exception"),
+        ({"callback": 3}, "callback must be a function"),
+        ({"problem": corner(), "asynchronous": True}, "host=True"),
+        ({"problem": on_host(lambda x, s=threading.Lock(): x), "workers": 1}, "cannot be sent"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(InputError, match=message):
+        solve(**{"problem": on_host()} | options)
+
+
+def test_a_transfer_guard_does_not_stop_minimize():
+    with jax.transfer_guard("disallow"):
+        results = solve(), briefly()
+    assert_same(results, (solve(), briefly()))
+
+
+def logging_to(log):
+    def fn(x):
+        time.sleep(0.01)
+        with open(log, "a") as file:
+            print(os.getpid(), float(x[0]), float(x[2]), file=file)
+        return host_corner(x)
+
+    return fn
+
+
+def logged(log):
+    return [line.split() for line in log.read_text().splitlines()] if log.exists() else []
+
+
+def signal_when(condition, number=signal.SIGTERM, delay=0.0):
+    def send():
+        wait_for(condition)
+        time.sleep(delay)
+        os.kill(os.getpid(), number)
+
+    threading.Thread(target=send, daemon=True).start()
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+def test_sigterm_at_any_moment_loses_no_finished_evaluation(workers, tmp_path, request):
+    """Starting workers takes seconds, so they meet all twenty moments only with `--full-matrix`."""
+    log, chance = tmp_path / "log", random.Random(0)
+    fn = logging_to(log)
+    options = {"evaluations": 10**6, "workers": workers, "checkpoint": tmp_path / "run"}
+    for moment in range(2 if workers and not request.config.option.full_matrix else 20):
+        count = len(logged(log)) + chance.randrange(1, 9)
+        signal_when(lambda count=count: len(logged(log)) >= count, delay=chance.uniform(0, 0.02))
+        with pytest.warns(RunWarning, match="interrupted"):
+            result = briefly(fn, asynchronous=moment % 2, **options)
+        kept = result.trials()[["x1", "x3"]].to_numpy().tolist()
+        assert sorted(kept) == sorted([float(a), float(b)] for _, a, b in logged(log))
+        assert not workers or all(is_gone(pid) for pid, *_ in logged(log))
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    assert {file.name for file in tmp_path.iterdir()} == {"log", "run"}
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_one_ctrl_c_ends_a_hung_call(workers, tmp_path):
+    def fn(x):
+        if not is_first(tmp_path / "first"):
+            (tmp_path / "pid").write_text(str(os.getpid()))
+            time.sleep(999)
+        return host_corner(x)
+
+    signal_when((tmp_path / "pid").exists, signal.SIGINT, 0.1)
+    with pytest.warns(RunWarning, match="interrupted after 1 evaluations"):
+        briefly(fn, workers=workers)
+    assert not workers or is_gone((tmp_path / "pid").read_text())
+
+
+def hanging_after(count, log):
+    """The hang holds the GIL, so that no thread of the worker can end it."""
+
+    def fn(x):
+        if len(logged(log)) == count:
+            log.with_name("hung").write_text(str(os.getpid()))
+            sum(range(10**15))
+        return logging_to(log)(x)
+
+    return fn
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs the kernel to end the worker")
+def test_sigkill_leaves_no_worker_and_every_finished_trial(tmp_path):
+    log, path = tmp_path / "log", tmp_path / "run"
+    child = python(
+        "from tests.running.test_workers import *; from pathlib import Path\n"
+        "briefly(hanging_after(30, Path(sys.argv[1])), workers=1, checkpoint=sys.argv[2])",
+        *(log, path),
+    )
+    try:
+        wait_for(lambda: (tmp_path / "hung").exists() or child.poll() is not None)
+    finally:
+        child.kill()
+        child.wait()
+    wait_for(lambda: is_gone(logged(log)[0][0]))
+    assert jmoead.Optimizer.load(path).evaluations == 30
+    with contextlib.nullcontext(), pytest.warns(RunWarning, match="other code"):
+        result = briefly(logging_to(log), checkpoint=path)
+    assert len(logged(log)) == 52
+    np.testing.assert_array_equal(result.x, briefly().x)
