@@ -3,12 +3,12 @@
 from jmoead import algorithms, indicators, parts, plot, problems, sorting, variables
 from jmoead.core.values import Evaluation
 from jmoead.core.version import __version__
+from jmoead.core.warning import RunWarning
 from jmoead.errors import InputError
 from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result, load
 from jmoead.results.scoring import Scorer
 from jmoead.running.devices.cores import use_all_cores
-from jmoead.running.diagnosis import RunWarning
 from jmoead.running.minimize import minimize
 from jmoead.running.optimizer import Optimizer
 from jmoead.running.pure import run

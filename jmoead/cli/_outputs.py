@@ -43,6 +43,8 @@ def print_heading(result: Result) -> None:
         f"{runs}, {each} evaluations{' each' * (len(spent) > 1)}, "
         f"population {result.pop_size:,}, batch {result.batch_size:,}"
     )
+    if method := result.info.get("method"):
+        print(f"For this budget: {method}")
     if note := result.info.get("batch_note"):
         print(note.replace("batch_size=", "--batch-size "))
     print()

@@ -10,7 +10,8 @@ import numpy as np
 
 from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module, assemble, static
-from jmoead.errors import InputError, is_traced, warn
+from jmoead.core.warning import warn
+from jmoead.errors import InputError, is_traced
 from jmoead.io import storage, tables
 from jmoead.io.files import PathLike
 from jmoead.results import choice, explorer, notebook, workbook

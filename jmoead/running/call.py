@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jmoead.core.warning import warn
 from jmoead.errors import InputError
 from jmoead.evaluation import sharded
 from jmoead.evaluation.dispatch import Calling
@@ -21,7 +22,7 @@ from jmoead.running.checkpoint.file import Checkpoint
 from jmoead.running.checkpoint.identity import identity_of
 from jmoead.running.devices import cluster, memory
 from jmoead.running.devices.placement import Placement
-from jmoead.running.diagnosis import check_device, diagnose, warn
+from jmoead.running.diagnosis import check_device, diagnose
 from jmoead.running.evaluators import evaluator_for
 from jmoead.running.info import presented
 from jmoead.running.job import Job

@@ -1,14 +1,12 @@
 """Warns of answers that should not be trusted as they stand."""
 
-import inspect
-import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
+from jmoead.core.warning import warn
 from jmoead.engines.algorithm import Algorithm
 from jmoead.errors import InputError
 from jmoead.evaluation.problem import Problem
@@ -26,19 +24,6 @@ _FEWEST_STEPS = 2000
 _FEWEST_STEPS_ON_FRONT = 100
 # Only a large value can hide a range of any consequence in its rounding.
 _LARGE_VALUE = 1e4
-
-
-class RunWarning(UserWarning):
-    """A run ended, or goes on, but something about it needs your attention."""
-
-
-def warn(message: str) -> None:
-    """Warns at the line that called into this package."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, RunWarning, stacklevel=level)
 
 
 def check_bounds(problem: Problem) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from jmoead.core.values import Evaluation
 from jmoead.engines.state import Batch
+from jmoead.engines.surrogate import Surrogate
 from jmoead.evaluation.problem import is_built_in
 from jmoead.running import history, stages
 from jmoead.running.job import Job
@@ -44,6 +45,7 @@ def evaluator_for(job: Job) -> Evaluator:
     is_published = not getattr(job.requested, "whole_generations", None)
     stays_fused = is_built_in(job.problem) and (is_published or not on_cpu())
     is_whole = 1 < algorithm.batch_size == algorithm.generation_size
+    is_whole = is_whole or isinstance(algorithm, Surrogate)
     return Apart() if is_whole and not (stays_fused or algorithm.needs_function) else Fused()
 
 

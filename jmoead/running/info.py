@@ -9,6 +9,7 @@ import numpy as np
 
 from jmoead.core.version import __version__
 from jmoead.engines.configuration import described
+from jmoead.engines.surrogate import Surrogate
 from jmoead.results.result import Result
 from jmoead.running.devices import cluster
 from jmoead.running.devices.placement import Placement
@@ -27,6 +28,8 @@ def presented(
         info["history"] = job.recorder.described(job.outline.n_obj)
     if job.aspiration is not None:
         info["aspiration"] = job.aspiration.tolist()
+    if job.method is not None:
+        info["method"] = job.method
     if note := _batch_note(job):
         info["batch_note"] = note
     # The device could not hold a host function's float64 values.
@@ -57,6 +60,8 @@ def presented(
 def _batch_note(job: Job) -> str | None:
     """Why the batch is not the paper's, if the caller did not ask for that."""
     if job.outside or not job.batch_is_open or (job.whole_batches and on_cpu()):
+        return None
+    if job.method or isinstance(job.algorithm, Surrogate):
         return None
     size, unset = job.algorithm.batch_size, job.requested.replace(batch_size=None)
     if size == (published := batch_size_on_cpu(unset, job.outline)):

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jmoead import algorithms
+from jmoead.algorithms.budget import for_budget
 from jmoead.algorithms.registry import origin
 from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module
@@ -40,6 +41,7 @@ class Job:
         outside: Whether the points are evaluated outside compiled code.
         whole_batches: Whether a batch is a whole generation, so that many workers can share it.
         batch_is_open: Whether the caller left the batch size to the device, or to a checkpoint.
+        fitted_to: The arguments of `for_budget`; None for a run that began before that rule.
         aspiration: The points to search near, in the user's units and signs, (regions, n_obj).
         conditioning: How a host function's values, and so the aspiration, reach the algorithm.
     """
@@ -54,6 +56,7 @@ class Job:
     outside: bool
     whole_batches: bool
     batch_is_open: bool
+    fitted_to: dict[str, int] | None
     aspiration: np.ndarray | None = None
     conditioning: Conditioning | None = None
 
@@ -64,7 +67,7 @@ class Job:
     @functools.cached_property
     def algorithm(self) -> Algorithm[Any]:
         """The algorithm with every size resolved."""
-        requested = self.requested
+        requested = self._chosen[0]
         if self.whole_batches:
             requested = requested.replace(
                 batch_size=requested.resolve(self.outline).generation_size
@@ -73,6 +76,17 @@ class Job:
             shift, scale, _ = self.conditioning or Conditioning.identity(self.outline)
             return around(requested, (self.aspiration - shift) / scale, self.outline)
         return requested.resolve(self.outline)
+
+    @property
+    def method(self) -> str | None:
+        """What `auto` chose for the budget, if not its plain population."""
+        return self._chosen[1]
+
+    @functools.cached_property
+    def _chosen(self) -> tuple[Algorithm[Any], str | None]:
+        if self.fitted_to is None or self.aspiration is not None:
+            return self.requested, None
+        return for_budget(self.requested, self.outline, **self.fitted_to)
 
     @functools.cached_property
     def bare_problem(self) -> Problem:
@@ -161,6 +175,7 @@ def job_for(
     history: Any = None,
     records: Any = None,
     begun: bool = False,
+    workers: int = 1,
 ) -> Job:
     """Checks the arguments. A run that has `begun` has already paid for its first population."""
     requested = chosen_algorithm(algorithm)
@@ -189,6 +204,7 @@ def job_for(
         outside=outside,
         whole_batches=outside and batch_is_open,
         batch_is_open=batch_is_open,
+        fitted_to={"budget": budget, "known": len(points.x) if points else 0, "workers": workers},
         aspiration=aspiration,
     )
     if not begun:

@@ -111,6 +111,7 @@ def minimize(
         initial=initial,
         aspiration=aspiration,
         outside=problem.host,
+        workers=calling.at_once,
         history=history,
         records=records,
     )

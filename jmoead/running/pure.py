@@ -5,7 +5,9 @@ from typing import Any
 import jax
 from jax import Array
 
-from jmoead.engines.algorithm import Algorithm, check_key, check_traceable
+from jmoead.algorithms.budget import for_budget
+from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm, check_key, check_traceable
+from jmoead.errors import is_traced, whole_number
 from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result
 from jmoead.running.history import Recorder, advance, answer, recorder_for, started
@@ -28,14 +30,19 @@ def run(
         key: A JAX random key. `minimize`'s seed s is `jax.random.key(s)`.
         problem: A problem that JAX can trace.
         algorithm: An algorithm or its id. None is "auto".
-        evaluations: The budget, the first population included. It may be traced.
+        evaluations: The budget, the first population included. If it is traced, `auto` cannot
+            follow it, and is its plain population.
         history: What to record; see `minimize`.
         records: When to record; see `minimize`.
     """
     check_problem(problem)
     check_traceable(problem)
     check_key(key)
-    resolved = chosen_algorithm(algorithm).resolve(problem.outline)
+    requested = chosen_algorithm(algorithm)
+    if not is_traced((requested, evaluations)):
+        budget = whole_number("evaluations", evaluations, 1, LARGEST_BUDGET)
+        requested = for_budget(requested, problem.outline, budget)[0]
+    resolved = requested.resolve(problem.outline)
     budget = resolved.checked_budget(evaluations)
     return _run(key, problem, resolved, budget, recorder_for(history, records, problem, budget))
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from jmoead.core.warning import warn
 from jmoead.io.files import PathLike, as_path, check_writable
 from jmoead.running.devices.cluster import is_writer
-from jmoead.running.diagnosis import warn
 from jmoead.studies.execution import earlier
 from jmoead.studies.execution.runner import Say, describe, run_cells
 from jmoead.studies.execution.scores import Scores, score_plan

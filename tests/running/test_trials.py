@@ -148,7 +148,7 @@ def test_an_optimizers_checkpoint_is_whole_after_every_call(tmp_path):
 
 
 def test_the_stored_samples_open():
-    """`reported(checkpoint=...)` wrote them, and was killed in its 61st call. Never renew them."""
+    """From `reported`, and from its first seed killed in the 61st call. Never renew them."""
     samples = ROOT / "tests" / "data"
     trials = jmoead.load(samples / "result-v2.npz").trials()
     assert len(trials) == 200 and set(trials.status) == {"ok", "failed"}

@@ -39,6 +39,12 @@ def is_unconditioned(arrays: Arrays) -> bool:
     return all((array == (not name.endswith("shift"))).all() for name, array in stored.items())
 
 
+def condition(campaign: Campaign, arrays: Arrays) -> None:
+    stored = [under(arrays, f"conditioning.{lane}") for lane in range(len(campaign.ledgers))]
+    if all(stored) and "state.evaluations" in arrays:
+        campaign.condition([Conditioning(**own) for own in stored])
+
+
 def restore(campaign: Campaign, arrays: Arrays) -> None:
     """Fills a campaign that already has the stored states, if there are any."""
     if "given" not in arrays:
@@ -46,8 +52,6 @@ def restore(campaign: Campaign, arrays: Arrays) -> None:
         return
     campaign.given = arrays["given"]
     campaign.errors.update({text: index for index, text in enumerate(arrays["errors"].tolist())})
-    lanes = range(len(campaign.ledgers))
-    campaign.condition([Conditioning(**under(arrays, f"conditioning.{lane}")) for lane in lanes])
     for lane, ledger in enumerate(campaign.ledgers):
         ledger.restore(under(arrays, f"ledger.{lane}"))
         ledger.set_widths(campaign.job.outline.n_obj, campaign.job.outline.n_constraints)

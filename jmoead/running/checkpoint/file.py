@@ -7,6 +7,7 @@ later engine can begin again with the stored population, answer and counts.
 
 import contextlib
 import dataclasses
+import re
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jmoead.core.values import Evaluation
+from jmoead.core.warning import warn
 from jmoead.errors import InputError, real_number
 from jmoead.io import storage
 from jmoead.io.files import PathLike, as_path, check_writable
@@ -27,8 +29,8 @@ from jmoead.running.checkpoint import campaigns
 from jmoead.running.checkpoint.identity import difference, dotted_settings
 from jmoead.running.checkpoint.journal import events, path_beside
 from jmoead.running.devices import cluster
-from jmoead.running.diagnosis import warn
 from jmoead.running.history import Run, not_recorded
+from jmoead.running.initial import first_rows
 from jmoead.running.job import Job
 from jmoead.running.runs import Runs
 
@@ -78,6 +80,8 @@ def write_checkpoint(
         "settings": dotted_settings(job),
         "aspiration": None if job.aspiration is None else job.aspiration.tolist(),
         "budget": job.budget,
+        "fitted_to": job.fitted_to,
+        "method": job.method,
         "seeds": runs.seeds.tolist(),
         "notes": notes,
         "repairs": job.problem.repair is not None,
@@ -167,7 +171,8 @@ class Checkpoint:
             counts = (header["outline"][name] for name in ("n_obj", "n_constraints"))
             with contextlib.suppress(InputError):
                 job = job.replace(problem=job.problem.with_counts(*counts))
-        if self._same_recipe(job) or job.batch_is_open:
+        job = self._with_method(job)
+        if not header.get("method") and (self._same_recipe(job) or job.batch_is_open):
             # Defaults may differ between versions, and an open batch size between devices.
             pop_size, batch_size = stored["algorithm.pop_size"], stored["algorithm.batch_size"]
             requested = job.requested._as_begun(pop_size, batch_size)
@@ -202,19 +207,50 @@ class Checkpoint:
             raise self.refusal("other seeds")
         if not runs.job.outside and not campaigns.is_unconditioned(self.arrays):
             raise self.refusal("a host function whose values were rescaled", "pass host=True")
+        if isinstance(runs, Campaign):
+            campaigns.condition(runs, self.arrays)
         if "state.evaluations" in self.arrays:
             self._check_function(runs)
             runs.adopt(self._run(runs))
         if isinstance(runs, Campaign):
             runs.history = None if runs.run is None else self._history(runs.job)
             campaigns.restore(runs, self.arrays)
+            if self.header["settings"] != dotted_settings(runs.job):
+                for ledger in runs.ledgers:
+                    ledger.notes = {}
             campaigns.replay(runs, events(self.path, self.header.get("journal")))
+
+    def _with_method(self, job: Job) -> Job:
+        """`auto` keeps the method that it chose, unless a larger budget calls for another."""
+        fitted_to = self.header.get("fitted_to")
+        job = job.replace(fitted_to=fitted_to)
+        if not (fitted_to and self.header["method"] and job.budget > self.header["budget"]):
+            return job
+        larger = job.replace(fitted_to=fitted_to | {"budget": job.budget})
+        if dotted_settings(larger) == dotted_settings(job):
+            return job
+        known = (self._all_points()["violation"] < np.inf).sum(1).max()
+        return job.replace(fitted_to=fitted_to | {"budget": job.budget, "known": int(known)})
+
+    def _all_points(self) -> dict[str, np.ndarray]:
+        """The rows of every population in the state, (seeds, rows, ...). A repeat is not valid."""
+        names = [name for name in self.arrays if re.fullmatch(r"state\..*\.violation", name)]
+        groups = [self.under(name.removesuffix(".violation")) for name in names]
+        if not groups:
+            return {"violation": np.zeros((1, 0))}
+        points = {name: np.concatenate([one[name] for one in groups], 1) for name in _POPULATION}
+        for violation, born in zip(points["violation"], points["born"], strict=True):
+            valid = np.flatnonzero(violation < np.inf)
+            violation[np.delete(valid, np.unique(born[valid], return_index=True)[1])] = np.inf
+        return points
 
     def _same_recipe(self, job: Job) -> bool:
         return job.recipe is not None and job.recipe == self.header["recipe"]
 
     def _run(self, runs: Runs) -> Run:
         job = runs.job
+        if self.header.get("method") and self.header["settings"] != dotted_settings(job):
+            return self._with_another_method(runs)
         arguments = self._start_from(runs, self.under("state.population"))
         blank = runs.placement.shapes(stages.start, *arguments).state
         wanted, stored = _named(blank), self.under("state")
@@ -240,6 +276,22 @@ class Checkpoint:
             "its population and its answer, but what its parts had learnt begins afresh"
         )
         return Run(state=state, history=history)
+
+    def _with_another_method(self, runs: Runs) -> Run:
+        job, points = runs.job, self._all_points()
+        spare = np.zeros((len(runs.seeds), job.algorithm.pop_size), int)
+        lanes = np.arange(len(spare))[:, None]
+        points = {name: np.concatenate([a, a[lanes, spare]], 1) for name, a in points.items()}
+        points["violation"][:, -spare.shape[1] :] = np.inf
+        f = np.where(points["violation"][..., None] < np.inf, job.outline.flip(points["f"]), np.nan)
+        rows = [
+            first_rows(Evaluation(*values), np.ones(f.shape[1], bool), job.algorithm, job.outline)
+            for values in zip(f, points["g"], strict=True)
+        ]
+        best = {name: array[lanes, np.array(rows)] for name, array in points.items()}
+        run = runs.placement.call(stages.start, *self._start_from(runs, best))
+        history = None if job.outside else runs.placement.per_seed(self._history(job))
+        return Run(state=run.state, history=history)
 
     def _start_from(self, runs: Runs, points: dict[str, np.ndarray]) -> tuple[Any, ...]:
         valid = points["violation"][..., None] < np.inf

@@ -10,11 +10,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from jmoead.core.warning import warn
 from jmoead.errors import InputError
 from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result
 from jmoead.running.devices.cluster import is_writer, process_count
-from jmoead.running.diagnosis import warn
 from jmoead.running.history import Snapshot
 from jmoead.running.minimize import minimize
 from jmoead.studies.execution.branches import programs_of

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from jmoead.core.pytree import Module
+from jmoead.core.warning import warn
 from jmoead.engines.algorithm import Algorithm
 from jmoead.errors import InputError
 from jmoead.evaluation.problem import Problem
 from jmoead.loading import load_algorithm, load_problem, names_a_file
-from jmoead.running.diagnosis import warn
 from jmoead.studies.plan.fingerprint import fingerprint
 from jmoead.studies.plan.model import Instance
 from jmoead.studies.plan.source import Given

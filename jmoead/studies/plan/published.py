@@ -6,8 +6,8 @@ import io
 import math
 from pathlib import Path
 
+from jmoead.core.warning import warn
 from jmoead.errors import InputError, real_number, unknown_name, whole_number
-from jmoead.running.diagnosis import warn
 from jmoead.studies.plan.conventions import indicator_id
 from jmoead.studies.plan.entries import Keys, rows_where
 from jmoead.studies.plan.model import Claim, Instance, Paper, Place, Published, StudyPlan, Table
