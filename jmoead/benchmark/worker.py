@@ -10,8 +10,8 @@ import jax
 
 from jmoead.benchmark.measures import prepared
 from jmoead.benchmark.tasks import ALL_CORES, CAPTURED, DEVICE, HARDWARE, Task
+from jmoead.core.warning import RunWarning
 from jmoead.running.devices.cores import use_all_cores
-from jmoead.running.diagnosis import RunWarning
 from jmoead.xla.platform import target
 
 

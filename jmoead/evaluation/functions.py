@@ -81,6 +81,8 @@ def _vector(role: str, returned: Any, dtype: Any, xp: Any) -> Any:
     # The usual return of a cheap function, for which the checks below would be most of the cost.
     if xp is np and all(isinstance(piece, float) for piece in pieces):
         return np.array(pieces, dtype)
+    if role == "fn" and len(pieces) == 2 and isinstance(pieces[1], dict):
+        raise InputError("fn returned a dict beside its values; pass has_aux=True")
     vectors = []
     for piece in pieces:
         array = _numbers(role, piece, xp)
@@ -122,8 +124,6 @@ def _numbers(role: str, piece: Any, xp: Any) -> Any:
                 refuse_booleans(f"{role} returned", array)
             if array.dtype.kind not in "OUS":
                 return array
-    remedy = ", or pass has_aux=True" if role == "fn" and isinstance(piece, dict) else ""
     raise InputError(
-        f"{role} returned {type(piece).__name__}; "
-        f"return numbers, as an array, tuple or list{remedy}"
+        f"{role} returned {type(piece).__name__}; return numbers, as an array, tuple or list"
     )

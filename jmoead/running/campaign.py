@@ -16,19 +16,16 @@ from jmoead.engines.state import Batch
 from jmoead.errors import InputError
 from jmoead.evaluation.host import Outcome, has_failed
 from jmoead.results.result import History, Result
-from jmoead.running import answers, stages
+from jmoead.running import answers, repeats, stages
 from jmoead.running.checkpoint.journal import Journal
 from jmoead.running.conditioning import Conditioning
 from jmoead.running.devices.placement import Placement
 from jmoead.running.history import Run, recorded_on_host
 from jmoead.running.job import Job
-from jmoead.running.ledger import Ledger, keys_of
+from jmoead.running.ledger import Ledger, Notes
 from jmoead.running.runs import Runs
 
 _MOST_LEDGER_BYTES = 100e6
-_MOST_REDRAWS = 8
-
-Notes = dict[str, np.ndarray]
 
 
 class Campaign(Runs):
@@ -216,34 +213,18 @@ class Campaign(Runs):
                 for lane, total in enumerate(totals)
             ]
 
+        def others(turn: int) -> list[tuple[np.ndarray, Notes]]:
+            if turn <= repeats.REBRED:
+                return asked(turn)[1]
+            # Where the parents have no new child left, even a random point tells more than none.
+            drawn = self.random_points(-turn - repeats.TURNS * self.issued)
+            return [(x[np.arange(counts.max()) % len(x)], {}) for x in drawn]
+
         state, made = asked(0)
         made = [(self._valid(x), notes) for x, notes in made]
         if self.job.avoids_repeats:
-            self._redraw_repeats(made, lambda redraw: asked(redraw)[1])
+            repeats.replace(made, self.ledgers, others, self._valid)
         return self.run if state is None else self.run.replace(state=state), made
-
-    def _redraw_repeats(self, made: list[tuple[np.ndarray, Notes]], asked: Any) -> None:
-        """Breeds again, with other draws, each child that equals a point already handed out."""
-        taken: list[set[int]] = [set() for _ in made]
-
-        def repeats(lane: int, rows: np.ndarray) -> np.ndarray:
-            seen, own, found = self.ledgers[lane].seen(), taken[lane], []
-            for row, key in zip(rows.tolist(), keys_of(made[lane][0][rows]), strict=True):
-                if key in seen or key in own:
-                    found.append(row)
-                own.add(key)
-            return np.array(found, int)
-
-        left = [repeats(lane, np.arange(len(x))) for lane, (x, _) in enumerate(made)]
-        for redraw in range(1, _MOST_REDRAWS + 1):
-            if not any(map(len, left)):
-                return
-            for lane, (x, notes) in enumerate(asked(redraw)):
-                if len(rows := left[lane]):
-                    made[lane][0][rows] = self._valid(x[rows])
-                    for name, leaf in notes.items():
-                        made[lane][1][name][rows] = leaf[rows]
-                    left[lane] = repeats(lane, rows)
 
     def _valid(self, x: np.ndarray) -> np.ndarray:
         problem = self.job.problem

@@ -9,6 +9,8 @@ import numpy as np
 from jmoead.evaluation.host import Outcome
 from jmoead.results.trials import FAILED, OK, PENDING, TIMEOUT, stacked
 
+Notes = dict[str, np.ndarray]
+
 NOT_BORN = -1
 _BLANKS = {
     "id": np.int64(0),
@@ -40,7 +42,7 @@ class Ledger:
     def __init__(self, n_var: int, errors: dict[str, int]) -> None:
         self.issued = self.returned = self.dropped = self._size = self._aux_bytes = 0
         self.open, self.errors = np.zeros(0, np.int64), errors
-        self.notes: dict[str, np.ndarray] = {}
+        self.notes: Notes = {}
         shapes = {"x": (0, n_var), "f": (0, 0), "g": (0, 0)}
         self._columns = {name: np.full(shapes.get(name, 0), _BLANKS[name]) for name in _BLANKS}
         self._aux: dict[str, dict[int, Any]] = {}
@@ -161,7 +163,7 @@ class Ledger:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Everything, for `restore`."""
-        cells = self.aux_of(np.arange(self._size))
+        cells = self.aux_of(np.flatnonzero(self["status"] != PENDING))
         return {
             **{name: self[name] for name in _BLANKS},
             "counts": np.array([self.issued, self.returned, self.dropped, self._aux_bytes]),
@@ -179,7 +181,7 @@ class Ledger:
                 self.notes[rest] = array
             elif kind == "aux":
                 back = self["status"] != PENDING
-                self._put_aux(self["id"][back].tolist(), {rest: array[back]})
+                self._put_aux(self["id"][back].tolist(), {rest: array})
         self.issued, self.returned, self.dropped, self._aux_bytes = arrays["counts"].tolist()
 
     def _put_aux(self, ids: Any, aux: Mapping[str, np.ndarray]) -> None:

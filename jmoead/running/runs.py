@@ -93,9 +93,9 @@ class Runs:
         count = len(self.seeds)
         return jax.tree.map(lambda leaf: np.asarray(cluster.gathered(leaf)[:count], dtype), tree)
 
-    def random_points(self, redraw: int = 0) -> np.ndarray:
+    def random_points(self, redraw: Any = 0) -> np.ndarray:
         """Each seed's first population, or with `redraw` other points like it."""
-        own = self.seeds, np.full(len(self.seeds), redraw, np.int32)
+        own = self.seeds, np.full(len(self.seeds), redraw).astype(np.int32)
         shared = self.on_devices().algorithm, self._bare_problem()
         return self.fetch(self.placement.call(stages.first_points, own, *shared))  # type: ignore[no-any-return]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jmoead
-from jmoead import InputError, Optimizer, Problem, RunWarning, algorithms
+from jmoead import InputError, Optimizer, RunWarning, algorithms
 from jmoead.results.subset import best_rows
 from jmoead.results.trials import stacked
 from jmoead.running import campaign
@@ -69,7 +69,7 @@ def test_a_jax_function_has_aux_and_no_trials():
     result = solve(corner(fn=corner().fn).replace(fn=fn, has_aux=True))
     frame = result.to_frame()
     np.testing.assert_allclose(frame["sum"], frame.x1 + frame.x3, rtol=1e-6)
-    with pytest.raises(InputError, match="no trials.*host function"):
+    with pytest.raises(InputError, match=r"no trials.*host function"):
         result.trials()
 
 
@@ -92,9 +92,9 @@ def test_aux_of_unlike_shapes_is_padded():
     assert stacked([np.array("a"), None, np.array(2)]).tolist() == ["a", "", "2"]
 
 
-@pytest.mark.parametrize("name", ["moead-de", "auto"])
-def test_any_number_may_be_out_and_come_back_in_any_order(name, tmp_path):
-    chance, algorithm = random.Random(0), algorithms.get(name, pop_size=SIZE)
+@pytest.mark.parametrize("algorithm", [de(), AUTO], ids=["moead-de", "auto"])
+def test_any_number_may_be_out_and_come_back_in_any_order(algorithm, tmp_path):
+    chance = random.Random(0)
     optimizer = Optimizer(on_host(), algorithm, evaluations=600)
     out = optimizer.suggest(3) + optimizer.suggest(2 * SIZE)
     assert [trial.id for trial in out] == [*range(3 + 2 * SIZE)]
@@ -153,14 +153,14 @@ def test_the_stored_samples_open():
     trials = jmoead.load(samples / "result-v2.npz").trials()
     assert len(trials) == 200 and set(trials.status) == {"ok", "failed"}
     optimizer = Optimizer.load(samples / "checkpoint-v2.npz")
-    assert optimizer.evaluations == 60 and [trial.id for trial in optimizer.pending][0] == 60
+    assert optimizer.evaluations == 60 and optimizer.pending[0].id == 60
     assert optimizer.result().trials()["job.name"].tolist() == trials["job.name"][:60].tolist()
 
 
 def test_auto_answers_from_all_trials_and_pays_for_no_point_twice():
-    problem = Problem(host_corner, [0, 0, 0], [9, 99, 9], integer=True, host=True)
-    trials = (result := solve(problem, AUTO, evaluations=300, seeds=None)).trials()
-    assert not trials.duplicated(["x1", "x2", "x3"]).any()
+    rounding = on_host(repair=lambda x: x.round(2))
+    trials = solve(rounding, AUTO, evaluations=600, seeds=None).trials()
+    assert not trials.duplicated(["x1", "x3"]).any() and (trials.x1 == trials.x1.round(2)).all()
     result = solve(on_host(), AUTO, evaluations=40, seeds=None)
     f = result.trials().query("g1 <= 0")[["f1", "f2"]].to_numpy()
     assert set(map(tuple, result.front()[1])) == set(map(tuple, moocore.filter_dominated(f)))
@@ -188,17 +188,16 @@ def test_a_full_ledger_drops_old_rows_but_none_of_the_answer(monkeypatch):
     assert len(trials) < 450 and trials.id.max() == 1499
 
 
-def volume_of(offset=0.0, scale=1.0, g_scale=1.0, steep=1.0):
-    """auto's mean hypervolume on the corner, with the values in other units."""
+def volume_of(offset=0.0, scale=1.0, g_scale=1.0):
+    """auto's hypervolume on the corner, with the values in other units."""
 
     def fn(x):
-        f2 = x[:, 2] + (steep - 1) * np.maximum(x[:, 0] + x[:, 2] - 1, 0)
-        f = np.stack([x[:, 0], f2], 1) * scale + offset
+        f = x[:, ::2] * np.broadcast_to(scale, (1, 2)) + offset
         return jmoead.Evaluation(f, g_scale * (1 - x[:, 0] - x[:, 2]))
 
-    result = solve(on_host(fn, batched=True), AUTO, evaluations=1500)
-    np.testing.assert_array_equal(result.f[0], fn(result.x[0]).f)
-    return np.mean([moocore.hypervolume(x[:, ::2], ref=1.1) for x in result.x])
+    result = solve(on_host(fn, batched=True), AUTO, evaluations=1500, seeds=None)
+    np.testing.assert_array_equal(result.f, fn(result.x).f)
+    return moocore.hypervolume(result.x[:, ::2], ref=1.1)
 
 
 def test_the_units_of_a_host_function_do_not_matter():
@@ -216,8 +215,8 @@ def test_the_shift_follows_a_front_that_lies_far_from_the_first_points():
         def fn(x):
             return x[:, 0], offset + 1 - x[:, 0] + 1e12 * (x[:, 2] - 0.5) ** 4
 
-        result = solve(on_host(fn, batched=True, n_constraints=1, constraints=ok), AUTO)
-        return np.mean([moocore.hypervolume(f - [0, offset], ref=1.1) for f in result.f])
+        result = solve(on_host(fn, batched=True, constraints=ok), AUTO, seeds=None)
+        return moocore.hypervolume(result.f - [0, offset], ref=1.1)
 
     def ok(x):
         return -np.ones(len(x))
@@ -228,7 +227,9 @@ def test_the_shift_follows_a_front_that_lies_far_from_the_first_points():
 @pytest.mark.parametrize("problem", [corner(), on_host()])
 def test_a_callback_sees_the_run_and_may_stop_it(problem):
     counts = []
-    whole = solve(problem, evaluations=130, callback=lambda r: counts.append(r.evaluations[0]) or r)
+    whole = solve(
+        problem, evaluations=130, callback=lambda r: counts.append(int(r.evaluations[0])) or r
+    )
     assert len(counts) >= 10 and counts == sorted(set(counts)) and counts[-1] == 130
     assert_same(whole, solve(problem, evaluations=130))
     stopped = solve(problem, evaluations=130, callback=lambda r: r.evaluations[0] >= 60)

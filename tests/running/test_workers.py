@@ -120,11 +120,11 @@ def test_dask_keeps_the_calls_that_ran_beside_an_exception(tmp_path):
 
     loopback = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     sizes = {"n_workers": 1, "threads_per_worker": 4, "processes": False}
-    with LocalCluster(host="127.0.0.1", protocol="tcp", **sizes, **loopback) as cluster:
-        with Client(cluster) as client:
-            with pytest.raises(KeyError) as caught:
-                briefly(fn, executor=client)
-            assert briefly(executor=client, asynchronous=True).evaluations == 52
+    cluster = LocalCluster(host="127.0.0.1", protocol="tcp", **sizes, **loopback)
+    with cluster, Client(cluster) as client:
+        with pytest.raises(KeyError) as caught:
+            briefly(fn, executor=client)
+        assert briefly(executor=client, asynchronous=True).evaluations == 52
     assert caught.value.partial_result.evaluations == len(list(tmp_path.glob("*.done"))) >= 7
 
 
@@ -136,7 +136,7 @@ def test_dask_keeps_the_calls_that_ran_beside_an_exception(tmp_path):
         ({"catch": ["RuntimeError"]}, "classes of Exception"),
         ({"callback": 3}, "callback must be a function"),
         ({"problem": corner(), "asynchronous": True}, "host=True"),
-        ({"problem": on_host(lambda x, s=threading.Lock(): x), "workers": 1}, "cannot be sent"),
+        ({"problem": on_host(args=threading.Lock()), "workers": 1}, "cannot be sent"),
     ],
 )
 def test_refusals(options, message):
