@@ -144,7 +144,9 @@ class GradientDecomposition(Decomposition):
         try:
             return lax.cond(team.descending, with_gradients, without)
         except (ValueError, NotImplementedError) as error:
-            if not any(word in str(error).lower() for word in ("differentiat", "jvp", "transpos")):
+            # An error of the function's own is raised again here.
+            jax.eval_shape(without)
+            if _is_differentiable(values_at, batch.x):
                 raise
             raise InputError(
                 "JAX cannot take the gradient of the problem's function, as with a while_loop or "
@@ -215,3 +217,11 @@ class GradientDecomposition(Decomposition):
 
 def _rows(walkers: Walker, slots: Array) -> Walker:
     return jax.tree.map(lambda leaf: take(leaf, slots), walkers)
+
+
+def _is_differentiable(fn: Any, x: Array) -> bool:
+    try:
+        jax.eval_shape(lambda x: jax.vjp(fn, x)[1](fn(x)), x)
+    except (ValueError, NotImplementedError):
+        return False
+    return True

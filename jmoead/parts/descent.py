@@ -1,6 +1,7 @@
 """Gradient steps on one subproblem: the smooth loss, and the optimiser that descends it."""
 
 import dataclasses
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -102,11 +103,14 @@ class Descent(Part):
         import optax
 
         optimizer = optax.with_extra_args_support(self.optimizer)
+        update = functools.partial(
+            optimizer.update, slope, state, position, value=value, grad=slope
+        )
         try:
-            return optimizer.update(slope, state, position, value=value, grad=slope)
-        except TypeError as error:
-            if "value_fn" not in str(error):
-                raise
+            return update()
+        except TypeError:
+            # Any other fault is raised again, even with a function to search along.
+            jax.eval_shape(lambda: update(value_fn=lambda position: value))
             raise InputError(
                 "the optimizer's line search would evaluate outside the budget; "
                 "leave it out, as in optax.lbfgs(0.1, linesearch=None)"
