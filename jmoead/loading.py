@@ -58,7 +58,8 @@ def load_problem(
         if setting not in ("n_var", "n_obj") or getattr(problem, setting) != value:
             raise InputError(
                 f"{spec} has no setting {setting!r}; make {name} a function that takes it and "
-                "returns the Problem"
+                "returns the Problem",
+                about=setting,
             )
     return problem if problem.name else problem.replace(name=name)
 

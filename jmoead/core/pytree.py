@@ -75,7 +75,7 @@ def flag(*, default: Any = dataclasses.MISSING) -> Any:
         if value is None and default is None:
             return None
         if is_traced(value) or value not in (False, True):
-            raise InputError(f"{name} must be True or False, not {value!r}")
+            raise InputError(f"{name} must be True or False, not {value!r}", about=name)
         return bool(value)
 
     return dataclasses.field(default=default, metadata={"static": True, "check": check})
@@ -91,7 +91,7 @@ def slot(role: type, *, default: Any = dataclasses.MISSING) -> Any:
             return value
         is_class = isinstance(value, type) and issubclass(value, role)
         remedy = f"write {value.__name__}()" if is_class else f"not {type(value).__name__}"
-        raise InputError(f"{name} must be a {role.__name__} instance; {remedy}")
+        raise InputError(f"{name} must be a {role.__name__} instance; {remedy}", about=name)
 
     return dataclasses.field(default=default, metadata={"role": role, "check": check})
 

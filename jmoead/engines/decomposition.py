@@ -121,7 +121,8 @@ class Decomposition(Algorithm[DecompositionState]):
         if pop_size < outline.n_obj:
             raise InputError(
                 f"pop_size is {pop_size}, too few for {outline.n_obj} objectives; "
-                f"use at least {outline.n_obj}"
+                f"use at least {outline.n_obj}",
+                about="pop_size",
             )
         usual = 20 if self.neighbor_share is None else max(2, round(self.neighbor_share * pop_size))
         sizes = Sizes(outline, pop_size, min(self.n_neighbors or usual, pop_size))

@@ -109,12 +109,13 @@ def get(
     for key in given:
         if key not in accepted and key not in sizes:
             remedy = f"it takes {', '.join(accepted)}" if accepted else "it takes none"
-            raise InputError(f"{name} has no setting {key!r}; {remedy}")
+            raise InputError(f"{name} has no setting {key!r}; {remedy}", about=key)
     problem = build(**{key: value for key, value in given.items() if key in accepted})
     for key, value in sizes.items():
         if value is not None and whole_number(key, value) != getattr(problem, key):
             raise InputError(
-                f"{key} of {name} is fixed at {getattr(problem, key)}, not {value}; leave it out"
+                f"{key} of {name} is fixed at {getattr(problem, key)}, not {value}; leave it out",
+                about=key,
             )
     return problem
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from jmoead.errors import InputError, whole_number
 
+_MOST_VARIABLES = 10**7
+_MOST_OBJECTIVES = 1000
+
 
 def member(suite: str, number: int, members: Collection[int]) -> int:
     """`number`, if the suite has such a problem."""
@@ -17,7 +20,16 @@ def member(suite: str, number: int, members: Collection[int]) -> int:
 
 
 def variable_count(name: str, n_var: int | None, default: int, least: int) -> int:
-    return default if n_var is None else whole_number(f"n_var of {name}", n_var, low=least)
+    return _count(f"n_var of {name}", default if n_var is None else n_var, least, _MOST_VARIABLES)
+
+
+def objective_count(name: str, n_obj: int) -> int:
+    return _count(f"n_obj of {name}", n_obj, 2, _MOST_OBJECTIVES)
+
+
+def _count(name: str, value: int, least: int, most: int) -> int:
+    # The upper limit is mentioned only to one who passes it.
+    return whole_number(name, whole_number(name, value, least), least, most)
 
 
 def box(

@@ -39,7 +39,10 @@ class ReferenceNiching(Survival):
 
     def resolve(self, sizes: Sizes) -> Self:
         if sizes.pop_size < (n_obj := sizes.outline.n_obj):
-            raise InputError(f"pop_size must be at least {n_obj}, a direction for each objective")
+            raise InputError(
+                f"pop_size must be at least {n_obj}, a direction for each objective",
+                about="pop_size",
+            )
         return self.replace(normalization=self.normalization.resolve(sizes))
 
     def init(self, view: View) -> Array:

@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 
 from jmoead.core.pytree import bind
-from jmoead.errors import InputError, real_number, whole_number
+from jmoead.errors import InputError, real_number
 from jmoead.evaluation.problem import Problem
 from jmoead.problems import fronts
 from jmoead.problems.formulas import constant, on_simplex, on_sphere, power, versine
-from jmoead.problems.settings import box, member, variable_count
+from jmoead.problems.settings import box, member, objective_count, variable_count
 
 # Objectives this large can still be squared in float32.
 _LARGEST_SCALE = 1e15
@@ -83,7 +83,7 @@ def inverted_dtlz(number: int, *, n_obj: int = 3, n_var: int | None = None) -> P
 
 def sizes(name: str, number: int, n_obj: int, n_var: int | None) -> tuple[int, int]:
     """The checked `n_obj` and `n_var` of a problem that is built on DTLZ `number`."""
-    n_obj = whole_number(f"n_obj of {name}", n_obj, low=2)
+    n_obj = objective_count(name, n_obj)
     return n_obj, variable_count(name, n_var, n_obj - 1 + MEMBERS[number][2], least=n_obj)
 
 

@@ -23,7 +23,7 @@ from jmoead.problems.formulas import (
     power,
     versine,
 )
-from jmoead.problems.settings import member, variable_count
+from jmoead.problems.settings import member, objective_count, variable_count
 
 _OPTIMUM = 0.35
 # Up to this many variables, a masked square is cheaper than a running sum.
@@ -45,7 +45,7 @@ def wfg(number: int, *, n_obj: int = 3, n_var: int | None = None, k: int | None 
     """
     number = member("wfg", number, MEMBERS)
     name, (transform, shape, sample) = f"wfg{number}", MEMBERS[number]
-    n_obj = whole_number(f"n_obj of {name}", n_obj, low=2)
+    n_obj = objective_count(name, n_obj)
     k = max(4, 2 * (n_obj - 1)) if k is None else whole_number(f"k of {name}", k)
     if k % (n_obj - 1):
         raise InputError(f"k of {name} must be a multiple of n_obj - 1 = {n_obj - 1}, not {k}")
