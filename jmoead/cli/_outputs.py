@@ -11,6 +11,7 @@ from jmoead.errors import InputError
 from jmoead.io import escapes
 from jmoead.io.files import as_path, check_writable, replacing
 from jmoead.io.tables import write_csv
+from jmoead.plot import _fonts
 from jmoead.results.result import History, Result
 from jmoead.results.scoring import LABELS
 
@@ -143,7 +144,7 @@ def _figure(size: tuple[float, float]) -> Any:
 
 def _save(figure: Any, path: Path) -> None:
     with replacing(path) as file:
-        figure.savefig(file, format="png", dpi=160)
+        _fonts.fit(figure).savefig(file, format="png", dpi=160)
 
 
 def _point(result: Result, f: np.ndarray) -> str:

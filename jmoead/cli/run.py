@@ -163,9 +163,10 @@ def _print_report(
     scorers = []
     if len(reference) or (names == ["hv"] and args.ref is not None and not args.scale):
         scorers = _scores.scorers(args, names, reference, front_name, n_obj)
-    values = {scorer.name: np.ravel(scorer(result)) for scorer in scorers}
+    values, errors = _scores.measure(scorers, result.f, result.feasible, result.outline.maximize)
+    values = {name: np.ravel(found) for name, found in values.items()}
     if scorers:
-        _scores.print_table(scorers, values, n_obj)
+        _scores.print_table(scorers, values, n_obj, errors)
         print()
     _outputs.print_outcome(result, args.checkpoint, args.workers)
     return values
