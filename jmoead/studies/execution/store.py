@@ -13,11 +13,11 @@ import numpy as np
 
 from jmoead.changes.fingerprint import fingerprint
 from jmoead.core.space import Layout
+from jmoead.core.warning import warn
 from jmoead.errors import InputError
 from jmoead.io import storage
 from jmoead.results import result as results
 from jmoead.results.result import Result
-from jmoead.running.diagnosis import warn
 from jmoead.running.history import Snapshot
 from jmoead.studies.plan.model import Cell
 
