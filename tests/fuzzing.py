@@ -112,6 +112,9 @@ def fronts():
         lambda file: scipy.io.savemat(file, {"F": f}),
         frame.to_excel,
     ]
+    # Long enough to be read in bulk.
+    long = pandas.concat([frame.assign(g1=-1)] * 520)
+    texts += [long.to_csv(), long.to_csv(sep=" ", index=False)]
     files = [text.encode() for text in texts]
     files += [module.compress(files[5]) for module in (gzip, lzma, bz2)]
     for write in writers:
@@ -136,8 +139,8 @@ def damaged(data, rng):
 
 def front_cases(rng, folder):
     files = fronts()
-    # A MAT-file takes as long as five hundred others.
-    weights = [0.02 if data.startswith(b"MATLAB") else 1 for data in files]
+    # The slow kinds are drawn less often.
+    weights = [0.02 if data[:6] == b"MATLAB" else 0.2 if len(data) > 9999 else 1 for data in files]
     options = [{}, {"n_obj": 2}, {"chosen": ["1", "2"]}, {"header": True}, {"decimal": ","}]
     while True:
         data, chosen = damaged(*rng.choices(files, weights), rng), rng.choice(options)

@@ -12,7 +12,7 @@ from jmoead.errors import InputError
 from jmoead.io.reading import cells, table
 from jmoead.io.reading.table import SUMMARY, Table
 
-_HEAD, _TAIL = 100, 10
+_HEAD, _TAIL = 50, 10
 # Below this, importing pandas takes longer than the rules for rows do.
 _LEAST_BULK_LINES = 2000
 _MISSING = ["", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "None"]
@@ -32,7 +32,7 @@ class Text:
     def __init__(
         self, text: str, header: bool | None, expected: Sequence[str], whole: bool = False
     ) -> None:
-        self._data = text.rstrip("\n").encode(errors="replace") + b"\n"
+        self._data = (text if text.endswith("\n") else text + "\n").encode(errors="replace")
         self._bytes = np.frombuffer(self._data, np.uint8)
         self._starts = np.append(0, np.flatnonzero(self._bytes == ord("\n")) + 1)
         count = len(self._starts) - 1
@@ -133,33 +133,54 @@ class Text:
         """A row for each of these lines, with a spare column for any cell too many; or None."""
         import pandas
 
-        if not len(lines) or b"\0" in self._data:
+        if not len(lines) or b"\0" in self._data or self._has_an_open_quote():
             return None
-        cuts = np.flatnonzero(np.diff(lines) > 1)
-        begins, ends = lines[np.append(0, cuts + 1)], lines[np.append(cuts, -1)] + 1
-        view = memoryview(self._data)
-        pieces = [view[a:b] for a, b in zip(self._starts[begins], self._starts[ends], strict=True)]
+        # Each of these slows pandas down.
+        has_tabs = self.separator == " " and b"\t" in self._data
+        sample = (line for _, line in self._lines(lines[:: len(lines) // _HEAD + 1].tolist()))
+        is_padded = any(line[:1] == " " or f"{self.separator} " in line for line in sample)
         # Before 3.1, pandas by default gets the last digit wrong.
         is_exact = tuple(map(int, pandas.__version__.split(".")[:2])) >= (3, 1)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pandas.errors.DtypeWarning)
                 frame = pandas.read_csv(
-                    io.BytesIO(b"".join(pieces)),
-                    sep=r"\s+" if self.separator == " " else self.separator,
+                    self._file(lines),
+                    nrows=len(lines),
+                    sep=r"\s+" if has_tabs else self.separator,
                     names=range(width + 1),
                     dtype=dict.fromkeys(words, object),
                     decimal=mark,
                     na_values=_MISSING,
                     keep_default_na=False,
                     skip_blank_lines=False,
-                    skipinitialspace=True,
+                    skipinitialspace=is_padded,
                     **({} if is_exact else {"float_precision": "round_trip"}),
                 )
         except (ValueError, OverflowError):
             return None
         is_aligned = len(frame) == len(lines) and isinstance(frame.index, pandas.RangeIndex)
         return frame if is_aligned else None
+
+    def _has_an_open_quote(self) -> bool:
+        """Whether pandas could join two lines into one row."""
+        if b'"' not in self._data:
+            return False
+        return bool(
+            (np.searchsorted(np.flatnonzero(self._bytes == ord('"')), self._starts) % 2).any()
+        )
+
+    def _file(self, lines: np.ndarray) -> io.BytesIO:
+        """A file that begins with these lines."""
+        cuts = np.flatnonzero(np.diff(lines) > 1)
+        begins = self._starts[lines[np.append(0, cuts + 1)]]
+        ends = self._starts[lines[np.append(cuts, -1)] + 1]
+        if len(cuts):
+            view = memoryview(self._data)
+            return io.BytesIO(b"".join(view[a:b] for a, b in zip(begins, ends, strict=True)))
+        file = io.BytesIO(self._data)
+        file.seek(begins[0])
+        return file
 
 
 def _floats(column: Any, mark: str, is_plain: np.ndarray) -> np.ndarray:
