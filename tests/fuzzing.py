@@ -92,7 +92,7 @@ claim = [{ text = "B", winner = "moead", over = "moead-dra", by = "mean", share 
 def fronts():
     f = np.random.default_rng(0).random((4, 3)).round(3)
     frame = pandas.DataFrame(f, columns=["f1", "f2", "g1"]).assign(
-        state="COMPLETE", run=[0, 0, 1, 1]
+        g1=[-1, 0, 0.5, -2], state="COMPLETE", run=[0, 0, 1, 1]
     )
     plain = pandas.DataFrame(f)
     texts = [
@@ -108,12 +108,12 @@ def fronts():
     writers = [
         lambda file: np.save(file, f),
         lambda file: np.save(file, plain.rename(columns=str).to_records(index=False)),
-        lambda file: np.savez(file, F=f, G=-f),
+        lambda file: np.savez(file, F=f, G=f - 0.8),
         lambda file: scipy.io.savemat(file, {"F": f}),
         frame.to_excel,
     ]
     # Long enough to be read in bulk.
-    long = pandas.concat([frame.assign(g1=-1)] * 520)
+    long = pandas.concat([frame] * 520)
     texts += [long.to_csv(), long.to_csv(sep=" ", index=False)]
     files = [text.encode() for text in texts]
     files += [module.compress(files[5]) for module in (gzip, lzma, bz2)]

@@ -82,9 +82,13 @@ def test_every_dialect_gives_the_clean_files_points(read, separator, mark):
         "tensor([[ 1.2500e-01,  1.2005e+03],\n        [ 1.5000e+00, -2.0000e+00],\n"
         "        [ 2.2500e+00, -3.5000e-07]], device='cuda:0',\n       grad_fn=<AddBackward0>)",
         "tensor([0.125, 1200.5])\ntensor([1.5, -2.])\ntensor([2.25, -3.5e-7])\n",
+        f"```csv\n{ROWS}```\n",
+        "// trials\n" + FRAME.set_axis(["a", "b"], axis=1).to_json(orient="records"),
         "F = [0.125 1200.5\n1.5 -2; 2.25 ...\n -3.5e-7];",
         "{{0.125, 1200.5}, {1.5, -2}, {2.25, -3.5e-7}}",
         f"Best solution found:\nX = {np.ones((3, 4))}\nF = {F}\n",
+        f"res['F'] is {F}",
+        f"np.array({F.tolist()}, np.float64)",
         f"Out[3]: \n{F!r}",
     ],
 )
@@ -177,6 +181,7 @@ def test_what_is_left_out_is_reported(read, text, message):
         (FRAME.to_json(orient="index"), {}, "3 points of 2 values, or 2 of 3; pass --n-obj"),
         (FRAME[:2].to_json(), {"n_obj": 2}, "2 points of 2 values"),
         (FRAME.to_json(orient="records")[:-5], {}, "cut short"),
+        ("After 3 runs: [[0.5, 7],\n[1, 2],\n[2, 1]]", {}, "line 1 seems to hold a point"),
         ("f1,f2,cv\n1,2,3\n", {}, "1 infeasible by cv.*--keep-infeasible"),
         ("5,2,3\n", {"n_obj": 2}, "3 columns .* where 2 are expected"),
         ("cost,mass\n5,2\n", {"chosen": ["cots", "mass"]}, "did you mean 'cost'"),
@@ -224,7 +229,8 @@ TRIALS = {"unfinished by state": 2, "infeasible by system_attrs_constraints": 1}
         ),
         (json.dumps([[None, None], *F.tolist()]), {"with a missing or infinite value": 1}),
         (ROWS + "#4,5\nThe end\n", {"commented out": 1, "not a point": 1}),
-        ("best = 0.5, 7 ]\n" + ROWS, {"not a point": 1}),
+        ("best: 0.5 7\n" + ROWS.replace(",", " "), {"not a point": 1}),
+        ("n,a,b\n%5,0,0\n" + "".join(f"p,{row}\n" for row in ROWS.split()), {"commented out": 1}),
     ],
 )
 def test_no_row_is_dropped_without_being_counted(text, left_out, tmp_path):

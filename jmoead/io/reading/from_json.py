@@ -55,8 +55,10 @@ def read(text: str, n_obj: int | None, expected: Sequence[str]) -> Matrix | str 
 
 def _parsed(text: str) -> Any:
     """One JSON value, or the list of those that stand on a line each."""
-    if not re.match(r"\s*[\[{]", text):
+    start = re.match(r"(?:\s*+(?:#|//).*+)*+\s*+(?=[\[{])", text)
+    if not start:
         return None
+    text = text[start.end() :]
     try:
         return json.loads(text)
     except (ValueError, RecursionError):

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import io
+import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -87,6 +88,7 @@ def read_front(
     try:
         source = _contents(path)
         if isinstance(source, str):
+            source = re.sub(r"(?m)^```\w*$", "", source) if "`" in source else source
             parsed = from_json.read(source, n_obj, expected)
             source = (pasted.read(source) or source) if parsed is None else parsed
         if isinstance(source, str):

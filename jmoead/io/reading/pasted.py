@@ -10,14 +10,16 @@ from jmoead.io.reading.arrays import Matrix
 _NUMBER = r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?|inf|nan)"
 # The start of a line that opens an array, such as `Out[3]: F = np.array([`.
 _OPENING = re.compile(
-    r"[ \t]*+(?:Out ?\[\d+\]: *|>>> *)?(?:(?P<name>[^\W\d][\w. ]*+)(?:=|<-|:) *)?"
+    r"[ \t]*+(?:Out ?\[\d+\]: *|>>> *)?"
+    r"(?:(?P<name>[^\W\d][\w. ]*+)(?:=|<-|:) *|[^\d\n]{0,60}?)"
     r"(?P<array>(?:[a-z_][\w.]*+\(\s*+|[\[({]\s*+)++)(?=[+-]?(?:\.?\d|inf|nan))",
     re.I,
 )
 _TOKEN = re.compile(
     rf"""(?P<number>{_NUMBER})(?![\w.+-]) | (?P<ellipsis>\.\.\.(?!\n)|…|⋮) | (?P<open>[\[({{])
     | (?P<close>[\])}}]) | (?P<end>[;\n]) | (?P<call>[a-z_][\w.]*+\()
-    | \w++=(?:\([^()]*+\)|'[^']*+'|[^\s,()]++) | [,\ \t]++ | \.\.\.\n | [\#%].* | (?P<other>.)""",
+    | \w++=(?:\([^()]*+\)|'[^']*+'|[^\s,()]++) | [,\ \t]++ | \.\.\.\n | [\#%].*
+    | (?P<dtype>[a-z_][\w.]*+(?=\))) | (?P<other>.)""",
     re.I | re.VERBOSE,
 )
 _SNIFFED_CHARACTERS = 1 << 14
@@ -72,7 +74,7 @@ def _array(text: str, start: int) -> tuple[Any, int] | None:
             raise InputError(
                 f"the array was cut short in printing, on line {line}; save it with numpy.savetxt"
             )
-        elif kind:
+        elif kind and not (kind == "dtype" and stack[-1][0]):
             return None
     return None
 

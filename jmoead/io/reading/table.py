@@ -18,7 +18,7 @@ from jmoead.io.reading.doubt import AmbiguousError
 
 OBJECTIVE = re.compile(r"(?:f|obj|objective|objs)[ _]?[\[(]?(\d{1,9})[\])]?", re.I)
 SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average|avg|median|min|max|std|count", re.I)
-_WRAPPED_NUMBER = re.compile(r"(?<![\w.:/-])[+-]?\.?\d[\d.,]*+(e[+-]?\d+)?[\])}; ]*$", re.I)
+_WRAPPED_NUMBER = re.compile(r"(?<![\w.:/-])(?<!\[,)[+-]?\.?\d[\d.,]*+(e[+-]?\d+)?[\])}; ]*$", re.I)
 _NO_ROW = Row(0, ())
 NOT_A_POINT, COMMENTED_OUT = "not a point", "commented out"
 
@@ -68,7 +68,7 @@ class Table:
     def _count_comments(self, rows: list[Row], top: int) -> None:
         """Counts comments that look like points, and warns of one below the line `top`."""
         for row in rows:
-            is_alike = row.numbers == self.first.numbers and len(row.cells) == len(self.first.cells)
+            is_alike = {*row.numbers} >= {*self.first.numbers} and row.width == self.first.width
             if row.is_comment and is_alike and row.cells != self.header:
                 if row.line > top and not any(n.endswith(COMMENTED_OUT) for n in self.notes):
                     self.notes.append(f"line {row.line} looks like a point, but is {COMMENTED_OUT}")
@@ -112,6 +112,15 @@ def find(rows: list[Row], separator: str, header: bool | None, expected: Sequenc
     table._count_comments(rows, start or body[0].line)
     above = [row for row in plain if row.line < body[0].line and row.cells != names]
     suspects = [row for row in above if _holds_a_point(row, first)] + below
+    for row in suspects:
+        if (
+            _is_unbalanced("".join(row.cells))
+            and len(re.findall(r"\d[\d.]*", " ".join(row.cells))) > 1
+        ):
+            raise InputError(
+                f"line {row.line} seems to hold a point among other text; leave only the array "
+                "in the file, or start the line with #"
+            )
     if suspects:
         more = f", as were {len(suspects) - 1} more" * (len(suspects) > 1)
         table.notes.append(f"line {suspects[0].line} is not a point, and was left out{more}")
