@@ -4,6 +4,7 @@
 
 True values come from moocore where it is quick. With more objectives they come from closed forms:
 counts of grid cells for lattices, and products of smaller exact values for Cartesian products.
+For a dozen uniform points they come from inclusion and exclusion.
 """
 
 import itertools
@@ -16,6 +17,7 @@ import numpy as np
 from tabulate import tabulate
 
 from jmoead import indicators
+from jmoead.indicators._hypervolume import hypervolume_and_error
 from jmoead.ops.weights import lattice, spread_weights
 
 REF = 1.1
@@ -49,7 +51,7 @@ def lattice_sets(divisions, n_obj):
 
 def product_sets(rng, n_obj):
     halves = (n_obj // 2, n_obj - n_obj // 2)
-    for radius in (0.25, 0.5, 0.75, 1.0, 1.25):
+    for radius in (0.25, 0.75, 1.25):
         for bend in (lambda x: x, lambda x: x * x):
             a, b = (radius * bend(random_sphere(rng, 40, m)) for m in halves)
             f = np.array([np.concatenate(pair) for pair in itertools.product(a, b)])
@@ -57,14 +59,24 @@ def product_sets(rng, n_obj):
             yield f[:, rng.permutation(n_obj)], volume
 
 
+def uniform_sets(rng, n_obj):
+    for f in rng.random((5, 12, n_obj)):
+        overlaps, signs = REF - f[:1], np.ones(1)
+        for box in REF - f[1:]:
+            overlaps = np.concatenate([overlaps, np.minimum(overlaps, box), [box]])
+            signs = np.concatenate([signs, -signs, [1]])
+        yield f, overlaps.prod(axis=1) @ signs
+
+
 def error_row(truth, cases):
-    of_box, of_value, sizes = [], [], []
+    actual, stated, sizes = [], [], []
     for f, exact in cases:
-        error = abs(float(indicators.hypervolume(f, REF, method="estimate")) - exact)
-        of_box.append(100 * error / np.prod(REF - f.min(axis=0)))
-        of_value.append(100 * error / exact)
+        value, error = hypervolume_and_error(f, REF, method="estimate")
+        actual.append(100 * abs(value / exact - 1))
+        stated.append(100 * error / exact)
         sizes.append(len(f))
-    summary = [np.median(of_box), max(of_box), np.median(of_value), max(of_value)]
+    beyond = np.greater(actual, stated).sum()
+    summary = [np.median(actual), max(actual), np.median(stated), beyond]
     return [f.shape[1], truth, len(sizes), max(sizes), *summary]
 
 
@@ -76,34 +88,45 @@ def errors(rng):
     for n_obj, divisions in [(10, 4), (12, 4), (15, 3)]:
         rows.append(error_row("products", product_sets(rng, n_obj)))
         rows.append(error_row("lattices", lattice_sets(divisions, n_obj)))
+    rows += [error_row("uniform", uniform_sets(rng, n_obj)) for n_obj in (20, 30, 50)]
     headers = ["Objectives", "Truth", "Sets", "Points"]
-    headers += ["Median, % of box", "Worst", "Median, % of value", "Worst"]
+    headers += ["Median error, %", "Worst", "Median stated error, %", "Sets beyond theirs"]
     return tabulate(rows, headers, "github", floatfmt=".2g")
 
 
 def seconds(indicator, f, against):
-    """CPU seconds of the first call, which compiles, and of the quickest later one."""
+    """CPU seconds of the first call, which compiles, and of the second."""
     jax.clear_caches()
     spent = []
-    for _ in range(4):
+    for _ in range(2):
         start = time.process_time()
-        indicator(f, against).block_until_ready()
+        jax.block_until_ready(indicator(f, against))
         spent.append(time.process_time() - start)
-    return spent[0], min(spent[1:])
+    return spent[0], spent[1]
+
+
+def both(indicator, f, against):
+    return *seconds(indicator, f, against), *seconds(jax.jit(indicator), f, against)
 
 
 def timings(rng):
-    shapes = [(30, 600, 2), (30, 600, 3), (1, 300, 4), (1, 1600, 4)]
-    shapes += [(1, 1600, 5), (1, 1600, 10), (1, 1600, 15)]
+    shapes = [(30, 600, 2), (30, 600, 3), (1, 1600, 4), (1, 1600, 5), (1, 1600, 15)]
     rows = []
     for shape in shapes:
         name = f"hypervolume, {indicators.hypervolume_method(shape[-1])}"
-        rows.append(
-            [name, *shape, *seconds(indicators.hypervolume, random_sphere(rng, *shape), REF)]
-        )
+        rows.append([name, *shape, *both(indicators.hypervolume, random_sphere(rng, *shape), REF)])
     f, front = random_sphere(rng, 51, 1600, 3), random_sphere(rng, 10_000, 3)
-    rows.append(["igd, 10,000 front points", *f.shape, *seconds(indicators.igd, f, front)])
-    headers = ["Indicator", "Sets", "Points", "Objectives", "First call, s", "Later calls, s"]
+    rows.append(["igd, 10,000 front points", *f.shape, *both(indicators.igd, f, front)])
+    headers = [
+        "Indicator",
+        "Sets",
+        "Points",
+        "Objectives",
+        "Host, s",
+        "Later",
+        "Under jit, s",
+        "Later",
+    ]
     return tabulate(rows, headers, "github", floatfmt=".2g")
 
 
