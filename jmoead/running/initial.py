@@ -1,20 +1,28 @@
 """The user's starting points: checking them, and making a first population of them."""
 
 import dataclasses
+import functools
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from jmoead import sorting
 from jmoead.core.outline import Outline
+from jmoead.core.population import Population
 from jmoead.core.space import Layout, Space
 from jmoead.core.values import Evaluation
-from jmoead.engines.algorithm import Algorithm
+from jmoead.engines.algorithm import Algorithm, first_noise
 from jmoead.engines.decomposition import Decomposition
-from jmoead.errors import InputError
+from jmoead.errors import InputError, is_traced
 from jmoead.evaluation.functions import refuse_booleans
 from jmoead.evaluation.problem import Problem
+from jmoead.ops.deferred_acceptance import matched_points
 from jmoead.results.result import Result
+from jmoead.xla.indexing import take
+from jmoead.xla.reductions import count, ordered_keys
 
 # Matching costs the cube of the population's size.
 _LARGEST_MATCHING = 2000
@@ -32,16 +40,53 @@ def checked_initial(initial: Any, problem: Problem) -> Initial | None:
     """From points, `(x, f)`, `(x, f, g)` or `(x, Evaluation)`."""
     if initial is None:
         return None
+    x, known = points_and_values(initial, problem)
+    # Equal points would spend evaluations and slots on nothing.
+    rows = np.sort(np.unique(x, axis=0, return_index=True)[1])
+    return Initial(x[rows], known and Evaluation(known.f[rows], known.g[rows])) if len(x) else None
+
+
+def points_and_values(initial: Any, problem: Problem) -> tuple[Any, Evaluation | None]:
+    """Flat rows and any values. Of what is traced, only the shapes can be checked."""
     if isinstance(initial, Result):
         raise InputError("initial takes points, not a Result; pass result.front()[0]")
     layout = problem.space.layout
     with_values = isinstance(initial, tuple) and len(initial) in (2, 3)
     points, *values = initial if with_values and _are_rows(initial[0], layout) else [initial]
     x = _checked_points(points, problem.space)
-    known = _checked_values(values, len(x), problem) if values else None
-    # Equal points would spend evaluations and slots on nothing.
-    rows = np.sort(np.unique(x, axis=0, return_index=True)[1])
-    return Initial(x[rows], known and Evaluation(known.f[rows], known.g[rows])) if len(x) else None
+    return x, _checked_values(values, len(x), problem) if values else None
+
+
+def warm_start(
+    key: Array,
+    problem: Problem,
+    algorithm: Algorithm[Any],
+    budget: Any,
+    x: Array,
+    known: Evaluation | None,
+) -> Any:
+    """The first state from these points, in compiled code, where `first_rows` cannot run."""
+    n_given, size = len(x), algorithm.pop_size
+    x = jax.tree.map(jnp.asarray, problem.space).nearest(x)
+    n_known = 0 if known is None else n_given
+    new = jnp.concatenate([x[n_known:], algorithm.first_points(key, problem)[n_given:]])
+    new = problem.repaired(new)
+    values = problem.evaluate_rows(new, first_noise(key, problem))
+    points = Population.evaluated(new, values, problem.outline, lax.iota(jnp.int32, len(new)))
+    failures = count(~points.valid)
+    if known is not None:
+        born = -2 - lax.iota(jnp.int32, n_known)
+        points = Population.evaluated(x, known, problem.outline, born).join(points)
+    if points.size > size:
+        ranks = sorting.ranks(points.f, points.feasible)
+        isolation = sorting.crowding(points.f, ranks, points.feasible)
+        points = points.take(jnp.lexsort((-isolation, ranks, points.violation))[:size])
+    if isinstance(algorithm, Decomposition) and size <= _LARGEST_MATCHING:
+        matters = points.valid & (np.arange(size) < n_given)
+        points = points.take(_greedy_matching(points.f, matters, algorithm))
+    return algorithm.start(
+        key, problem, points, evaluations=budget, spent=len(new), failures=failures
+    )
 
 
 def first_rows(
@@ -65,46 +110,63 @@ def first_rows(
         rows = np.sort(np.lexsort((-isolation, ranks, violation))[:size])
     matters = (given & valid)[rows]
     if matters.any() and isinstance(algorithm, Decomposition) and size <= _LARGEST_MATCHING:
-        weights: Any = algorithm.weights.generate(size, outline.n_obj)
-        directions = np.asarray(algorithm.scalarizing.direction(weights))
-        return rows[_matching(f[rows], matters, directions, scaled=bool(algorithm.normalize))]
+        from scipy.optimize import linear_sum_assignment
+
+        misfits = _misfits(f[rows].astype(float), matters, algorithm, np)
+        return rows[linear_sum_assignment(misfits * matters)[1]]
     return rows
 
 
-def _matching(f: np.ndarray, matters: np.ndarray, directions: Any, scaled: bool) -> np.ndarray:
-    """A row for each subproblem. In another's slot, a good point would soon be replaced."""
-    from scipy.optimize import linear_sum_assignment
-    from scipy.spatial.distance import cdist
+def _misfits(f: Any, matters: Any, algorithm: Decomposition, xp: Any) -> Any:
+    """How far each point lies from each subproblem's ray, (slots, points), below 2.
 
-    def on_simplex(vectors: np.ndarray) -> np.ndarray:
-        return vectors / np.maximum(vectors.sum(-1, keepdims=True), 1e-300)
+    In another's slot, a good point would soon be replaced.
+    """
+    weights: Any = algorithm.weights.generate(*f.shape)
+    directions = xp.asarray(algorithm.scalarizing.direction(weights), f.dtype)
+    best = xp.where(matters[:, None], f, np.inf).min(0, keepdims=True)
+    offsets, tiny = xp.where(matters[:, None], f - best, 0), np.finfo(f.dtype).tiny
+    if algorithm.normalize:
+        offsets /= xp.maximum(offsets.max(0, keepdims=True), tiny)
+    rays, places = (v / xp.maximum(v.sum(1, keepdims=True), tiny) for v in (directions, offsets))
+    return sum((rays[:, None, k] - places[None, :, k]) ** 2 for k in range(f.shape[1]))
 
-    offsets = np.where(matters[:, None], f.astype(float) - f[matters].min(0), 0)
-    if scaled:
-        offsets /= np.maximum(offsets.max(0), 1e-300)
-    cost = cdist(on_simplex(directions.astype(float)), on_simplex(offsets), "sqeuclidean")
-    return linear_sum_assignment(cost * matters)[1]
+
+def _greedy_matching(f: Array, matters: Array, algorithm: Decomposition) -> Array:
+    """A row for each subproblem, the best fits first."""
+    # Each slot has its own favourite among the other points, so that few rounds settle those.
+    ring = np.arange(len(f)) - np.arange(len(f))[:, None]
+    others = jnp.asarray(3 + ring % len(f), f.dtype)
+    keys = ordered_keys(jnp.where(matters[None], _misfits(f, matters, algorithm, jnp), others))
+    of_slot = functools.partial(take, keys)
+    return matched_points(jnp.ones(len(f), bool), of_slot, of_slot)
 
 
 def _is_constrained(problem: Problem) -> bool:
     return bool(problem.n_constraints or problem.constraints or problem.equalities)
 
 
+def _namespace(tree: Any) -> Any:
+    return jnp if is_traced(tree) else np
+
+
 def _are_rows(points: Any, layout: Layout) -> bool:
     try:
-        return layout.flatten(points, np).ndim == 2
+        return layout.flatten(points, _namespace(points)).ndim == 2
     except (ValueError, TypeError):
         return False
 
 
 def _checked_points(points: Any, space: Space) -> np.ndarray:
-    layout = space.layout
+    layout, xp = space.layout, _namespace(points)
     try:
-        x = np.atleast_2d(layout.flatten(points, np))
+        x = xp.atleast_2d(layout.flatten(points, xp))
     except InputError as error:
         raise InputError(f"in initial, {error}") from None
     if x.ndim > 2:
         raise InputError(f"initial has shape {x.shape}; give one row for each point")
+    if is_traced((x, space)):
+        return x
     if fault := space.fault(x):
         row, column, cause = fault
         label = "" if layout.is_vector else f" ({layout.names()[column]})"
@@ -126,15 +188,15 @@ def _checked_values(values: list[Any], count: int, problem: Problem) -> Evaluati
 
 def checked_values(f: Any, g: Any, count: int, problem: Problem, owner: str = "") -> Evaluation:
     """Values that the user gives for `count` points, as float arrays of the problem's widths."""
-    arrays = []
+    arrays, xp = [], _namespace((f, g))
     for name, values, width in (("f", f, problem.n_obj), ("g", g, problem.n_constraints)):
         expected = f"give shape ({count}, {'k' if width is None else width}), a row for each point"
         try:
-            array = np.zeros((count, 0)) if values is None else np.array(values, float)
+            array = np.zeros((count, 0)) if values is None else xp.array(values, float)
         except (ValueError, TypeError):
             raise InputError(f"{owner}{name} must hold numbers; {expected}") from None
         if name == "g":
-            refuse_booleans(f"{owner}g holds", np.asarray(values))
+            refuse_booleans(f"{owner}g holds", xp.asarray(values))
         shape = array.shape
         if name == "g" and shape == (count,):
             array = array[:, None]

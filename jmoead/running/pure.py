@@ -7,10 +7,11 @@ from jax import Array
 
 from jmoead.algorithms.budget import for_budget
 from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm, check_key, check_traceable
-from jmoead.errors import is_traced, whole_number
+from jmoead.errors import InputError, is_traced, whole_number
 from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result
 from jmoead.running.history import Recorder, advance, answer, recorder_for, started
+from jmoead.running.initial import points_and_values, warm_start
 from jmoead.running.job import check_problem, chosen_algorithm
 from jmoead.xla.batching import run_by_run
 
@@ -21,6 +22,7 @@ def run(
     algorithm: Algorithm[Any] | str | None = None,
     *,
     evaluations: Any,
+    initial: Any = None,
     history: Any = None,
     records: Any = 50,
 ) -> Result:
@@ -32,6 +34,8 @@ def run(
         algorithm: An algorithm or its id. None is "auto".
         evaluations: The budget, the first population included. If it is traced, `auto` cannot
             follow it, and is its plain population.
+        initial: Starting points, as for `minimize`, which may be traced. Equal rows all count, and
+            a traced value outside the space is moved to the nearest one inside.
         history: What to record; see `minimize`.
         records: When to record; see `minimize`.
     """
@@ -44,7 +48,14 @@ def run(
         requested = for_budget(requested, problem.outline, budget)[0]
     resolved = requested.resolve(problem.outline)
     budget = resolved.checked_budget(evaluations)
-    return _run(key, problem, resolved, budget, recorder_for(history, records, problem, budget))
+    start = None if initial is None else points_and_values(initial, problem)
+    if start and start[1] is None and not is_traced(evaluations) and len(start[0]) > evaluations:
+        raise InputError(
+            f"evaluations is {evaluations}, less than the {len(start[0])} initial points; "
+            "raise evaluations, or give their values as initial=(x, f)"
+        )
+    recorder = recorder_for(history, records, problem, budget)
+    return _run(key, problem, resolved, budget, recorder, start)
 
 
 @jax.jit
@@ -53,7 +64,16 @@ def _run(*arguments: Any) -> Result:
 
 
 def _whole_run(
-    key: Array, problem: Problem, algorithm: Algorithm[Any], budget: Any, recorder: Recorder | None
+    key: Array,
+    problem: Problem,
+    algorithm: Algorithm[Any],
+    budget: Any,
+    recorder: Recorder | None,
+    start: Any,
 ) -> Result:
-    first = started(algorithm.init(key, problem, evaluations=budget), algorithm, recorder)
+    if start is None:
+        state = algorithm.init(key, problem, evaluations=budget)
+    else:
+        state = warm_start(key, problem, algorithm, budget, *start)
+    first = started(state, algorithm, recorder)
     return answer(advance(first, budget, algorithm, problem, recorder), algorithm)

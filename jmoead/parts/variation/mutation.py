@@ -20,7 +20,7 @@ from jmoead.parts.view import View
 from jmoead.xla.indexing import put, take
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.powers import log2, power
-from jmoead.xla.reductions import compact
+from jmoead.xla.reductions import compact, count
 
 _ANOTHER_VARIABLE = 0.35
 # The chance of more is below the resolution of a draw.
@@ -162,7 +162,7 @@ def unlike(parents: Iterable[Array], child: Array, space: Space, draws: Draws) -
         moved = reordered(any_move, child, child, space.layout, draws)
         return jnp.where(take(is_ordering, index), moved, x)
 
-    copied = functools.reduce(operator.or_, ((child == parent).all() for parent in parents))
+    copied = functools.reduce(operator.or_, (count(child != parent) == 0 for parent in parents))
     return lax.cond(copied, mutated, lambda: child)
 
 

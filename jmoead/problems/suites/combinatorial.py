@@ -1,5 +1,8 @@
 """Tours, schedules and knapsacks, generated from a seed. Their fronts are not known."""
 
+import functools
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -7,6 +10,7 @@ from jax import Array, lax
 from jmoead.errors import whole_number
 from jmoead.evaluation.problem import Problem
 from jmoead.variables import Binary, Permutation
+from jmoead.xla.indexing import take
 
 _LARGEST_SIZE = 100_000
 _MOST_OBJECTIVES = 100
@@ -86,9 +90,10 @@ def _random(seed: int, n_var: int) -> np.random.RandomState:
 
 
 def _lengths(tour: Array, args: dict[str, Array]) -> Array:
-    visited = args["cities"][:, tour]
-    legs = visited - jnp.roll(visited, 1, axis=1)
-    return jnp.sqrt(legs[..., 0] ** 2 + legs[..., 1] ** 2).sum(1)
+    # One gather of whole rows is several times faster than one for each map.
+    visited = take(args["cities"].transpose(1, 0, 2).reshape(len(tour), -1), tour)
+    squares = (visited - jnp.roll(visited, 1, axis=0)) ** 2
+    return jnp.sqrt(squares[:, 0::2] + squares[:, 1::2]).sum(0)
 
 
 def _completions(order: Array, args: dict[str, Array]) -> tuple[Array, Array]:
@@ -109,7 +114,15 @@ def _profits(packed: Array, args: dict[str, Array]) -> Array:
 
 def _fitting(packed: Array, args: dict[str, Array]) -> Array:
     weights, order = args["weights"], args["order"]
-    loads = jnp.cumsum((weights * packed[None])[:, order], axis=1)
-    n_kept = (2 * loads <= weights.sum(1, keepdims=True)).all(0).sum(dtype=jnp.int32)
+
+    # Several times faster than XLA's cumulative sum.
+    def next_item(carry: tuple[list[Array], Array], item: tuple[Array, Array]) -> tuple[Any, None]:
+        (rooms, n_kept), (is_packed, weight) = carry, item
+        rooms = [room - is_packed * weight[k] for k, room in enumerate(rooms)]
+        fits = functools.reduce(jnp.minimum, rooms) >= 0
+        return (rooms, n_kept + fits.astype(jnp.int32)), None
+
+    start = list(weights.sum(1, dtype=jnp.int32) // 2), jnp.int32(0)
+    (_, n_kept), _ = lax.scan(next_item, start, (take(packed, order), take(weights.T, order)))
     ranks = jnp.zeros_like(order).at[order].set(lax.iota(jnp.int32, len(order)))
     return jnp.where(ranks < n_kept, packed, 0)
