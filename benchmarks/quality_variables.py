@@ -1,15 +1,16 @@
 """Hypervolume and time on tours, schedules, subsets, shares and a mixed design, beside pymoo.
 
-    python benchmarks/quality_variables.py                 # pymoo's NSGA-II and auto
-    python benchmarks/quality_variables.py --algorithms auto nsga2 moead --cases tsp
+    python benchmarks/quality_variables.py
+    python benchmarks/quality_variables.py --cases tsp --algorithms nsga2 moead,crossover=edge-crossover
 
 pymoo gets the operators that its manual gives for each kind, the same repair, and a function in
-vectorised NumPy. Runs are cached under .cache/variables, so an interrupted call goes on.
+vectorised NumPy. Runs are cached under .cache/quality, so an interrupted call goes on.
 """
 
 import argparse
+import functools
 import time
-from pathlib import Path
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -25,12 +26,13 @@ from pymoo.operators.mutation.bitflip import BitflipMutation
 from pymoo.operators.mutation.inversion import InversionMutation
 from pymoo.operators.sampling.rnd import BinaryRandomSampling, PermutationRandomSampling
 from pymoo.optimize import minimize
+from quality_peers import POINTS, kept
 
 import jmoead
 from jmoead import algorithms, problems
 from jmoead import variables as v
 
-POINTS, SEEDS = 100, 10
+SEEDS = 10
 BUDGETS = {
     "tsp": 25_000,
     "flow-shop": 25_000,
@@ -38,7 +40,6 @@ BUDGETS = {
     "portfolio": 25_000,
     "mast": 10_000,
 }
-CACHE = Path(__file__).parent.parent / ".cache" / "variables"
 ASSETS, HELD = 50, 8
 
 # Density in kg/m³, stiffness in GPa, strength in MPa, and price per kg.
@@ -68,8 +69,8 @@ def risk_and_return(shares, args):
 
 
 def largest_few(shares, args):
-    kept, assets = jax.lax.top_k(shares, HELD)
-    return jnp.zeros_like(shares).at[assets].set(kept / kept.sum())
+    held, assets = jax.lax.top_k(shares, HELD)
+    return jnp.zeros_like(shares).at[assets].set(held / held.sum())
 
 
 def mast(x, xp=jnp):
@@ -92,13 +93,13 @@ def mast(x, xp=jnp):
     return jmoead.Evaluation((mass, cost + 4 * x["ribs"]), (stress - 1, sway / 0.25 - 1))
 
 
-def problem_of(case, instance=0):
+def problem_of(case):
     if case == "portfolio":
         return jmoead.Problem(
             risk_and_return,
             variables=v.Simplex(ASSETS),
             repair=largest_few,
-            args=market(instance),
+            args=market(0),
             maximize=[False, True],
         )
     if case == "mast":
@@ -111,7 +112,7 @@ def problem_of(case, instance=0):
             "damping": v.Real(1e-6, 1e-1, log=True),
         }
         return jmoead.Problem(mast, variables=variables)
-    return problems.get(case, seed=instance)
+    return problems.get(case)
 
 
 class Peer(Problem):
@@ -214,52 +215,57 @@ def peer_on_mast(case, args):
 PEERS = {"knapsack": peer_on_knapsack, "portfolio": peer_on_portfolio, "mast": peer_on_mast}
 
 
-def pymoo_run(case, seed):
-    peer, operators = PEERS.get(case, peer_on_permutations)(case, problem_of(case).args)
-    began = time.process_time()
-    stop = "n_eval", BUDGETS[case]
-    final = minimize(peer, NSGA2(pop_size=POINTS, **operators), stop, seed=seed + 1).pop
-    return final.get("F")[final.get("CV")[:, 0] <= 0], time.process_time() - began
+def pymoo_runs(case):
+    def one(seed):
+        peer, operators = PEERS.get(case, peer_on_permutations)(case, problem_of(case).args)
+        began, stop = time.process_time(), ("n_eval", BUDGETS[case])
+        last = minimize(peer, NSGA2(pop_size=POINTS, **operators), stop, seed=seed + 1).pop
+        return record(last.get("F")[last.get("CV")[:, 0] <= 0], time.process_time() - began)
+
+    return [kept(f"variables.{case}.pymoo.{s}", functools.partial(one, s)) for s in range(SEEDS)]
 
 
-def our_run(case, name, seed, warm=set()):  # noqa: B006
-    problem, algorithm = problem_of(case), algorithms.get(name, pop_size=POINTS)
-    if (case, name) not in warm:
-        warm.add((case, name))
-        jmoead.minimize(problem, algorithm, evaluations=2 * POINTS, seed=seed)
-    began = time.process_time()
-    _, f = jmoead.minimize(problem, algorithm, evaluations=BUDGETS[case], seed=seed).front()
-    return problem.outline.flip(f), time.process_time() - began
+def our_runs(case, spec):
+    """All seeds in one call, after a short call that compiles."""
+
+    def make():
+        name, *settings = spec.split(",")
+        algorithm = algorithms.get(name, pop_size=POINTS, **dict(s.split("=") for s in settings))
+        solve = functools.partial(jmoead.minimize, problem_of(case), algorithm, seeds=SEEDS)
+        with warnings.catch_warnings(action="ignore"):
+            solve(evaluations=60 * POINTS)
+        began = time.process_time()
+        result = solve(evaluations=BUDGETS[case])
+        seconds = (time.process_time() - began) / SEEDS
+        return [record(result.outline.flip(result.front(s)[1]), seconds) for s in range(SEEDS)]
+
+    return kept(f"variables.{case}.{spec}", lambda: np.array(make()))
 
 
-def cached_run(case, name, seed):
-    """The minimised front of one seed, and its CPU seconds without compiling."""
-    path = CACHE / f"{case}.{name}.{seed}.npz"
-    if not path.exists():
-        f, seconds = pymoo_run(case, seed) if name == "pymoo" else our_run(case, name, seed)
-        CACHE.mkdir(parents=True, exist_ok=True)
-        np.savez(path, f=f, seconds=seconds)
-    with np.load(path) as stored:
-        return stored["f"].astype(float), float(stored["seconds"])
+def record(f, seconds):
+    """A run's CPU seconds in the first row, then its minimised front, padded with NaN."""
+    return np.vstack([[seconds, seconds], f, np.full((POINTS - len(f), 2), np.nan)])
 
 
-def report(case, names):
+def report(case, specs):
     """Hypervolumes up to 1.1, on the scale on which the fronts of pymoo and auto span [0, 1]."""
-    runs = {name: [cached_run(case, name, seed) for seed in range(SEEDS)] for name in names}
-    scale = np.vstack([f for name in ("pymoo", "auto") for f, _ in runs.get(name, [])])
-    scale = scale[np.isfinite(scale).all(1)]
-    low, high = scale.min(0), scale.max(0)
+    runs = {"pymoo": np.array(pymoo_runs(case))}
+    runs |= {spec: our_runs(case, spec) for spec in dict.fromkeys(["auto", *specs])}
+    both = np.vstack([runs["pymoo"], runs["auto"]])[:, 1:]
+    low, high = np.nanmin(both, axis=(0, 1)), np.nanmax(both, axis=(0, 1))
     for name, own in runs.items():
-        volumes = [moocore.hypervolume((f - low) / (high - low), ref=1.1) for f, _ in own]
-        seconds = np.median([seconds for _, seconds in own])
+        fronts = [(f[np.isfinite(f[:, 0])] - low) / (high - low) for f in own[:, 1:]]
+        volumes = [moocore.hypervolume(f, ref=1.1) for f in fronts]
         mean, deviation = np.mean(volumes), np.std(volumes, ddof=1)
-        print(f"| {case} | {name} | {mean:.3f} ± {deviation:.3f} | {seconds:.3f} s |", flush=True)
+        seconds, peers = own[:, 0, 0].mean(), runs["pymoo"][:, 0, 0].mean()
+        speed = f"{seconds:.3f} s | {peers / seconds:.0f}×"
+        print(f"| {case} | {name} | {mean:.3f} ± {deviation:.3f} | {speed} |", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--cases", nargs="+", default=list(BUDGETS), choices=list(BUDGETS))
-    parser.add_argument("--algorithms", nargs="*", default=["auto"])
+    parser.add_argument("--algorithms", nargs="+", default=[])
     arguments = parser.parse_args()
     for case in arguments.cases:
-        report(case, ["pymoo", *arguments.algorithms])
+        report(case, arguments.algorithms)
