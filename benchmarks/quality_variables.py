@@ -1,7 +1,7 @@
 """Hypervolume and time on tours, schedules, subsets, shares and a mixed design, beside pymoo.
 
     python benchmarks/quality_variables.py
-    python benchmarks/quality_variables.py --cases tsp --algorithms nsga2 moead,crossover=edge-crossover
+    python benchmarks/quality_variables.py --cases tsp --algorithms moead,crossover=edge-crossover
 
 pymoo gets the operators that its manual gives for each kind, the same repair, and a function in
 vectorised NumPy. Runs are cached under .cache/quality, so an interrupted call goes on.
@@ -58,7 +58,7 @@ SECTIONS = 5
 def market(seed):
     """Expected returns and covariances from five common factors."""
     random = np.random.RandomState(seed)
-    loadings = random.normal(0, 0.08, (ASSETS, 5)) + [0.1, 0, 0, 0, 0]
+    loadings = random.normal(0, 0.08, (ASSETS, 5)) + np.array([0.1, 0, 0, 0, 0])
     covariance = loadings @ loadings.T + np.diag(random.uniform(0.05, 0.3, ASSETS) ** 2)
     returns = 0.02 + 0.3 * np.sqrt(np.diag(covariance)) * random.uniform(0.3, 1.3, ASSETS)
     return {"returns": returns, "covariance": covariance}

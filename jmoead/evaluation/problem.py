@@ -266,18 +266,6 @@ class Problem(Module):
         space = jax.tree.map(lambda bound: jnp.asarray(bound, float), self.space)
         return space.nearest(mended).reshape(rows.shape)
 
-    def check_repair(self, rows: Any = None) -> None:
-        """Raises if a JAX `repair` takes one of these flat rows, or a random one, off the space."""
-        if self.repair is None or self._repairs_on_host or _is_ours(self.repair):
-            return
-
-        def repaired(own: Problem, rows: Any) -> Array:
-            rows = probes(own.space) if rows is None else rows.reshape(-1, own.n_var)
-            return jax.vmap(own._repair_point)(jnp.asarray(rows, float))
-
-        if not is_traced(mended := jax.jit(repaired)(self, rows)):
-            checked(np.asarray(mended), self.space)
-
     def aux_of(self, rows: Array) -> dict[str, Array]:
         """What a JAX function with `has_aux` gives beside the values of these flat rows."""
         return jax.vmap(lambda row: self._evaluate_with_aux(row, None)[1])(rows)
@@ -330,8 +318,11 @@ class Problem(Module):
     def _try_repair(self) -> None:
         """Refuses a JAX repair that changes the shape, or takes some point out of the space."""
         self._traced(Problem._repair_point)
-        if not is_traced(self):
-            self.check_repair()
+        if is_traced(self) or _is_ours(self.repair):
+            return
+        rows = jax.jit(lambda own: jax.vmap(own._repair_point)(probes(own.space)))(self)
+        if not is_traced(rows):
+            checked(np.asarray(rows), self.space)
 
     def _evaluate_point(self, row: Array, key: Array | None) -> Evaluation:
         return self._evaluate_with_aux(row, key)[0]

@@ -195,7 +195,7 @@ def checked_values(f: Any, g: Any, count: int, problem: Problem, owner: str = ""
             array = np.zeros((count, 0)) if values is None else xp.array(values, float)
         except (ValueError, TypeError):
             raise InputError(f"{owner}{name} must hold numbers; {expected}") from None
-        if name == "g":
+        if name == "g" and values is not None:
             refuse_booleans(f"{owner}g holds", xp.asarray(values))
         shape = array.shape
         if name == "g" and shape == (count,):

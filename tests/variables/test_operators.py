@@ -51,11 +51,27 @@ class Noise(parts.Variation):
         return space.clip(child + 4 * draws.uniform("noise", child.shape) - 2)
 
 
+def test_a_swarms_flight_and_a_gradient_step_end_on_valid_points():
+    space, descent = BLANK.space, parts.Descent()
+    pushes = np.random.default_rng(0).normal(size=(COUNT, space.n_var)).astype(np.float32)
+
+    def moved(x, push):
+        flown = space.repair(x + push, Draws.from_words(jnp.uint32([1, 2])))
+        return flown, descent.stepped(descent.walker_at(x, 2, space), 0, push, 0, space).x
+
+    start = parents_in(BLANK)[0]
+    flown, stepped = jax.device_get(quickly(jax.vmap(moved))(start, pushes))
+    assert is_valid(space.layout.unflatten(np.vstack([flown, stepped]))).all()
+    assert space.fault(flown) is None and space.fault(stepped) is None
+    is_continuous = np.isin(space.layout.column_kinds, ["real", "log", "simplex"])
+    np.testing.assert_array_equal((stepped != start).any(0), is_continuous)
+    assert (np.sign(stepped - start) == -np.sign(pushes))[2:, 0].all()
+
+
 @pytest.mark.parametrize(
     ("crossover", "mutation", "target"),
     [
         (parts.SBX(), parts.PolynomialMutation(mutation_rate=0.5), "cuda"),
-        (parts.DE(de_scale=3), parts.PolynomialMutation(), "cpu"),
         (parts.Chain(parts.Averaging(), parts.EdgeCrossover()), parts.MultiscaleMutation(), "cuda"),
         (Noise(), parts.Chain(), "cpu"),
     ],

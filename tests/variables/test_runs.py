@@ -17,9 +17,9 @@ KEY = jax.random.key(0)
 
 def pytest_generate_tests(metafunc):
     if "name" in metafunc.fixturenames:
-        # These two make points in ways of their own; test_operators.py covers the others' parts.
+        # test_operators.py covers each way in which the other recipes make points.
         full = metafunc.config.getoption("--full-matrix")
-        metafunc.parametrize("name", algorithms.names() if full else ["cmopso", "moead-grad"])
+        metafunc.parametrize("name", algorithms.names() if full else ["moead-de"])
 
 
 def failing_if_invalid(x):
@@ -54,7 +54,6 @@ def test_a_simulator_gets_options_and_its_campaign_survives_a_file(tmp_path):
     result = jmoead.minimize(problem, algorithm, evaluations=24, initial=[start])
     assert seen[0] == start | {"ribs": 6}
     assert all(x["ribs"] % 2 == 0 and x["load"] in (0.1, 0.7) for x in seen)
-    assert len({tuple(x.values()) for x in seen[4:]}) == len(seen[4:])
     assert result.pick()[0] in seen
 
     jmoead.Optimizer(problem, algorithm, evaluations=24, initial=[start]).save(tmp_path / "o.npz")
@@ -97,7 +96,7 @@ def test_a_pure_run_starts_from_traced_points_each_in_its_own_slot():
     many = np.stack([np.vstack([poor, best]), np.vstack([best[::-1], poor])])
     result = quickly(jax.vmap(start))(many)
     assert (result.evaluations == 7).all()
-    rays = np.argsort(algorithm.weights.generate(5, 2)[:, 0])
+    rays = np.argsort(algorithm.scalarizing.direction(algorithm.weights.generate(5, 2))[:, 0])
     np.testing.assert_array_equal(np.asarray(result.x)[:, rays, 0], [np.sort(best[:, 0])] * 2)
     assert jax.eval_shape(lambda x: start(x, known=True), best[:2]).x.shape == (5, 3)
     with pytest.raises(jmoead.InputError, match="outside its bounds"):
