@@ -28,45 +28,63 @@ class Functions:
         """The values and aux of one point, in JAX."""
         # Outside `jit` they would stay in NumPy, which a traced value cannot index.
         args = jax.tree.map(lambda a: jnp.asarray(a) if isinstance(a, np.ndarray) else a, self.args)
-        values, aux = dataclasses.replace(self, args=args)._call(
-            lambda: x, key, lambda role, out: _vector(role, out, dtype, jnp), jnp
+        f, limits, aux = dataclasses.replace(self, args=args)._call(
+            x, lambda x: x, key, lambda role, out: _vector(role, out, dtype, jnp)
         )
-        return values, checked_aux(aux, jnp)
+        g = jnp.concatenate([jnp.zeros(0, dtype), *(one.astype(dtype) for one in limits)])
+        return Evaluation(f, g), checked_aux(aux, jnp)
 
     def on_host(self, x: Any, noise: Any, count: int | None) -> tuple[Evaluation, Aux]:
         """The values and aux, as rows, of one point or of `count` stacked points, in NumPy."""
-
-        def as_rows(role: str, returned: Any) -> np.ndarray:
-            if count is None:
-                return _vector(role, returned, float, np)[None]
-            return _rows(role, returned, count)
-
         # Each function gets its own copy, as plain Python may write to it.
-        copied = x.copy if isinstance(x, np.ndarray) else lambda: jax.tree.map(_own_copy, x)
-        values, aux = self._call(copied, noise, as_rows, np)
-        return values, aux_rows(aux, count)
+        copy = np.ndarray.copy if type(x) is np.ndarray else _own_copy
+        if count is None:
+            f, limits, aux = self._call(x, copy, noise, _floats)
+            f, g = np.array([f]), np.array([[value for one in limits for value in one]])
+        else:
+            f, limits, aux = self._call(x, copy, noise, lambda role, out: _rows(role, out, count))
+            g = np.concatenate([np.zeros((count, 0)), *limits], axis=1)
+        return Evaluation(f, g), aux_rows(aux, count)
 
     def _call(
-        self, x: Callable[[], Any], noise: Any, checked: Callable[[str, Any], Any], xp: Any
-    ) -> tuple[Evaluation, Any]:
-        others = [other for other in (self.args, noise) if other is not None]
-        returned, aux = self.fn(x(), *others), None
+        self, x: Any, copy: Callable[[Any], Any], noise: Any, checked: Callable[[str, Any], Any]
+    ) -> tuple[Any, list[Any], Any]:
+        """The objectives, the constraints' values from each source, and the aux."""
+        others = () if self.args is None else (self.args,)
+        others += () if noise is None else (noise,)  # type: ignore[assignment]
+        f, g, aux = self.fn(copy(x), *others), None, None
         if self.has_aux:
-            returned, aux = split_aux(returned)
-        f, g = returned if isinstance(returned, Evaluation) else (returned, None)
-        f = checked("fn", f)
-        limits = [checked("fn's g", () if g is None else g)]
+            f, aux = split_aux(f)
+        if isinstance(f, Evaluation):
+            f, g = f
+        f, limits = checked("fn", f), [] if g is None else [checked("fn's g", g)]
         if self.constraints is not None:
-            limits.append(checked("constraints", self.constraints(x(), *others)))
+            limits.append(checked("constraints", self.constraints(copy(x), *others)))
         if self.equalities is not None:
-            misses = xp.abs(checked("equalities", self.equalities(x(), *others)))
-            limits.append((misses - self.tolerance).astype(f.dtype))
-        return Evaluation(f, xp.concatenate(limits, axis=-1)), aux
+            misses = checked("equalities", self.equalities(copy(x), *others))
+            misses = misses if hasattr(misses, "shape") else np.array(misses)
+            limits.append(abs(misses) - self.tolerance)
+        return f, limits, aux
 
 
-def _own_copy(leaf: Any) -> Any:
+def _own_copy(x: Any) -> Any:
     """A choice's option stays the very object that was declared."""
-    return leaf.copy() if isinstance(leaf, np.ndarray) else leaf
+    return jax.tree.map(lambda leaf: leaf.copy() if isinstance(leaf, np.ndarray) else leaf, x)
+
+
+def _floats(role: str, returned: Any) -> Any:
+    """`_vector` on the host. Its checks would cost a cheap function more than its own work."""
+    if isinstance(returned, float):
+        return (returned,)
+    if type(returned) in (tuple, list):
+        for piece in returned:
+            if not isinstance(piece, float):
+                break
+        else:
+            return returned
+    elif type(returned) is np.ndarray and returned.ndim == 1 and returned.dtype == float:
+        return returned.tolist()
+    return _vector(role, returned, float, np).tolist()
 
 
 def refuse_booleans(source: str, g: Any) -> None:
@@ -78,9 +96,6 @@ def refuse_booleans(source: str, g: Any) -> None:
 def _vector(role: str, returned: Any, dtype: Any, xp: Any) -> Any:
     """What a user's function returned for one point, as a vector."""
     pieces = returned if isinstance(returned, tuple | list) else [returned]
-    # The usual return of a cheap function, for which the checks below would be most of the cost.
-    if xp is np and all(isinstance(piece, float) for piece in pieces):
-        return np.array(pieces, dtype)
     if role == "fn" and len(pieces) == 2 and isinstance(pieces[1], dict):
         raise InputError("fn returned a dict beside its values; pass has_aux=True")
     vectors = []

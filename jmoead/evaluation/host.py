@@ -111,7 +111,7 @@ def calls_for(
     if points is None:
         points = map(structure.unflatten, zip(*leaves, strict=True))
     for own_id, x in zip(ids.tolist(), points, strict=True):
-        yield FunctionCall((own_id,), (x, generator(own_id), None), lane)
+        yield FunctionCall((own_id,), (x, noise and generator(own_id), None), lane)
 
 
 def has_failed(evaluation: Evaluation) -> bool:

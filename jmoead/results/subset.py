@@ -1,7 +1,5 @@
 """Chooses an answer from all the points that a host function was paid for."""
 
-import heapq
-
 import numpy as np
 
 from jmoead.ops.subsets import _slopes as ray_slopes
@@ -9,8 +7,9 @@ from jmoead.results.choice import front_rows
 
 _REFERENCE = 1.1
 _LEAST_TRADE = 1e-3
-_SWEEPS = 3
-_CELLS_AT_ONCE = 2**22
+_SWEEPS = 2
+_ENOUGH = 8
+_CELLS_AT_ONCE = 2**17
 
 
 def best_rows(f: np.ndarray, violation: np.ndarray, size: int) -> np.ndarray:
@@ -44,48 +43,53 @@ def _largest_hypervolume(unit: np.ndarray, size: int) -> np.ndarray:
     slopes = ray_slopes(min(size, 300), n_obj).astype(np.float32)
     boxes = (1 - unit / _REFERENCE).astype(np.float32)
 
-    def volumes(rows: np.ndarray) -> np.ndarray:
+    def reaches(rows: np.ndarray) -> np.ndarray:
         reach = boxes[rows, :1] * slopes[0]
         for side, slope in zip(boxes[rows].T[1:], slopes[1:], strict=True):
             np.minimum(reach, side[:, None] * slope, out=reach)
-        return np.power(reach, n_obj, out=reach)
+        return reach
 
-    rows = np.arange(len(unit))
     ends = np.unique((unit + 1e-4 * unit.sum(1)[:, None]).argmin(0))[:size]
-    rows, step = np.concatenate([ends, np.setdiff1d(rows, ends)]), _CELLS_AT_ONCE // slopes.shape[1]
-    chosen = rows[:size]
-    for first in range(size, len(rows), step):
-        offered = np.concatenate([chosen, rows[first : first + step]])
-        table = volumes(offered)
-        chosen = offered[_swapped(table, _greedy(table, size, len(ends)), len(ends))]
-    return chosen
+    rows = np.setdiff1d(np.arange(len(unit)), ends)
+    if len(rows) > _ENOUGH * size:
+        # Of so many, only a point that leads some ray can be needed.
+        leaders, best = np.zeros(slopes.shape[1], int), np.zeros(slopes.shape[1], np.float32)
+        for block in np.array_split(rows, 1 + len(rows) * len(best) // _CELLS_AT_ONCE):
+            reach = reaches(block)
+            better = np.flatnonzero((longest := reach.max(0)) > best)
+            leaders[better], best[better] = block[reach[:, better].argmax(0)], longest[better]
+        rows = np.union1d(leaders, rows[:: len(rows) // (2 * size)])
+    rows = np.concatenate([ends, np.setdiff1d(rows, ends)])
+    table = reaches(rows) ** n_obj
+    return rows[_swapped(table, _greedy(table, size, len(ends)), len(ends))]  # type: ignore[no-any-return]
 
 
 def _greedy(table: np.ndarray, size: int, pinned: int) -> list[int]:
-    """A point's gain only falls as others are chosen, so few need pricing again."""
     chosen, covered = list(range(pinned)), table[:pinned].max(0)
-    waiting = [(-np.inf, row) for row in range(pinned, len(table))]
+    by_ray = np.ascontiguousarray(table.T)
+    gains = np.maximum(by_ray - covered[:, None], 0).sum(0, float)
     while len(chosen) < size:
-        row = heapq.heappop(waiting)[1]
-        gain = float(np.maximum(table[row] - covered, 0).sum())
-        if waiting and -gain > waiting[0][0]:
-            heapq.heappush(waiting, (-gain, row))
-        else:
-            chosen.append(row)
-            np.maximum(covered, table[row], out=covered)
+        gains[chosen] = -np.inf
+        chosen.append(int(gains.argmax()))
+        own = table[chosen[-1]]
+        rays = np.flatnonzero(own > covered)
+        gains -= (
+            by_ray[rays].clip(covered[rays, None], own[rays, None]) - covered[rays, None]
+        ).sum(0)
+        covered = np.maximum(covered, own)
     return chosen
 
 
 def _swapped(table: np.ndarray, chosen: list[int], pinned: int) -> list[int]:
     """Each member in turn gives way to the point that best covers the rays about it."""
-    members = table[chosen]
+    members, by_ray = table[chosen], np.ascontiguousarray(table.T)
+    about = min(4 * len(by_ray) // len(chosen), len(by_ray) - 1)
     for _ in range(_SWEEPS):
         for place in range(pinned, len(chosen)):
             own, members[place] = members[place].copy(), 0
             others = members.max(0)
-            near = np.argpartition(others - own, 4 * len(own) // len(chosen) % len(own))
-            near = near[: 4 * len(own) // len(chosen)]
-            rival = int(np.maximum(table[:, near], others[near]).sum(1).argmax())
+            near = np.argpartition(others - own, about)[:about]
+            rival = int(np.maximum(by_ray[near], others[near, None]).sum(0).argmax())
             if np.maximum(table[rival] - others, 0).sum() > np.maximum(own - others, 0).sum():
                 chosen[place] = rival
             members[place] = table[chosen[place]]

@@ -104,9 +104,9 @@ class Ledger:
 
     def receive(self, ids: Any, outcome: Outcome) -> None:
         """Enters what came of points that are out. Its values have the ledger's widths."""
-        rows: Any = [self._due[own] for own in ids]
         # A plain index is several times as quick, which a cheap function would notice.
-        rows, columns = rows[0] if len(rows) == 1 else rows, self._columns
+        rows = self._due[ids[0]] if len(ids) == 1 else [self._due[own] for own in ids]
+        columns = self._columns
         if outcome.values is not None:
             columns["f"][rows], columns["g"][rows] = outcome.values
             columns["status"][rows] = OK
@@ -207,4 +207,5 @@ class Ledger:
 
 def keys_of(x: np.ndarray) -> list[int]:
     """A number for each point, equal for points that the algorithm cannot tell apart."""
-    return [hash(row.tobytes()) for row in x.astype(jnp.result_type(float)) + 0]
+    rows = np.ascontiguousarray(x, jnp.result_type(float)) + 0
+    return list(map(hash, rows.view(f"V{rows.itemsize * x.shape[1]}").ravel().tolist()))

@@ -116,13 +116,15 @@ class OnHost(Evaluator):
     def _enter(
         self, runs: Campaign, outcomes: Iterable[tuple[FunctionCall, Outcome]], tick: Tick
     ) -> None:
+        outcome = None
         for call, outcome in outcomes:
             # The signal may have ended a program that the function ran, which is not a failure.
             if not interrupts.is_waiting() or _has_succeeded(outcome):
                 runs.receive(call.lane, call.ids, outcome)
-                usual = min(self._call_seconds, 4 * outcome.seconds)
-                self._call_seconds = 0.8 * usual + 0.2 * outcome.seconds + 1e-9
                 tick()
+        if outcome is not None:
+            usual = min(self._call_seconds, 4 * outcome.seconds)
+            self._call_seconds = 0.8 * usual + 0.2 * outcome.seconds + 1e-9
 
 
 def _has_succeeded(outcome: Outcome) -> bool:

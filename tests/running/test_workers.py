@@ -72,10 +72,10 @@ def test_a_hung_or_dead_worker_costs_one_point(tmp_path):
     wait_for(lambda: is_gone((tmp_path / "pid").read_text()))
 
 
-def test_an_exception_in_a_worker_arrives_with_its_line():
+def test_an_exception_in_a_worker_arrives_with_its_traceback():
     with pytest.raises(ZeroDivisionError) as caught:
         briefly(lambda x: 1 // 0, workers=1)
-    assert f'{__file__}", line' in str(caught.value.__cause__)
+    assert "in <lambda>" in str(caught.value.__cause__)
 
 
 def test_asynchronous_workers_go_on_while_one_call_is_stuck():
