@@ -5,9 +5,6 @@
 Stop it with Ctrl-C and start it again: it goes on from controller.npz.
 """
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-
 import numpy as np
 
 import jmoead
@@ -42,10 +39,8 @@ problem = jmoead.Problem(
 
 if __name__ == "__main__":
     algorithm = jmoead.algorithms.get("moead-de", pop_size=50, normalize=True)
-    # JAX runs threads, which do not survive a fork.
-    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
-        result = jmoead.minimize(
-            problem, algorithm, evaluations=2000, executor=pool, checkpoint="controller.npz"
-        )
+    result = jmoead.minimize(
+        problem, algorithm, evaluations=2000, workers=2, checkpoint="controller.npz"
+    )
     print(result.to_frame().round(3))
     print(f"{result.failures} of {result.evaluations} simulations were unstable")

@@ -1,4 +1,6 @@
+import json
 import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -32,6 +34,16 @@ def test_the_simulator_runs_in_a_pool_and_leaves_a_checkpoint():
     np.testing.assert_allclose([example["simulate"](point) for point in x], f, rtol=1e-3)
     assert result.failures > 0 and len(f) > 20 and f[:, 0].min() < 1.3
     assert jmoead.Optimizer.load("controller.npz").done
+
+
+def test_the_external_program_is_driven_through_files():
+    example = runpy.run_path(str(EXAMPLES / "external_program" / "optimize.py"))
+    result = example["main"](evaluations=20, workers=1)
+    trials = result.trials()
+    assert set(trials.status[trials.rows * trials.diameter > 60]) == {"failed"}
+    for case, grams in result.to_frame()[["case", "grams"]].to_numpy():
+        assert json.loads(Path(case, "output.json").read_text())["mass"] == grams
+    assert len(result.to_frame()) > 3 and Path("heat_sink/front.png").exists()
 
 
 def test_the_network_trades_its_losses():
