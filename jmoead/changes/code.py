@@ -6,7 +6,6 @@ import functools
 import importlib
 import importlib.util
 import itertools
-import site
 import sys
 import sysconfig
 import types
@@ -18,7 +17,7 @@ import jax
 import numpy as np
 
 _READS_ANY_GLOBAL = ("globals", "eval", "exec")
-_IMPORTS_BY_NAME = {"import_module", "__import__"}
+_IMPORTS_BY_NAME = ("import_module", "__import__")
 
 
 def package_of(module: Any) -> str | None:
@@ -37,7 +36,7 @@ def function_contents(function: types.FunctionType) -> list[Any]:
     for code in _nested(function.__code__):
         steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
         named.update(_globals_read(steps, function.__globals__))
-        for name in _imported(code, steps):
+        for name in _imported(steps):
             if module := _own_module(name, function.__globals__.get("__package__")):
                 named[f"import {name}"] = module
     defaults = function.__defaults__, function.__kwdefaults__
@@ -102,7 +101,7 @@ def _globals_read(steps: list[dis.Instruction], names: dict[str, Any]) -> Iterat
             yield from _public(names).items()
 
 
-def _imported(code: types.CodeType, steps: list[dis.Instruction]) -> Iterator[str]:
+def _imported(steps: list[dis.Instruction]) -> Iterator[str]:
     """Names that may be of modules which this code imports when it runs."""
     for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
         if step.opname == "IMPORT_NAME":
@@ -110,8 +109,11 @@ def _imported(code: types.CodeType, steps: list[dis.Instruction]) -> Iterator[st
             yield from (dots + ".".join(parts[: k + 1]) for k in range(len(parts)))
             for member in members.argval or ():
                 yield dots + ".".join(filter(None, [step.argval, member]))
-    if _IMPORTS_BY_NAME.intersection(code.co_names):
-        yield from (name for name in code.co_consts if isinstance(name, str))
+    given = [step for step in steps if step.opname != "PUSH_NULL"]
+    for step, after in itertools.pairwise(given):
+        is_call = step.opname != "LOAD_CONST" and step.argval in _IMPORTS_BY_NAME
+        if is_call and after.opname == "LOAD_CONST" and isinstance(after.argval, str):
+            yield after.argval
 
 
 def _own_module(name: str, package: str | None) -> types.ModuleType | None:
@@ -132,7 +134,7 @@ def _own_module(name: str, package: str | None) -> types.ModuleType | None:
 @functools.cache
 def _is_installed(file: str) -> bool:
     path = Path(file)
-    roots = [sysconfig.get_path("stdlib"), Path(__file__).parents[1], *site.getsitepackages()]
+    roots = [Path(sysconfig.get_path("stdlib")), Path(__file__).parents[1]]
     roots += [Path(str(library.__file__)).parent for library in (np, jax)]
     is_in_a_site = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     return is_in_a_site or any(path.is_relative_to(root) for root in roots)

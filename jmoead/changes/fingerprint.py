@@ -1,5 +1,6 @@
 """A digest of any Python value, with the user's code that it reaches and that code's data."""
 
+import collections
 import contextlib
 import copyreg
 import ctypes
@@ -140,7 +141,7 @@ class Fingerprint:
         own = [] if package else [kind, _attributes(value)]
         if isinstance(value, Mapping):
             keys = list(value) if self._ordered else self._sorted(value, sort)
-            factory = [value.default_factory] if hasattr(kind, "default_factory") else []
+            factory = [value.default_factory] if isinstance(value, collections.defaultdict) else []
             return [*own, *factory, *(part for key in keys for part in (key, value[key]))]
         if isinstance(value, set | frozenset):
             return [*own, *self._sorted(value, sort)]
@@ -280,9 +281,9 @@ def _as_pickled(value: Any) -> list[Any]:
     if isinstance(reduced, str):
         return [reduced]
 
-    def settled(part: Any) -> Any:
-        if isinstance(part, dict):
-            return sorted(part.items(), key=lambda item: str(item[0]))
-        return list(part) if isinstance(part, Iterator) else part
-
-    return list(map(settled, reduced))
+    # After the constructor, its arguments and the state come iterators over any items.
+    parts = [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
+    return [
+        sorted(part.items(), key=lambda item: str(item[0])) if isinstance(part, dict) else part
+        for part in parts
+    ]

@@ -52,7 +52,8 @@ def tracer() -> str:
 
 
 def _pieces(program: Any) -> Iterator[Any]:
-    jaxpr, numbers = getattr(program, "jaxpr", program), {}
+    jaxpr = getattr(program, "jaxpr", program)
+    numbers: dict[int, tuple[int, Any]] = {}
 
     def defined(variables: Any) -> str:
         for variable in variables:

@@ -9,6 +9,7 @@ from jmoead.cli import _machine
 from jmoead.cli._parser import count, words
 from jmoead.errors import whole_number
 from jmoead.running.devices.cluster import is_writer
+from jmoead.studies.execution import earlier
 from jmoead.studies.execution.runner import describe
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.model import StudyPlan
@@ -59,7 +60,7 @@ def conduct(plan: StudyPlan, part: Selection, folder: Path, args: argparse.Names
     if plan.departure and is_writer():
         print(plan.departure, flush=True)
     if args.check:
-        store.keep_to_earlier_batches(plan.cells)
+        earlier.take_up(plan.cells, store)
         print(f"{plan.title}. {describe(work, store)}")
         return 0
 
@@ -69,7 +70,7 @@ def conduct(plan: StudyPlan, part: Selection, folder: Path, args: argparse.Names
 
     if args.redo and is_writer():
         stored = {cell: dataclasses.replace(cell) for cell in plan.cells}
-        store.keep_to_earlier_batches(list(stored.values()))
+        earlier.take_up(list(stored.values()), store)
         for cell in work:
             store.discard(stored[cell])
     scores, failures = carry_out(plan, {} if args.report_only else work, folder, say)

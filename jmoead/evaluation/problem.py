@@ -1,6 +1,5 @@
 """A problem: the user's function, its variables and its data."""
 
-import contextlib
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, Self
@@ -10,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jmoead.changes.fingerprint import Traced
 from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module, bound_functions, static
 from jmoead.core.space import Space, is_in_written_order, make_space
@@ -19,7 +19,8 @@ from jmoead.evaluation.functions import Functions
 from jmoead.evaluation.host import calls_for, has_failed
 from jmoead.evaluation.pymoo_problems import pymoo_arguments
 from jmoead.evaluation.repair import checked, host_repair, probes, traced_repair
-from jmoead.evaluation.tracing import Revision, digest_of, freshly_traced, says_everything
+from jmoead.evaluation.sharded import map_points
+from jmoead.evaluation.tracing import freshly_traced
 from jmoead.variables import declared_space
 
 _ROLES = "fn", "constraints", "equalities", "repair"
@@ -86,8 +87,6 @@ class Problem(Module):
     constraint_names: tuple[str, ...] | None = static()
     name: str | None = static()
     front: Callable[[int], Any] | None = static()
-    # How a function of one point is mapped over a batch; `minimize` may spread it over devices.
-    map_points: Callable[..., Any] = static()
 
     def __init__(
         self,
@@ -151,7 +150,6 @@ class Problem(Module):
             variable_names=_names("variable_names", variable_names),
             constraint_names=constraint_names,
             name=name,
-            map_points=jax.vmap,
         )
         if self.variable_names is not None and len(self.variable_names) != self.n_var:
             raise InputError(f"variable_names needs {self.n_var} names, one for each variable")
@@ -250,7 +248,7 @@ class Problem(Module):
         leading = rows.shape[:-1]
         count = math.prod(leading)
         keys = jax.random.split(key, count) if self.noisy and key is not None else None
-        f, g = self.map_points(self._evaluate_point)(rows.reshape(count, self.n_var), keys)
+        f, g = map_points(self._evaluate_point, rows.reshape(count, self.n_var), keys)
         return Evaluation(f.reshape(*leading, f.shape[-1]), g.reshape(*leading, g.shape[-1]))
 
     def repaired(self, rows: Any) -> Any:
@@ -282,26 +280,6 @@ class Problem(Module):
     def with_counts(self, n_obj: int, n_constraints: int) -> Self:
         """A copy that knows the counts its functions showed, checked against those declared."""
         return self.replace(**self._checked_counts(n_obj, n_constraints))
-
-    def as_it_is_now(self, differentiated: bool = False) -> Self:
-        """A copy whose functions are equal to others just if they trace to the same program now."""
-        if self.host or is_built_in(self):
-            return self
-        programs = [self._traced()]
-        if self.repair is not None:
-            programs.append(self._traced(Problem._repair_point))
-        if differentiated:
-            # An engine that needs the derivative reports its absence better.
-            with contextlib.suppress(Exception):
-                programs.append(self._traced(Problem._pulled_back))
-        digest, is_whole = "".join(map(digest_of, programs)), all(map(says_everything, programs))
-        functions = {role: getattr(self, role) for role in _ROLES}
-        return self.replace(
-            **{
-                role: fn and Revision(digest, None if is_whole else fn, fn)
-                for role, fn in functions.items()
-            }
-        )
 
     def __repr__(self) -> str:
         counts = f"n_var={self.n_var}, n_obj={self.n_obj}, n_constraints={self.n_constraints}"
@@ -406,7 +384,7 @@ def is_built_in(problem: Problem) -> bool:
 
 
 def _is_ours(function: Any) -> bool:
-    if isinstance(function, Revision):
+    if isinstance(function, Traced):
         return False
     if isinstance(owner := getattr(function, "__self__", None), Problem):
         return is_built_in(owner)

@@ -10,16 +10,16 @@ from jax import lax
 from jax.extend.core import jaxprs_in_params
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jmoead.core.pytree import bind
-from jmoead.evaluation.problem import Problem
-
 # About a millisecond of one core, against tens of microseconds to bring the devices together.
 _LEAST_BATCH_WORK = 2e6
 _LEAST_POINT_WORK = 1e4
 _ASSUMED_TRIPS = 100
 
+spread_over = jax.make_user_context(None)
+"""Inside `with spread_over(mesh)`, each device evaluates its share of every traced batch."""
 
-def is_costly(problem: Problem, batch_size: int) -> bool:
+
+def is_costly(problem: Any, batch_size: int) -> bool:
     """Whether a batch is worth sharing, judged by counting operations and so repeatable."""
     point = jax.ShapeDtypeStruct((problem.n_var,), jnp.result_type(float))
     key = jax.eval_shape(jax.random.key, 0) if problem.noisy else None
@@ -27,9 +27,13 @@ def is_costly(problem: Problem, batch_size: int) -> bool:
     return work >= _LEAST_POINT_WORK and work * batch_size >= _LEAST_BATCH_WORK
 
 
-def spread_over(problem: Problem, mesh: Mesh) -> Problem:
-    """The same problem, with each device evaluating its share of a batch."""
-    return problem.replace(map_points=bind(_sharded_vmap, mesh=mesh))
+def map_points(fn: Callable[..., Any], *rows: Any) -> Any:
+    """Maps a function of one point over a batch."""
+    if (mesh := spread_over.value) is None:
+        return jax.vmap(fn)(*rows)
+    # The function may evaluate another problem.
+    with spread_over(None):
+        return _sharded_vmap(fn, mesh)(*rows)
 
 
 def _sharded_vmap(fn: Callable[..., Any], mesh: Mesh) -> Callable[..., Any]:

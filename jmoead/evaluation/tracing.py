@@ -7,24 +7,11 @@ from typing import Any
 import jax
 from jax.extend.core import Literal
 
-from jmoead.changes.fingerprint import Traced
-from jmoead.changes.program import program_of
 from jmoead.errors import InputError
 from jmoead.xla.fusion import equations
 
 # What NumPy and plain Python say of a traced value, in errors of their own types.
 _SYMPTOMS = re.compile(r"unhashable type: .\w*Tracer|JAX arrays are immutable")
-
-
-Revision = Traced
-
-
-def says_everything(traced: Any) -> bool:
-    return program_of(traced).is_whole
-
-
-def digest_of(traced: Any) -> str:
-    return program_of(traced).digest
 
 
 def freshly_traced(fn: Callable[..., Any], *args: Any) -> Any:

@@ -89,10 +89,8 @@ class Call:
             wide = job.replace(whole_batches=job.requested.batch_size == "auto")
             size = wide.algorithm.batch_size
             if size >= len(devices) and sharded.is_costly(job.problem, size):
-                placement = Placement(devices, 1, "evaluations", limit, self.progress)
-                assert placement.mesh is not None
-                self.job = wide.replace(problem=sharded.spread_over(job.problem, placement.mesh))
-                return placement
+                self.job = wide
+                return Placement(devices, 1, "evaluations", limit, self.progress)
         used = devices if everywhere else devices[: 1 if job.outside else chunk]
         return Placement(used, chunk, "seeds" if len(used) > 1 else None, limit, self.progress)
 

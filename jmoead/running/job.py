@@ -11,6 +11,7 @@ import numpy as np
 from jmoead import algorithms
 from jmoead.algorithms.budget import for_budget
 from jmoead.algorithms.registry import origin
+from jmoead.changes.fingerprint import of_structure
 from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module
 from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm
@@ -23,6 +24,7 @@ from jmoead.results.choice import aspiration_rows
 from jmoead.running.conditioning import Conditioning
 from jmoead.running.history import Recorder, recorder_for
 from jmoead.running.initial import Initial, checked_initial
+from jmoead.running.provenance import Provenance
 from jmoead.xla.platform import target
 
 M = TypeVar("M", bound=Module)
@@ -47,6 +49,7 @@ class Job:
     """
 
     problem: Problem
+    provenance: Provenance
     requested: Algorithm[Any]
     recipe: dict[str, Any] | None
     seeds: Sequence[int]
@@ -96,12 +99,12 @@ class Job:
         )
         counts = {"n_obj": self.outline.n_obj, "n_constraints": self.outline.n_constraints}
         return self.unlabelled(self.problem).replace(
-            **absent, **counts, noisy=False, host=False, batched=False, map_points=jax.vmap
+            **absent, **counts, noisy=False, host=False, batched=False
         )
 
     def unlabelled(self, module: M) -> M:
         """The problem or the algorithm without names, so that a program depends on shapes alone."""
-        if self._has_users_code:
+        if self._reads_labels:
             return module
         if isinstance(module, Algorithm):
             return module.replace(name="")
@@ -109,16 +112,9 @@ class Job:
         return module.replace(**dict.fromkeys(labels))
 
     @functools.cached_property
-    def _has_users_code(self) -> bool:
-        """Whether a part, engine or indicator is the user's, and so may read the labels."""
-
-        def is_foreign(tree: Any) -> bool:
-            home = (tree.node_data() or [tuple])[0].__module__
-            return not home.startswith(("jmoead.", "builtins")) or any(
-                map(is_foreign, tree.children())
-            )
-
-        return is_foreign(jax.tree.structure((self.requested, self.recorder)))
+    def _reads_labels(self) -> bool:
+        """Whether a part, engine or indicator is not ours, and so may."""
+        return not of_structure(jax.tree.structure((self.requested, self.recorder))).is_ours
 
     @property
     def counts_known(self) -> bool:
@@ -193,8 +189,10 @@ def job_for(
         aspiration = np.atleast_2d(aspiration_rows(aspiration, names))
         problem = problem if known else problem.replace(n_obj=aspiration.shape[1])
     made_by, batch_is_open = origin(requested), requested._batch_is_open
+    provenance = Provenance(problem)
     job = Job(
-        problem=problem if outside else problem.as_it_is_now(requested.needs_function),
+        problem=problem if outside else provenance.for_compiling(requested.needs_function),
+        provenance=provenance,
         requested=requested,
         recipe=made_by and {"id": made_by[0], "settings": described(made_by[1])},
         seeds=seeds,

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from typing import Any
 
 import jax
@@ -127,5 +128,5 @@ def minimize(
         began=began,
     )
     check_bounds(problem)
-    with interrupts.on_signals():
+    with interrupts.on_signals(), job.provenance.running() if call.path else nullcontext():
         return call.result()

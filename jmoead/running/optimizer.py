@@ -126,6 +126,7 @@ class Optimizer:
             )
             # What only the user's code knows is carried along, for a later call that has it.
             unseen = {name: identity[name] for name in ("args", "tolerance", "noisy", "initial")}
+            unseen["code"] = identity.get("code", {})
         optimizer = cls.__new__(cls)
         optimizer._set_up(job, stored, unseen | {"layout": identity["layout"]})
         return optimizer

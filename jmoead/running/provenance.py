@@ -30,7 +30,7 @@ class State(NamedTuple):
 
     Attributes:
         source: The digest of its functions and `args`, with all code and data that they reach.
-        data: That of the data in `args`.
+        data: That of the data in a host function's `args`.
         libraries: The versions of the packages whose objects `args` holds.
     """
 
@@ -120,7 +120,7 @@ class Provenance:
 
     def _state_now(self) -> State:
         source = Fingerprint([self._functions, self.problem.args], ordered=True)
-        data = Fingerprint(self.problem.args, data_only=True)
+        data = Fingerprint(self.problem.args if self.problem.host else None, data_only=True)
         modules = [vars(sys.modules[name]) for name in sorted(filter(None, data.packages))]
         libraries = [sys.version_info[:2], *(module.get("__version__") for module in modules)]
         return State(source.digest, data.digest, repr(libraries))

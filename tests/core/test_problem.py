@@ -9,6 +9,7 @@ import pytest
 
 import jmoead
 from jmoead import InputError, Problem
+from jmoead.running.provenance import Provenance
 
 BOX = [0, 0], [1, 1]
 
@@ -132,7 +133,7 @@ def test_only_a_changed_closure_makes_another_program(loads):
 
     structures = []
     for case["load"] in (loads[0], loads[0] * 1, loads[1]):
-        structures.append(jax.tree.structure(Problem(beam, *BOX).as_it_is_now()))
+        structures.append(jax.tree.structure(Provenance(Problem(beam, *BOX)).for_compiling(False)))
     assert structures[0] == structures[1] != structures[2]
 
 
@@ -146,11 +147,11 @@ def test_only_a_changed_closure_makes_another_program(loads):
 def test_a_wrapped_function_is_still_the_users(wrap):
     case = {"load": 1.0}
     problem = wrap(Problem(lambda x: (x[0] + case["load"], x[1]), *BOX))
-    before = jax.tree.structure(problem.as_it_is_now())
+    before = jax.tree.structure(Provenance(problem).for_compiling(False))
     case["load"] = 5.0
-    assert jax.tree.structure(problem.as_it_is_now()) != before
+    assert jax.tree.structure(Provenance(problem).for_compiling(False)) != before
     built_in = wrap(jmoead.problems.get("zdt1"))
-    assert built_in.as_it_is_now() is built_in
+    assert Provenance(built_in).for_compiling(False) is built_in
 
 
 def test_minimize_sees_a_global_that_has_changed():

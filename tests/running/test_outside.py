@@ -86,7 +86,8 @@ def test_an_exception_arrives_as_itself_and_no_evaluation_is_lost(count, tmp_pat
     assert (partial.evaluations, partial.failures) == (count, 0)
     assert set(map(tuple, partial.x)) <= set(map(tuple, seen))
     assert_same(drive(Optimizer.load(path)), solve_on_host())
-    assert_same(solve_on_host(failing_at(-1, seen), checkpoint=path), solve_on_host())
+    with pytest.warns(RunWarning, match="other code or data"):
+        assert_same(solve_on_host(failing_at(-1, seen), checkpoint=path), solve_on_host())
     assert len(seen) == BUDGET
 
 

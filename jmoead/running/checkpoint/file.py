@@ -26,17 +26,17 @@ from jmoead.results.result import History
 from jmoead.running import stages
 from jmoead.running.campaign import Campaign
 from jmoead.running.checkpoint import campaigns
-from jmoead.running.checkpoint.identity import difference, dotted_settings
+from jmoead.running.checkpoint.identity import changed_code, difference, dotted_settings
 from jmoead.running.checkpoint.journal import events, path_beside
 from jmoead.running.devices import cluster
 from jmoead.running.history import Run, not_recorded
 from jmoead.running.initial import first_rows
 from jmoead.running.job import Job
+from jmoead.running.provenance import Rows
 from jmoead.running.runs import Runs
 
 FORMAT = storage.Format("checkpoint", 2)
 _POPULATION = ("x", "f", "g", "violation", "born")
-_PROBES = 8
 _LATER = ("outstanding", "bred_for", "tags.")
 
 
@@ -207,10 +207,11 @@ class Checkpoint:
             raise self.refusal("other seeds")
         if not runs.job.outside and not campaigns.is_unconditioned(self.arrays):
             raise self.refusal("a host function whose values were rescaled", "pass host=True")
+        if cause := changed_code(self.header, runs.job, self._rows(runs.job), self.path):
+            raise self.refusal(cause, "use the same problem")
         if isinstance(runs, Campaign):
             campaigns.condition(runs, self.arrays)
         if "state.evaluations" in self.arrays:
-            self._check_function(runs)
             runs.adopt(self._run(runs))
         if isinstance(runs, Campaign):
             runs.history = None if runs.run is None else self._history(runs.job)
@@ -337,22 +338,12 @@ class Checkpoint:
             },
         )
 
-    def _check_function(self, runs: Runs) -> None:
-        """Compares a few stored points' values with what the problem's function gives now."""
-        problem = runs.job.problem
-        if runs.job.outside or problem.noisy:
-            return
-        x, f, g, violation, born = (self.under("state.population")[name] for name in _POPULATION)
-        own = (violation < np.inf) & (born >= 0)
-        index = np.arange(len(x))[:, None], np.argsort(~own, axis=1, kind="stable")[:, :_PROBES]
-        now = runs.placement.call(stages.evaluate, (x[index],), runs.on_devices().problem)
-        found = np.concatenate(runs.fetch(tuple(now)), axis=-1)
-        expected = np.concatenate([problem.outline.flip(f[index]), g[index]], axis=-1)
-        # Loosely, and by majority, because another device or version rounds differently.
-        slack = 1e-3 * np.abs(expected).max(axis=1, keepdims=True) + 1e-5
-        agrees = (np.abs(found - expected) <= slack).all(-1)[own[index]]
-        if agrees.size and agrees.mean() < 0.5:
-            raise self.refusal("a function that gave other values", "use the same problem")
+    def _rows(self, job: Job) -> Rows | None:
+        """The population's points that the function itself evaluated."""
+        if job.outside or not (points := self.under("state.population")):
+            return None
+        own = (points["violation"] < np.inf) & (points["born"] >= 0)
+        return Rows(points["x"][own], job.outline.flip(points["f"][own]), points["g"][own])
 
 
 def _portable(state: Any) -> dict[str, np.ndarray]:

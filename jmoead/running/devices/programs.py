@@ -15,6 +15,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jmoead.changes.fingerprint import as_at_first, excuse, of_structure
+from jmoead.evaluation.sharded import spread_over
 from jmoead.running.devices import cluster, program_files
 from jmoead.xla.platform import on_cpu
 
@@ -158,7 +159,9 @@ def traced_over_seeds(stage: Stage, arguments: Any, lanes: Lanes, suffix: str = 
     def flat(*leaves: Any) -> Any:
         own, shared = structure.unflatten(leaves)
         if lanes.own == PartitionSpec():
-            return over_seeds(stage, own, shared)
+            # Devices that do not share out the seeds share out the evaluations.
+            with spread_over(lanes.mesh):
+                return over_seeds(stage, own, shared)
         return _over_devices(stage, own, shared, lanes)
 
     flat.__name__ = stage.__name__ + suffix

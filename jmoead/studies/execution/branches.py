@@ -50,7 +50,8 @@ def programs_of(work: Work) -> dict[Cell, Program]:
 
 def _can_share(problem: Problem) -> bool:
     # An accelerator would wait for the host at every branch.
-    is_plain = problem.args is None and not (problem.host or problem.noisy or problem.equalities)
+    others = problem.host, problem.noisy, problem.equalities, problem.repair, problem.has_aux
+    is_plain = problem.args is None and not any(others)
     return is_plain and is_built_in(problem) and on_cpu()
 
 
@@ -71,6 +72,6 @@ def _branch_among(cells: list[Cell], problem: Problem) -> Problem:
 
 def _evaluate_branch(x: Array, index: Array, formulas: tuple[tuple[Any, Any], ...]) -> Evaluation:
     def evaluate(fn: Any, constraints: Any, x: Array) -> Evaluation:
-        return Functions(fn, constraints, None, None, 0).traced(x, None, float)
+        return Functions(fn, constraints, None, None, 0, None).traced(x, None, float)[0]
 
     return lax.switch(index, [functools.partial(evaluate, *pair) for pair in formulas], x)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from jmoead.changes.fingerprint import fingerprint
 from jmoead.core.version import __version__
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.conventions import Measure, best_points, costs
-from jmoead.studies.plan.fingerprint import fingerprint
 from jmoead.studies.plan.model import Cell, Instance, StudyPlan
 
 _LARGEST_JOINT_FRONT = 10_000

@@ -64,11 +64,6 @@ class Store:
             found.setdefault(problem, {})[digest] = path.parent
         return found
 
-    def keep_to_earlier_batches(self, cells: Any) -> Any:
-        import jmoead.studies.execution.earlier as earlier
-
-        return earlier.take_up(cells, self)
-
     def pieces(self, cell: Cell) -> dict[Path, dict[str, Any]]:
         """The cell's files that hold any of its seeds, each with its `Result.info`."""
         found = {}
@@ -100,7 +95,8 @@ class Store:
         result = result.with_info(study={**labels, "seconds": seconds, "revisions": cell.revisions})
         path = self.folder(cell) / _name("seeds", seeds)
         (result if cell.keep_x else _without_variables(result)).save(path)
-        self.checkpoint(cell, seeds).unlink(missing_ok=True)
+        for unfinished in path.parent.glob(f"{self.checkpoint(cell, seeds).name}*"):
+            unfinished.unlink(missing_ok=True)
 
     def checkpoint(self, cell: Cell, seeds: list[int]) -> Path:
         """Where unfinished runs of these seeds are kept."""
@@ -108,7 +104,7 @@ class Store:
 
     def discard(self, cell: Cell) -> None:
         """Deletes every file that holds one of the cell's seeds, and its unfinished runs."""
-        for path in [*self.pieces(cell), *self.folder(cell).glob("unfinished-*.npz")]:
+        for path in [*self.pieces(cell), *self.folder(cell).glob("unfinished-*")]:
             path.unlink(missing_ok=True)
             self._infos.pop(path, None)
 

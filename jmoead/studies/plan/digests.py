@@ -42,7 +42,9 @@ def problem_digests(provenance: Provenance, differentiated: bool) -> Digests:
     return Digests(fingerprint(data, program.digest, program.is_whole or source), source)
 
 
-def algorithm_digests(algorithm: Algorithm[Any], problem: Problem, traced: dict) -> Digests:
+def algorithm_digests(
+    algorithm: Algorithm[Any], problem: Problem, traced: dict[str, Program]
+) -> Digests:
     """Those of a resolved algorithm. `traced` keeps the programs of one plan, by their shapes."""
     algorithm = algorithm.replace(name="")
     if (code := of_structure(jax.tree.structure(algorithm))).is_ours:
@@ -72,7 +74,7 @@ def _program(algorithm: Algorithm[Any], problem: Problem) -> Program:
 
 
 def _stand_in(problem: Problem) -> Problem:
-    counts = {"n_obj": problem.n_obj, "n_constraints": problem.n_constraints or 0}
+    counts: dict[str, Any] = {"n_obj": problem.n_obj, "n_constraints": problem.n_constraints or 0}
     return Problem(None, 0, 1, **counts).replace(
         fn=bind(_zeros, **counts),
         space=problem.space,

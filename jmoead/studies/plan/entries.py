@@ -9,13 +9,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from jmoead.changes.fingerprint import fingerprint
 from jmoead.core.pytree import Module
 from jmoead.core.warning import warn
 from jmoead.engines.algorithm import Algorithm
 from jmoead.errors import InputError
 from jmoead.evaluation.problem import Problem
 from jmoead.loading import load_algorithm, load_problem, names_a_file
-from jmoead.studies.plan.fingerprint import fingerprint
 from jmoead.studies.plan.model import Instance
 from jmoead.studies.plan.source import Given
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from jmoead.changes.fingerprint import fingerprint
 from jmoead.errors import real_number, unknown_name, whole_number
 from jmoead.io.files import PathLike, as_path
 from jmoead.running.job import batch_size_on_cpu
@@ -22,7 +23,6 @@ from jmoead.studies.plan.entries import (
     limited,
     rows_where,
 )
-from jmoead.studies.plan.fingerprint import fingerprint
 from jmoead.studies.plan.model import Analysis, Cell, Instance, StudyPlan, Table
 from jmoead.studies.plan.published import read_paper
 from jmoead.studies.plan.source import Given, read_toml
