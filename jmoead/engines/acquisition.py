@@ -80,16 +80,16 @@ class Acquisition(NamedTuple):
 
         bends = models.hyperparameters.bend[:n_obj, None]
         believed = (kinds == 2) & (models.means[n_obj:] <= 0).all(0)
-        f = jnp.where(believed[None], gp.unwarped(models.means[:n_obj], bends), values[:n_obj]).T
+        f = jnp.where(believed[None] | (K["denoise"] > 0), gp.unwarped(models.means[:n_obj], bends), values[:n_obj]).T
         front = non_dominated(f, rows.feasible | believed)
         framed = jnp.where(front.any(), front, rows.valid)[:, None]
         low = jnp.where(framed.any(), f.min(0, where=framed, initial=jnp.inf), 0)
         high = jnp.where(framed.any(), f.max(0, where=framed, initial=-jnp.inf), 0)
         span = jnp.where(high - low > 1e-6, high - low, 1)
-        wide = draws.chance("wide", K["wide"])
-        reference = high + jnp.where(
-            wide, jnp.maximum(span, 1) * draws.uniform("margin"), K["margin"] * span
-        )
+        worst = f.max(0, where=rows.valid[:, None], initial=0)
+        usual = K["margin"] * span
+        widening = jnp.where(draws.chance("wide", K["wide"]), draws.uniform("margin") ** K["wpow"], 0)
+        reference = high + usual * (jnp.maximum(worst - high, span) / usual) ** widening
         sides = reference - low
         boxes = jnp.where(front[:, None], (reference[None] - f) / sides[None], 0)
         rays = improvement.rays(max(min(_RAYS, 16 * capacity), n_directions), n_obj, draws)
@@ -183,5 +183,5 @@ def _scaled(rows: Any) -> Array:
     values = jnp.vstack([rows.f.T / 2 - rows.extent()[0][:, None] / 2, rows.g.T])
     values = jnp.where(valid, values, 0)
     sizes = jnp.sort(jnp.abs(values), axis=1, descending=True)
-    median = jnp.take_along_axis(sizes, (sizes > 0).sum(1, keepdims=True) // 2, axis=1)
+    median = jnp.take_along_axis(sizes, (sizes > 0).sum(1, keepdims=True) // 4, axis=1)
     return jnp.clip(values / jnp.where(median > 0, median, 1), -1e12, 1e12)

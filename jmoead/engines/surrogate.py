@@ -54,6 +54,8 @@ KNOBS = {
     "fromdata": 0.2,
     "rand": 0.4,
     "clone": 0.1,
+    "wpow": 0.5,
+    "denoise": 0.0,
     "swap": 0.3,
 }
 
