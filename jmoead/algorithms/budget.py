@@ -8,7 +8,7 @@ from jmoead.core.outline import Outline
 from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.configuration import described
 from jmoead.engines.handover import Handover
-from jmoead.engines.surrogate import FIRST_DESIGN, Surrogate
+from jmoead.engines.surrogate import FIRST_DESIGN, MODEL_SIZE, Surrogate
 from jmoead.ops.weights import default_size
 
 LEAD_IN = 300
@@ -16,11 +16,12 @@ LEAD_IN = 300
 FULL_POPULATION = 10_000
 """From this budget on, `auto` is the plain population of its recipe."""
 
-# Few sizes, so that most budgets share their compiled programs.
-_MODEL_SIZES = 128, 256, 512
-_POPULATIONS = (1500, 20), (5000, 40), (FULL_POPULATION, 70)
+# Sizes come in few steps, so that most budgets share their compiled programs.
+_SMALL_BUDGET, _SMALL_POPULATION, _POPULATION = 2500, 24, 48
+_LARGEST_MODEL = 4 * MODEL_SIZE
 _MOST_VARIABLES = 100
-_MOST_PROPOSALS = 32
+# A longer run gets larger batches, so that it fits its models about this many times.
+_FITS, _LEAD_BATCH, _LARGEST_BATCH = 150, 4, 32
 
 
 def for_budget(
@@ -43,23 +44,24 @@ def for_budget(
         return _sized(algorithm, budget, known, workers), None
     if budget >= FULL_POPULATION or not _is_plain_auto(algorithm):
         return algorithm, None
-    surrogate = _sized(Surrogate(name="auto"), min(budget, LEAD_IN), known, workers)
-    size = max(next(size for below, size in _POPULATIONS if budget < below), workers)
+    size = max(_SMALL_POPULATION if budget < _SMALL_BUDGET else _POPULATION, workers)
     if outline.n_var > _MOST_VARIABLES:
-        size = max(min(size, budget // 2), 4)
+        size = max(min(size, budget // 2), 4, outline.n_obj)
         return auto(pop_size=size), f"a population of {size}, with too many variables for a model"
+    # A lead-in needs less of a model, as the population's archive goes on to hold the answer.
+    modelled = budget if budget <= LEAD_IN else MODEL_SIZE - min(known, MODEL_SIZE // 2)
+    surrogate = _sized(Surrogate(name="auto"), modelled, known, workers)
     first = f"Gaussian processes (moead-gp) after {surrogate.pop_size} first points"
     if budget <= LEAD_IN:
         return surrogate, first
     size = max(size, 2 * outline.n_obj)
-    lead_batch = max(4, surrogate.batch_size)
     handover = Handover(
         name="auto",
         pop_size=surrogate.pop_size,
         model_size=max(surrogate.model_size, size + 1),
         successor=auto(pop_size=size, archive_size=4 * max(size, default_size(outline.n_obj))),
         lead_in=LEAD_IN,
-        lead_batch=lead_batch,
+        lead_batch=max(_LEAD_BATCH, workers),
     )
     return handover, f"{first}, then from {LEAD_IN} evaluations on a population of {size}"
 
@@ -69,14 +71,14 @@ def _is_plain_auto(algorithm: Algorithm[Any]) -> bool:
 
 
 def _sized(surrogate: Surrogate, budget: int, known: int, workers: int) -> Surrogate:
+    # Room for every known point and 128 new ones, or for 256 new ones where none is known.
+    room = known + min(budget, MODEL_SIZE if known else 2 * MODEL_SIZE)
+    model_size = min(math.ceil(room / MODEL_SIZE) * MODEL_SIZE, _LARGEST_MODEL)
+    model_size = surrogate.model_size or model_size
     design = min(max(FIRST_DESIGN, workers), max(budget // 2, 4))
-    model_size = surrogate.model_size or next(
-        (size for size in _MODEL_SIZES[:-1] if known + min(budget, 128 if known else 256) <= size),
-        _MODEL_SIZES[-1],
-    )
-    proposals = min(math.ceil(budget / 150), _MOST_PROPOSALS)
+    batch_size = max(workers, min(math.ceil(budget / _FITS), _LARGEST_BATCH))
     return surrogate.replace(
         pop_size=surrogate.pop_size or max(design, min(known, model_size - 1)),
-        batch_size=max(workers, proposals) if surrogate._batch_is_open else surrogate.batch_size,
+        batch_size=min(batch_size, budget) if surrogate._batch_is_open else surrogate.batch_size,
         model_size=model_size,
     )

@@ -1,7 +1,7 @@
 """What a new point is expected to be worth, given models of the trials so far."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,21 +9,35 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.space import Space
-from jmoead.engines.trials import features_of, squared_distances
+from jmoead.engines.trials import Evidence
 from jmoead.ops import gaussian_process as gp
 from jmoead.ops import improvement
 from jmoead.ops.dominance import non_dominated
+from jmoead.ops.features import feature_distances, features_of
 from jmoead.xla.fusion import stored_on_cpu
 from jmoead.xla.indexing import put, take
 from jmoead.xla.reductions import count, larger
 
-_RAYS, _DEPTHS = 2048, 4
+_MOST_RAYS, _RAYS_PER_ROW, _DEPTHS = 2048, 12, 4
+# The reference point lies this share of the front's range beyond it, and by this chance anywhere
+# from there to the worst values, so that a narrow front can spread.
+_MARGIN, _WIDE_CHANCE = 0.15, 0.3
 _LEAST_PARENTS = 6
-_REPEAT = -1e20
+# The points of a batch are kept about this far apart, as a share of a variable's range.
+_APART = 0.1
+_SAME, _USELESS = 1e-12, -1e20
+_INFL = _CINFL = 1.0
+_DENOISE = 0.0
 
 
 class Forecast(NamedTuple):
-    """Warped objectives (n_obj, points), and the log chance that each point is of any use."""
+    """What the models expect of some points.
+
+    Attributes:
+        mean: Of the warped objectives, (n_obj, points).
+        scale: Of their logistic distributions, (n_obj, points).
+        log_chance: That a point is new and feasible, and does not fail, (points,).
+    """
 
     mean: Array
     scale: Array
@@ -31,117 +45,83 @@ class Forecast(NamedTuple):
 
 
 class Acquisition(NamedTuple):
+    """The expected gain in hypervolume, and its subproblems. Objectives are in warped units.
+
+    Attributes:
+        models: One for each row of `evidence.values`, stacked.
+        directions: The ray of each subproblem, (n_obj, directions).
+        corners: The corner of the front's gap in which that ray ends, (n_obj, directions).
+        probes: Points beyond the front, (n_obj, probes).
+        volumes: What each probe stands for.
+        parents: The trials, of which the `n_parents` best come first.
+    """
+
     space: Space
-    features: Array
-    placed: Array
+    evidence: Evidence
     models: gp.Posterior
-    n_models: Array
     directions: Array
     corners: Array
     probes: Array
     volumes: Array
-    best_x: Array
-    n_best: Array
-    K: Any
+    parents: Array
+    n_parents: Array
 
     @classmethod
-    def of(cls, state: Any, logs: Array, steps: Array, n_directions: int, draws: Draws, K):
-        trials, n_obj = state.trials, state.outline.n_obj
-        points, capacity = trials.points, trials.points.size
-        pending = (trials.pending_ids >= 0) & (state.outstanding > 0)
-        # Points with values come first, then failed ones, then pending ones.
-        kinds = jnp.concatenate(
-            [jnp.where(points.valid, 0, jnp.where(trials.failed, 1, 3)), jnp.where(pending, 2, 3)]
-        )
-        order = jnp.argsort(kinds)
-        kinds = take(kinds, order)
-        rows = points.join(points.empty(len(pending)).replace(x=trials.pending_x)).take(order)
-        n_valid, n_back, placed = (count(kinds <= kind) for kind in range(3))
-        features = features_of(rows.x, state.space)
-        values = jnp.vstack([_scaled(rows), jnp.where(kinds == 1, 1.0, -1.0)])
-        n_models = len(values) - (n_back == n_valid).astype(jnp.int32)
-
-        def model(k: Array) -> tuple[Array, gp.Posterior]:
-            known = jnp.where(k == len(values) - 1, n_back, n_valid)
-            own = gp.fitted(logs[k], features[:, :capacity], values[k, :capacity], known, steps, K)
-            return own, gp.posterior(own, features, values[k], known, placed)
-
-        traced = jax.jit(model)
-        blank = jax.tree.map(
-            lambda leaf: jnp.zeros((len(values), *leaf.shape), leaf.dtype),
-            traced.eval_shape(jnp.int32(0))[1],
-        )
-        logs, models = lax.fori_loop(
-            jnp.int32(0),
-            n_models,
-            lambda k, all: jax.tree.map(lambda a, b: put(a, k, b), all, traced(k)),
-            (logs, blank),
-        )
-
-        bends = models.hyperparameters.bend[:n_obj, None]
-        believed = (kinds == 2) & (models.means[n_obj:] <= 0).all(0)
-        f = jnp.where(believed[None] | (K["denoise"] > 0), gp.unwarped(models.means[:n_obj], bends), values[:n_obj]).T
+    def of(
+        cls, space: Space, evidence: Evidence, models: gp.Posterior, n_directions: int, draws: Draws
+    ) -> "Acquisition":
+        rows, n_obj = evidence.rows, evidence.rows.f.shape[1]
+        bends = jnp.exp(models.logs[:n_obj, -1:])
+        # A pending point is taken at its predicted values.
+        believed = evidence.pending & (models.means[n_obj:] <= 0).all(0)
+        predicted = gp.unwarped(models.means[:n_obj], bends)
+        f = jnp.where(believed[None] | (_DENOISE > 0), predicted, evidence.values[:n_obj]).T
         front = non_dominated(f, rows.feasible | believed)
-        framed = jnp.where(front.any(), front, rows.valid)[:, None]
-        low = jnp.where(framed.any(), f.min(0, where=framed, initial=jnp.inf), 0)
-        high = jnp.where(framed.any(), f.max(0, where=framed, initial=-jnp.inf), 0)
+
+        points = rows.replace(f=f, violation=jnp.where(believed, 0, rows.violation))
+        low, high = points.extent(front | ~front.any())
         span = jnp.where(high - low > 1e-6, high - low, 1)
-        worst = f.max(0, where=rows.valid[:, None], initial=0)
-        usual = K["margin"] * span
-        widening = jnp.where(draws.chance("wide", K["wide"]), draws.uniform("margin") ** K["wpow"], 0)
-        reference = high + usual * (jnp.maximum(worst - high, span) / usual) ** widening
+        widest = jnp.maximum((points.extent()[1] - high) / span, 1) / _MARGIN
+        widening = jnp.sqrt(jnp.maximum(1 - draws.uniform("widening") / _WIDE_CHANCE, 0))
+        reference = high + _MARGIN * span * widest**widening
         sides = reference - low
         boxes = jnp.where(front[:, None], (reference[None] - f) / sides[None], 0)
-        rays = improvement.rays(max(min(_RAYS, 16 * capacity), n_directions), n_obj, draws)
-        covered = improvement.reaches(boxes, rays)
-        directions = rays[:, :n_directions]
-        corners = improvement.corners(boxes, directions * covered[None, :n_directions])
-        probes, volumes = improvement.probes(rays, covered, _DEPTHS, draws)
 
-        def in_model(offsets: Array) -> Array:
-            return gp.warped(reference[:, None] - offsets * sides[:, None], bends)
+        n_rays = max(min(_MOST_RAYS, _RAYS_PER_ROW * rows.size), n_directions)
+        rays = improvement.rays(n_rays, n_obj, draws)
+        covered = improvement.reaches(boxes, rays)
+        corners = improvement.corners(boxes, (rays * covered[None])[:, :n_directions])
+        probes, volumes = improvement.probes(rays, covered, _DEPTHS, draws)
+        corners, probes = (
+            gp.warped(reference[:, None] - offsets * sides[:, None], bends)
+            for offsets in (corners, probes)
+        )
 
         best = front & rows.valid
-        ranking = jnp.argsort(
-            jnp.where(
-                best, -1, jnp.where(rows.feasible, -0.5 / (1 + jnp.abs(f).sum(1)), rows.violation)
-            )
-        )
-        n_best = jnp.clip(count(best), _LEAST_PARENTS, n_back)
+        cost = jnp.where(rows.feasible, -1 / (2 + jnp.abs(f).sum(1)), rows.violation)
+        parents = take(rows.x, jnp.argsort(jnp.where(best, -1, cost)))
+        n_parents = jnp.clip(count(best), _LEAST_PARENTS, evidence.n_back)
+        directions = rays[:, :n_directions]
         return cls(
-            state.space,
-            features,
-            placed,
-            models,
-            n_models,
-            directions,
-            in_model(corners),
-            in_model(probes),
-            volumes,
-            take(rows.x, ranking),
-            n_best,
-            K,
-        ), logs
+            space, evidence, models, directions, corners, probes, volumes, parents, n_parents
+        )
 
     def forecast(self, x: Array) -> Forecast:
-        points, n_obj = features_of(x, self.space), len(self.corners)
+        points, evidence, n_obj = features_of(x, self.space), self.evidence, len(self.corners)
 
         def predict(k: Array, found: Array) -> Array:
             model = jax.tree.map(lambda leaf: take(leaf, k), self.models)
-            return put(found, k, jnp.stack(gp.predict(model, self.features, points, self.K)))
+            return put(found, k, jnp.stack(gp.predict(model, evidence.features, points)))
 
-        # A model that is not needed yet says that the limit is surely kept.
-        sure = jnp.broadcast_to(
-            jnp.array([[-1.0], [1e-3]], x.dtype), (len(self.models.centre), 2, len(x))
-        )
-        found = lax.fori_loop(jnp.int32(0), self.n_models, predict, sure)
+        # Until something has failed, that model is skipped, and success is certain.
+        certain = jnp.array([[-1], [1e-3]], x.dtype)
+        found = jnp.broadcast_to(certain, (len(evidence.values), 2, len(x)))
+        found = lax.fori_loop(jnp.int32(0), evidence.n_models, predict, found)
         mean, scale = found[:, 0], improvement.LOGISTIC_SCALE * found[:, 1]
-        log_chance = jax.nn.log_sigmoid(-mean[n_obj:] / scale[n_obj:] / self.K["cinfl"]).sum(0)
-        used = lax.iota(jnp.int32, self.features.shape[1]) < self.placed
-        repeats = ((squared_distances(points, self.features) < 1e-12) & used[None]).any(1)
-        return Forecast(
-            mean[:n_obj], scale[:n_obj] * self.K["infl"], jnp.where(repeats, _REPEAT, log_chance)
-        )
+        log_chance = jax.nn.log_sigmoid(-mean[n_obj:] / scale[n_obj:] / _CINFL).sum(0)
+        placed = lax.iota(jnp.int32, evidence.rows.size) < evidence.n_placed
+        tried = ((feature_distances(points, evidence.features) < _SAME) & placed[None]).any(1)
+        return Forecast(mean[:n_obj], _INFL * scale[:n_obj], jnp.where(tried, _USELESS, log_chance))
 
     def scores(self, forecast: Forecast) -> Array:
         """The log expected volume that each point takes of each gap, (directions, points)."""
@@ -150,38 +130,47 @@ class Acquisition(NamedTuple):
             total += improvement.log_improvement((corner[:, None] - mean[None]) / scale[None])
         return stored_on_cpu(total)
 
-    def choose(self, x: Array, forecast: Forecast, size: int) -> Array:
-        """Greedily, the `size` points that together are expected to add the most hypervolume."""
+    def choose(self, x: Array, forecast: Forecast, wanted: Array, size: int) -> Array:
+        """Greedily, the `wanted` points that together are expected to add the most hypervolume.
+
+        Returns:
+            Their rows, (size,), and -1 where no new point was left.
+        """
 
         def chances(point: tuple[Array, Array]) -> Array:
-            odds = 1 + jnp.exp((point[0][:, None] - self.probes) * point[1][:, None])
-            return 1 / math.prod(odds)
+            return 1 / math.prod(1 + jnp.exp((point[0][:, None] - self.probes) * point[1][:, None]))
 
-        covers = lax.map(chances, (forecast.mean.T, 1 / forecast.scale.T))
+        dominates = lax.map(chances, (forecast.mean.T, 1 / forecast.scale.T))
         features = features_of(x, self.space)
-        distances = squared_distances(features, features)
-        clones = jnp.where(
-            distances < 1e-12, _REPEAT, jnp.log(-jnp.expm1(-distances / self.K["clone"] ** 2))
-        )
+        distances = feature_distances(features, features)
+        nearness = jnp.log(-jnp.expm1(-jnp.maximum(distances, _SAME) / _APART**2))
+        nearness = jnp.where(distances < _SAME, _USELESS, nearness)
 
-        def pick(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
-            taken, penalty = carry
-            gains = jnp.matmul(
-                larger(covers - taken[None], 0.01 * covers), self.volumes, precision="highest"
-            )
-            best = jnp.argmax(jnp.log(gains + 1e-30) + forecast.log_chance + penalty)
-            own = take(covers, best) * jnp.exp(take(forecast.log_chance, best))
-            return (jnp.maximum(taken, own), penalty + take(clones, best)), best.astype(jnp.int32)
+        def pick(turn: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            chosen, taken, log_chance = carry
+            left = larger(dominates - taken[None], 0.01 * dominates)
+            gains = jnp.matmul(left, self.volumes, precision="highest")
+            best = lax.argmax(jnp.log(gains + 1e-30) + log_chance, 0, jnp.int32)
+            own = take(dominates, best) * jnp.exp(take(forecast.log_chance, best))
+            chosen = put(chosen, turn, jnp.where(take(log_chance, best) > _USELESS, best, -1))
+            return chosen, larger(taken, own), log_chance + take(nearness, best)
 
-        start = jnp.zeros_like(self.volumes), jnp.zeros_like(forecast.log_chance)
-        return lax.scan(pick, start, length=size)[1]
+        start = jnp.full(size, -1, jnp.int32), jnp.zeros_like(self.volumes), forecast.log_chance
+        return lax.fori_loop(jnp.int32(0), wanted, pick, start)[0]
 
 
-def _scaled(rows: Any) -> Array:
-    """Objectives from their least and constraints from 0, in units of their median size."""
-    valid = rows.valid[None]
-    values = jnp.vstack([rows.f.T / 2 - rows.extent()[0][:, None] / 2, rows.g.T])
-    values = jnp.where(valid, values, 0)
-    sizes = jnp.sort(jnp.abs(values), axis=1, descending=True)
-    median = jnp.take_along_axis(sizes, (sizes > 0).sum(1, keepdims=True) // 4, axis=1)
-    return jnp.clip(values / jnp.where(median > 0, median, 1), -1e12, 1e12)
+def fitted_models(evidence: Evidence, logs: Array, steps: Array, capacity: int) -> gp.Posterior:
+    """The models after `steps` from the hyperparameters `logs`. They share one compiled loop."""
+    features, values = evidence.features, evidence.values
+
+    def fit(k: Array, models: gp.Posterior) -> gp.Posterior:
+        known = jnp.where(k == len(values) - 1, evidence.n_back, evidence.n_valid)
+        own = take(values, k)
+        fitted = gp.fitted(take(logs, k), features[:, :capacity], own[:capacity], known, steps)
+        model = gp.posterior(fitted, features, own, known, evidence.n_placed)
+        return jax.tree.map(lambda stack, leaf: put(stack, k, leaf), models, model)
+
+    zeros = jnp.zeros_like(values)
+    squares = jnp.zeros((*values.shape, values.shape[1]), values.dtype)
+    blank = gp.Posterior(logs, squares, zeros, zeros[:, 0], zeros[:, 0], zeros)
+    return lax.fori_loop(jnp.int32(0), evidence.n_models, fit, blank)

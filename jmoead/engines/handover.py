@@ -41,19 +41,18 @@ class Handover(Surrogate):
     lead_batch: int = size()
 
     def resolve(self, outline: Outline) -> Self:
-        whole = self.successor.pop_size
-        batch_size = whole if self._batch_is_open else min(self.batch_size, whole)
+        size = self.successor.pop_size
+        batch_size = size if self._batch_is_open else min(self.batch_size, size)
         successor = self.successor.replace(batch_size=batch_size).resolve(outline)
-        sized = Surrogate.resolve(self.replace(batch_size=self.lead_batch), outline)
-        return sized.replace(batch_size=batch_size, successor=successor)  # type: ignore[return-value]
+        return Surrogate.resolve(self.replace(batch_size=batch_size, successor=successor), outline)  # type: ignore[return-value]
 
     @property
     def generation_size(self) -> int:
         return self.successor.pop_size
 
     @property
-    def _most_pending(self) -> int:
-        return max(32, 2 * self.lead_batch)
+    def most_pending(self) -> int:
+        return max(self.model_size // 4, 2 * self.lead_batch)
 
     def begin(self, common: State) -> HandoverState:
         state = super().begin(common)

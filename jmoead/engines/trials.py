@@ -1,6 +1,6 @@
 """The evaluated and the pending points that a surrogate learns from, at a fixed capacity."""
 
-from typing import Self
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -10,12 +10,44 @@ from jmoead.core.pytree import Module
 from jmoead.core.space import Space
 from jmoead.engines.state import Batch
 from jmoead.ops.dominance import non_dominated
+from jmoead.ops.features import feature_distances, features_of
 from jmoead.parts.archives.hypervolume import best_subset
 from jmoead.xla.batching import when
+from jmoead.xla.indexing import take
 from jmoead.xla.reductions import compact, count
 
 # The share of a full store that the front may take. The rest tells the model where not to go.
 _FRONT_SHARE = 0.75
+
+
+class Evidence(NamedTuple):
+    """The trials as the models take them: first those with values, then failed, then pending.
+
+    Attributes:
+        features: (n_features, rows).
+        values: A row for each objective and constraint, of a size about 1, and one that is
+            positive where the evaluation failed, (models, rows).
+        n_valid: Where the rows with values end.
+        n_back: Where the failed ones end.
+        n_placed: Where the pending ones end.
+    """
+
+    rows: Population
+    features: Array
+    values: Array
+    n_valid: Array
+    n_back: Array
+    n_placed: Array
+
+    @property
+    def pending(self) -> Array:
+        index = lax.iota(jnp.int32, self.rows.size)
+        return (index >= self.n_back) & (index < self.n_placed)
+
+    @property
+    def n_models(self) -> Array:
+        """The model of failure is needed only once there is one."""
+        return len(self.values) - (self.n_back == self.n_valid).astype(jnp.int32)
 
 
 class Trials(Module):
@@ -41,9 +73,18 @@ class Trials(Module):
             pending_ids=jnp.full(most_pending, -1, jnp.int32),
         )
 
-    @property
-    def failed(self) -> Array:
-        return (lax.iota(jnp.int32, self.points.size) < self.stored) & ~self.points.valid
+    def evidence(self, space: Space, any_out: Array) -> Evidence:
+        """`any_out` is False once the pending points have been given up."""
+        points, pending = self.points, (self.pending_ids >= 0) & any_out
+        stored = lax.iota(jnp.int32, points.size) < self.stored
+        kinds = jnp.hstack(
+            [jnp.where(points.valid, 0, jnp.where(stored, 1, 3)), jnp.where(pending, 2, 3)]
+        )
+        order = jnp.argsort(kinds)
+        rows = points.join(points.empty(len(pending)).replace(x=self.pending_x)).take(order)
+        values = jnp.vstack([_scaled(rows), jnp.where(take(kinds, order) == 1, 1.0, -1.0)])
+        counts = count(points.valid), self.stored, self.stored + count(pending)
+        return Evidence(rows, features_of(rows.x, space), values, *counts)
 
     def with_pending(self, batch: Batch) -> Self:
         room = len(self.pending_ids)
@@ -70,21 +111,6 @@ class Trials(Module):
         )
 
 
-def features_of(x: Array, space: Space) -> Array:
-    """Points (points, n_var) as the kernel sees them, (n_features, points)."""
-    width = space.upper - space.lower
-    return (x.T - space.lower[:, None]) / jnp.where(width > 0, width, 1)[:, None]
-
-
-def squared_distances(left: Array, right: Array) -> Array:
-    """Between two sets of features, (left, right)."""
-
-    def add(total: Array, pair: tuple[Array, Array]) -> tuple[Array, None]:
-        return total + jnp.minimum((pair[0][:, None] - pair[1][None]) ** 2, 1), None
-
-    return lax.scan(add, jnp.zeros((left.shape[1], right.shape[1]), left.dtype), (left, right))[0]
-
-
 def front_of(points: Population) -> Array:
     """The distinct non-dominated rows among the feasible, or else among the least violating."""
     least_violating = points.valid & (points.violation == points.violation.min())
@@ -96,6 +122,15 @@ def best_of(points: Population, size: int) -> Population:
     return best_subset(points.keep(front_of(points)), min(size, points.size - 1), sweeps=2)
 
 
+def _scaled(rows: Population) -> Array:
+    """Objectives from their least and constraints from 0, in units of their upper quartiles."""
+    values = jnp.vstack([rows.f.T / 2 - rows.extent()[0][:, None] / 2, rows.g.T])
+    values = jnp.where(rows.valid[None], values, 0)
+    sizes = jnp.sort(jnp.abs(values), axis=1, descending=True)
+    unit = jnp.take_along_axis(sizes, (sizes > 0).sum(1, keepdims=True) // 4, axis=1)
+    return jnp.clip(values / jnp.where(unit > 0, unit, 1), -1e12, 1e12)
+
+
 def _thinned(pool: Population, kept: Array, capacity: int, space: Space) -> Array:
     """Drops the front's point that is closest to being dominated, or another's close neighbour."""
     front = front_of(pool)
@@ -103,7 +138,7 @@ def _thinned(pool: Population, kept: Array, capacity: int, space: Space) -> Arra
     unit = (pool.f - low[None]) / jnp.where(high > low, high - low, 1)[None]
     lead = jnp.where(front[None], (unit[None] - unit[:, None]).max(-1), jnp.inf)
     features = features_of(pool.x, space)
-    gaps = jnp.where(front[:, None], lead, squared_distances(features, features))
+    gaps = jnp.where(front[:, None], lead, feature_distances(features, features))
     others = ~jnp.eye(pool.size, dtype=bool)
 
     def drop_one(kept: Array) -> Array:

@@ -1,8 +1,7 @@
 """Gaussian process regression at a fixed capacity, sound in float32.
 
-Points are columns of features, (n_features, points). Two values of a feature are at most 1 apart,
-whatever their difference, so whole numbers serve as unordered labels. The first `count` points are
-the data, and the work follows that traced count.
+Points are columns of features, (n_features, points), as `ops.features` makes them. The first
+`count` points are the data, and the cubic work follows that traced count.
 """
 
 import math
@@ -13,11 +12,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jmoead.xla.reductions import lesser
+from jmoead.ops.features import squared_gaps
 
 # As a share of the prior variance. Below it, float32 cannot tell a pivot from its rounding.
 _JITTER = 2e-6
 _MOST_UNROLLED = 10
+_LEARNING_RATE = 0.25
+
+# The priors are log-normal, with these medians and these deviations of the logarithm.
+_JOINT_LENGTH, _OWN_LENGTH, _NOISE, _BEND = 0.5, 0.5, 1e-4, 0.1
+_LENGTH_DEVIATION, _VARIANCE_DEVIATION, _NOISE_DEVIATION, _BEND_DEVIATION = 1.0, 2.0, 3.0, 2.0
 
 
 class Hyperparameters(NamedTuple):
@@ -41,8 +45,8 @@ class Hyperparameters(NamedTuple):
 
     @classmethod
     def of(cls, logs: Array) -> "Hyperparameters":
-        values = jnp.exp(logs)
-        return cls(*values[:-4].reshape(2, -1), *values[-4:])
+        values, n = jnp.exp(logs), (len(logs) - 4) // 2
+        return cls(values[:n], values[n:-4], values[-4], values[-3], values[-2], values[-1])
 
     @property
     def rates(self) -> tuple[Array, Array]:
@@ -61,6 +65,7 @@ class Posterior(NamedTuple):
     """What `predict` needs.
 
     Attributes:
+        logs: The hyperparameters.
         whitening: The inverse of the covariance's upper Cholesky factor, with zeros where unused.
         weights: Of each point's covariance in the mean.
         centre: The mean of the warped values.
@@ -68,7 +73,7 @@ class Posterior(NamedTuple):
         means: The predicted warped value at each point.
     """
 
-    hyperparameters: Hyperparameters
+    logs: Array
     whitening: Array
     weights: Array
     centre: Array
@@ -76,10 +81,10 @@ class Posterior(NamedTuple):
     means: Array
 
 
-def prior_mode(n_features: int, K) -> np.ndarray:
+def prior_mode(n_features: int) -> Array:
     """The hyperparameters' logarithms before any data."""
-    lengths = jnp.repeat(jnp.log(jnp.stack([K["jl"] * math.sqrt(n_features), K["ol"]])), n_features)
-    return jnp.concatenate([lengths, jnp.log(jnp.stack([K["jv"], K["av"], K["nv"], K["bend"]]))])
+    lengths = [_JOINT_LENGTH * math.sqrt(n_features)] * n_features + [_OWN_LENGTH] * n_features
+    return jnp.log(jnp.array([*lengths, 1, 1, _NOISE, _BEND], float))
 
 
 def warped(values: Array, bend: Array) -> Array:
@@ -91,139 +96,23 @@ def unwarped(values: Array, bend: Array) -> Array:
     return jnp.minimum(values, 0) + jnp.expm1(jnp.clip(bend * values, 0, 60)) / bend
 
 
-def covariance(own: Hyperparameters, left: Array, right: Array) -> Array:
-    """Between two sets of points, (left, right). A constant term stands for the unknown mean."""
-    return _covariance(own, *_kernel_sums(own, left, right))
-
-
-def _kernel_sums(own: Hyperparameters, left: Array, right: Array) -> tuple[Array, Array]:
-    """The Matérn kernel's scaled distance, and the additive kernel."""
-
-    def add_feature(sums: tuple[Array, Array], feature: tuple[Array, ...]) -> tuple[Any, None]:
-        a, b, joint_rate, own_rate = feature
-        squared = squared_gaps(a, b)
-        return (sums[0] + joint_rate * squared, sums[1] + 1 / (1 + own_rate * squared)), None
-
-    zeros = jnp.zeros((left.shape[1], right.shape[1]), left.dtype)
-    features = left, right, *own.rates
-    unroll = len(left) <= _MOST_UNROLLED or 4
-    squared, alone = lax.scan(add_feature, (zeros, zeros), features, unroll=unroll)[0]
-    return jnp.sqrt(squared), alone / len(left)
-
-
-def _covariance(own: Hyperparameters, distance: Array, alone: Array) -> Array:
-    return 1 + own.joint * _matern(distance) + own.additive * alone
-
-
-def _matern(distance: Array) -> Array:
-    return (1 + distance + distance**2 / 3) * jnp.exp(-distance)
-
-
-def squared_gaps(left: Array, right: Array) -> Array:
-    """Between the values of one feature in two sets of points, (left, right)."""
-    return lesser((left[:, None] - right[None]) ** 2, jnp.ones((), left.dtype))
-
-
-def whitening(matrix: Array, nugget: Array, count: Array) -> Array:
-    """The inverse Cholesky factor of the first `count` rows of `matrix` + `nugget` I.
-
-    Gaussian elimination in place, where each cleared column makes room for one of the inverse.
-    Unlike LAPACK it stops at `count`, and cannot fail: no pivot falls below `nugget`.
-    """
-    index = lax.iota(jnp.int32, len(matrix))
-    used, unit = index < count, index[:, None] == index[None]
-
-    def eliminate(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        rows, pivots = carry
-        row = lax.dynamic_index_in_dim(rows, k, keepdims=False, allow_negative_indices=False)
-        pivot = row[k] + nugget
-        # Rounding has swamped this point's own information, so the later ones do without it.
-        pivot = jnp.where(pivot > 0.5 * nugget, pivot, jnp.inf)
-        factors = jnp.where(index > k, row / pivot, 0)
-        factors, row, pivots = lax.optimization_barrier(
-            (factors, row, jnp.where(index == k, pivot, pivots))
-        )
-        cleared = jnp.where((index == k)[None], -factors[:, None], rows - jnp.outer(factors, row))
-        return cleared, pivots
-
-    start = jnp.where(used[:, None] & used[None], matrix, 0), jnp.full(len(matrix), jnp.inf, float)
-    rows, pivots = lax.fori_loop(jnp.int32(0), count, eliminate, start)
-    return jnp.where(unit, 1, jnp.tril(rows)) * lax.rsqrt(pivots)[:, None]
-
-
-def gradient(logs: Array, features: Array, values: Array, count: Array, K) -> Array:
-    """Of the negative log marginal likelihood of `values`, the warp's Jacobian included."""
-    own, used = Hyperparameters.of(logs), lax.iota(jnp.int32, len(values)) < count
-    distance, alone = _kernel_sums(own, features, features)
-    factor = whitening(_covariance(own, distance, alone), own.nugget, count)
-
-    def warp(log_bend: Array) -> tuple[Array, Array]:
-        bend = jnp.exp(log_bend)
-        targets, _, spread = _standardised(values, bend, used)
-        return targets, (jnp.log(spread) + jnp.log1p(bend * abs(values))).sum(where=used)
-
-    (targets, _), (by_bend, stretch) = jax.jvp(warp, (logs[-1],), (jnp.ones_like(logs[-1]),))
-    weights = _product(_product(factor, targets), factor)
-    # By hand from here, since the derivative of a loop over features is slow to compile.
-    by_entry = 0.5 * (_product(factor.T, factor) - jnp.outer(weights, weights))
-    by_distance = by_entry * (1 + distance) * jnp.exp(-distance)
-
-    def by_lengths(entry: tuple[Array, Array]) -> Array:
-        squared = squared_gaps(entry[0], entry[0])
-        return jnp.stack(
-            [
-                _inner(by_distance, squared),
-                _inner(by_entry, squared / (1 + entry[1] * squared) ** 2),
-            ]
-        )
-
-    joint, alone_lengths = lax.map(by_lengths, (features, own.rates[1])).T
-    trace = 0.5 * (_inner(factor, factor) - _inner(weights, weights))
-    others = [
-        own.joint * (_inner(by_entry, _matern(distance)) + _JITTER * trace),
-        own.additive * (_inner(by_entry, alone) + _JITTER * trace),
-        own.noise * trace,
-        _inner(weights, by_bend) + stretch,
-    ]
-    return jnp.concatenate(
-        [
-            own.joint / 3 * own.rates[0] * joint,
-            2 * own.additive / len(features) * own.rates[1] * alone_lengths,
-            jnp.stack(others),
-        ]
-    )
-
-
-def fitted(logs: Array, features: Array, values: Array, count: Array, steps: Array, K) -> Array:
+def fitted(logs: Array, features: Array, values: Array, count: Array, steps: Array) -> Array:
     """The hyperparameters after `steps` of Adam from `logs` towards their posterior's mode."""
     import optax
 
-    n_features = len(features)
-    mode = prior_mode(n_features, K)
+    adam, mode = optax.scale_by_adam(b1=0.5, b2=0.9), prior_mode(len(features))
     least, most = (
-        np.log(np.r_[np.full(2 * n_features, length), others]).astype(logs.dtype)
+        np.log([length] * 2 * len(features) + others).astype(logs.dtype)
         for length, others in ((0.01, [1e-3, 1e-3, 1e-7, 0.01]), (100, [100, 100, 2, 50]))
     )
-    adam = optax.scale_by_adam(b1=0.5, b2=0.9)
 
-    def negative_log_prior(logs: Array) -> Array:
-        # The length scales of a kernel vary about a mean of their own, which pools the evidence.
-        lengths, others = (logs - mode)[:-4].reshape(2, -1), (logs - mode)[-4:]
-        common = lengths.mean(1, keepdims=True)
-        widths = jnp.stack([K["vw"], K["vw"], K["nw"], K["bw"]])
-        return 0.5 * (
-            (((lengths - common) / K["lw"]) ** 2).sum()
-            + ((common / K["cw"]) ** 2).sum()
-            + ((others / widths) ** 2).sum()
-        )
-
-    def step(turn: Array, carry: tuple[Array, optax.OptState]) -> tuple[Array, optax.OptState]:
+    def step(turn: Array, carry: tuple[Array, Any]) -> tuple[Array, Any]:
         logs, moments = carry
-        slope = gradient(logs, features, values, count, K) + jax.grad(negative_log_prior)(logs)
+        slope = gradient(logs, features, values, count) + jax.grad(_prior_cost)(logs - mode)
         # optax raises its decay rates to an integer power.
         with jax.numpy_dtype_promotion("standard"):
-            change, moments = adam.update(jnp.clip(jnp.nan_to_num(slope), -1e3, 1e3), moments)
-        rate = K["lr"] * (1 - turn.astype(float) / (steps.astype(float) + 1))
+            change, moments = adam.update(jnp.clip(slope, -1e3, 1e3), moments)
+        rate = _LEARNING_RATE * (1 - turn.astype(float) / (steps.astype(float) + 1))
         return jnp.clip(logs - rate * change, least, most), moments
 
     return lax.fori_loop(jnp.int32(0), steps, step, (logs, adam.init(logs)))[0]
@@ -235,29 +124,127 @@ def posterior(
     """The points from `count` up to `placed` have no value, and only narrow the variance."""
     own, used = Hyperparameters.of(logs), lax.iota(jnp.int32, len(values)) < count
     targets, centre, spread = _standardised(values, own.bend, used)
-    matrix = covariance(own, features, features)
+    matrix = _covariance(own, *_kernel_sums(own, features, features))
     factor = whitening(matrix, own.nugget, placed)
     weights = _product(jnp.where(used, _product(factor, targets), 0), factor)
     means = centre + spread * _product(matrix, weights)
-    return Posterior(own, factor.T, weights, centre, spread, means)
+    return Posterior(logs, factor.T, weights, centre, spread, means)
 
 
-def predict(model: Posterior, features: Array, points: Array, K) -> tuple[Array, Array]:
+def predict(model: Posterior, features: Array, points: Array) -> tuple[Array, Array]:
     """The mean and standard deviation of a new warped value at each of `points`."""
-    own = model.hyperparameters
-    between = covariance(own, points, features)
+    own = Hyperparameters.of(model.logs)
+    between = _covariance(own, *_kernel_sums(own, points, features))
+    # As a product, since XLA is several times slower at a sum that follows one.
     explained = _product(_product(between, model.whitening) ** 2, jnp.ones_like(model.weights))
-    variance = (
-        jnp.maximum(own.variance - explained, K["floor"] * _JITTER * own.variance)
-        + K["noisy"] * own.noise
-    )
+    variance = jnp.maximum(own.variance - explained, _JITTER * own.variance) + _NOISY * own.noise
     mean = model.centre + model.spread * _product(between, model.weights)
     return mean, model.spread * jnp.sqrt(variance)
 
 
+_NOISY = 1.0
+
+
+def whitening(matrix: Array, nugget: Array, count: Array) -> Array:
+    """The inverse Cholesky factor of the first `count` rows of `matrix` + `nugget` I.
+
+    Gaussian elimination in place, where each cleared column makes room for one of the inverse.
+    Unlike LAPACK it stops at `count`, and cannot fail: a point whose pivot has been swamped by
+    rounding is left out, as a row of zeros.
+    """
+    index = lax.iota(jnp.int32, len(matrix))
+    used, unit = index < count, index[:, None] == index[None]
+
+    def eliminate(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        rows, pivots = carry
+        row = lax.dynamic_index_in_dim(rows, k, keepdims=False, allow_negative_indices=False)
+        pivot = row[k] + nugget
+        pivot = jnp.where(pivot > 0.5 * nugget, pivot, jnp.inf)
+        # Behind the barrier, the rows can be overwritten without a copy.
+        factors, row, pivots = lax.optimization_barrier(
+            (jnp.where(index > k, row / pivot, 0), row, jnp.where(index == k, pivot, pivots))
+        )
+        cleared = jnp.where((index == k)[None], -factors[:, None], rows - jnp.outer(factors, row))
+        return cleared, pivots
+
+    start = jnp.where(used[:, None] & used[None], matrix, 0), jnp.full(len(matrix), jnp.inf, float)
+    rows, pivots = lax.fori_loop(jnp.int32(0), count, eliminate, start)
+    return jnp.where(unit, 1, jnp.tril(rows)) * lax.rsqrt(pivots)[:, None]
+
+
+def gradient(logs: Array, features: Array, values: Array, count: Array) -> Array:
+    """Of the negative log marginal likelihood of `values`, the warp's Jacobian included.
+
+    It is written out, since the derivative of a loop over features is slow to compile.
+    """
+    own, used = Hyperparameters.of(logs), lax.iota(jnp.int32, len(values)) < count
+    distance, alone = _kernel_sums(own, features, features)
+    factor = whitening(_covariance(own, distance, alone), own.nugget, count)
+
+    def warp(bend: Array) -> tuple[Array, Array]:
+        targets, _, spread = _standardised(values, bend, used)
+        return targets, jnp.log(spread * (1 + bend * abs(values))).sum(where=used)
+
+    (targets, _), (by_bend, stretch) = jax.jvp(warp, (own.bend,), (own.bend,))
+    weights = _product(_product(factor, targets), factor)
+    by_entry = 0.5 * (_product(factor.T, factor) - jnp.outer(weights, weights))
+    by_distance = by_entry * (1 + distance) * jnp.exp(-distance)
+
+    def by_lengths(entry: tuple[Array, Array]) -> tuple[Array, Array]:
+        squared = squared_gaps(entry[0], entry[0])
+        falloff = squared / (1 + entry[1] * squared) ** 2
+        return _inner(by_distance, squared), _inner(by_entry, falloff)
+
+    joint_lengths, own_lengths = lax.map(by_lengths, (features, own.rates[1]))
+    trace = 0.5 * (_inner(factor, factor) - _inner(weights, weights))
+    return jnp.hstack(
+        [
+            own.joint / 3 * own.rates[0] * joint_lengths,
+            2 * own.additive / len(features) * own.rates[1] * own_lengths,
+            own.joint * (_inner(by_entry, _matern(distance)) + _JITTER * trace),
+            own.additive * (_inner(by_entry, alone) + _JITTER * trace),
+            own.noise * trace,
+            _inner(weights, by_bend) + stretch,
+        ]
+    )
+
+
+def _prior_cost(offsets: Array) -> Array:
+    # The length scales of a kernel vary about a mean of their own, which pools the evidence.
+    lengths = offsets[:-4].reshape(2, -1)
+    common = lengths.mean(1, keepdims=True)
+    deviations = jnp.array([*[_VARIANCE_DEVIATION] * 2, _NOISE_DEVIATION, _BEND_DEVIATION], float)
+    terms = (lengths - common) / _LENGTH_DEVIATION, common, offsets[-4:] / deviations
+    return 0.5 * jnp.concatenate([term.ravel() ** 2 for term in terms]).sum()
+
+
+def _kernel_sums(own: Hyperparameters, left: Array, right: Array) -> tuple[Array, Array]:
+    """The Matérn kernel's scaled distance, and the additive kernel, each (left, right)."""
+
+    def add_feature(sums: tuple[Array, Array], feature: tuple[Array, ...]) -> tuple[Any, None]:
+        a, b, joint_rate, own_rate = feature
+        squared = squared_gaps(a, b)
+        return (sums[0] + joint_rate * squared, sums[1] + 1 / (1 + own_rate * squared)), None
+
+    zeros = jnp.zeros((left.shape[1], right.shape[1]), left.dtype)
+    features, unroll = (left, right, *own.rates), len(left) <= _MOST_UNROLLED or 4
+    squared, alone = lax.scan(add_feature, (zeros, zeros), features, unroll=unroll)[0]
+    return jnp.sqrt(squared), alone / len(left)
+
+
+def _covariance(own: Hyperparameters, distance: Array, alone: Array) -> Array:
+    """The constant term stands for the unknown mean."""
+    return 1 + own.joint * _matern(distance) + own.additive * alone
+
+
+def _matern(distance: Array) -> Array:
+    return (1 + distance + distance**2 / 3) * jnp.exp(-distance)
+
+
 def _standardised(values: Array, bend: Array, used: Array) -> tuple[Array, Array, Array]:
+    """The warped values with mean 0 and variance 1, their mean, and their standard deviation."""
     bent = jnp.sign(values) * jnp.log1p(bend * jnp.abs(values)) / bend
-    total = jnp.maximum(used.sum().astype(values.dtype), 1)
+    total = jnp.maximum(used.sum(dtype=values.dtype), 1)
     centre = bent.sum(where=used) / total
     offsets = jnp.where(used, bent - centre, 0)
     spread = jnp.sqrt((offsets**2).sum() / total + 1e-12)
