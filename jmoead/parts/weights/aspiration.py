@@ -24,7 +24,7 @@ _WIDE_SHARE = 0.2
 # How much of a region's radius its subproblems span. Rays meet a front obliquely, and so fan out.
 _FILL = 0.85
 # Distances between unit directions: one that is worth a move, and one that no holder follows.
-_DRIFT = 0.01
+_DRIFT = 0.005
 _JUMP = 0.1
 
 
@@ -38,13 +38,12 @@ class AspirationWeights(WeightAdaptation):
 
     Attributes:
         aspirations: Minimised, (regions, n_obj).
-        narrow_from: The share of the budget before which nothing moves.
+        narrow_from: The share of the budget before which nothing moves. A population that is
+            spread over the front converges faster at first, and escapes local fronts more often.
     """
 
     aspirations: Any = None
-    narrow_from: float = number(default=0.15, high=1)
-    drift: float = number(default=_DRIFT)
-    jump: float = number(default=_JUMP)
+    narrow_from: float = number(default=0.4, high=1)
 
     def resolve(self, sizes: Sizes) -> Self:
         if self.aspirations is None:
@@ -59,7 +58,7 @@ class AspirationWeights(WeightAdaptation):
 
     def due(self, state: None, view: View) -> Array:
         wanted = unit_vectors(view.scalarizing.direction(self._weights(view)))
-        drifted = squared_distance(wanted, view.subproblems.directions).max() > self.drift**2
+        drifted = squared_distance(wanted, view.subproblems.directions).max() > _DRIFT**2
         return drifted & (view.progress >= self.narrow_from) & view.population.valid.any()
 
     def adapt(self, state: None, view: View, brood: Brood) -> Adapted:
@@ -71,7 +70,7 @@ class AspirationWeights(WeightAdaptation):
         def nearest(direction: Array) -> Array:
             return argmin(jnp.where(pool.valid, squared_distance(units, direction[None]), jnp.inf))
 
-        stays = squared_distance(directions, view.subproblems.directions) < self.jump**2
+        stays = squared_distance(directions, view.subproblems.directions) < _JUMP**2
         holders = view.population.where(stays, pool.take(each(nearest, directions)))
         return Adapted(state, weights, holders)
 
