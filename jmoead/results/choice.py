@@ -23,17 +23,25 @@ def front_rows(f: np.ndarray, usable: np.ndarray) -> np.ndarray:
 
 def compromise(f: np.ndarray, weights: np.ndarray | None) -> int:
     """The row of a minimised front, (points, n_obj), that is its knee or best for `weights`."""
-    f = f.astype(np.float64)
-    extent = np.ptp(f, axis=0)
-    regret = (f - f.min(axis=0)) / np.where(extent > 0, extent, 1)
+    regret, extent = _regret(f)
     total = regret.sum(axis=1)
     if weights is None:
-        ends = regret.argmin(axis=0)[extent > 0]
+        # The best point in an objective may lie anywhere on an edge, so the corners count too.
+        corners = [np.delete(regret, k, axis=1).max(axis=1).argmin() for k in range(len(extent))]
+        varies = extent > 0
+        ends = [*regret.argmin(axis=0)[varies], *np.compress(varies & (varies.sum() > 2), corners)]
         if total.min() < total[ends].min(initial=np.inf) - _LEAST_BULGE:
             return int(total.argmin())
         # A flat or concave front has no knee, and its least total is at an end.
         weights = np.ones(f.shape[1])
     return int(np.lexsort((total, (weights * regret).max(axis=1)))[0])
+
+
+def _regret(f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A minimised front in the unit box, and its range in each objective."""
+    f = f.astype(np.float64)
+    extent = np.ptp(f, axis=0)
+    return (f - f.min(axis=0)) / np.where(extent > 0, extent, 1), extent
 
 
 def importance(weights: Any, names: Sequence[str]) -> np.ndarray:
@@ -103,16 +111,16 @@ def best_for(f: np.ndarray, aspirations: np.ndarray, weights: np.ndarray | None 
     All are minimised, and shortfalls are shares of the front's range. A weight makes a shortfall
     larger and a surplus smaller, so either way its objective gets more attention.
     """
-    f = f.astype(np.float64)
-    extent = np.ptp(f, axis=0)
+    regret, extent = _regret(f)
     weights = np.ones(len(extent)) if weights is None else weights
     told = (extent > 0) & (weights > 0)
 
     def best(aspiration: np.ndarray) -> int:
         with np.errstate(over="ignore"):
-            shortfall = (f - aspiration)[:, told] / extent[told]
+            goal = (aspiration - f.min(axis=0))[told] / extent[told]
+            # Any farther, and rounding would make all shortfalls equal.
+            shortfall = regret[:, told] - goal.clip(-1e9, 1e9)
             weighted = np.where(shortfall > 0, shortfall * weights[told], shortfall / weights[told])
-        regret = (f - f.min(axis=0)) / np.where(extent > 0, extent, 1)
         return int(np.lexsort((regret.sum(axis=1), weighted.max(axis=1, initial=-np.inf)))[0])
 
     return np.apply_along_axis(best, -1, aspirations)[()]

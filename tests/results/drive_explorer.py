@@ -114,7 +114,8 @@ class Visit:
         assert (inner <= chosen).all() and (chosen <= outer).all()
 
     def axis(self, name):
-        overlay = self.page.locator("#parallel .overlay").nth(self.names.index(name))
+        place = self.names.index(name) if name in self.names else name
+        overlay = self.page.locator("#parallel .overlay").nth(place)
         overlay.scroll_into_view_if_needed()
         return overlay.bounding_box()
 
@@ -164,7 +165,10 @@ class Visit:
         self.drag(self.axis(first), (0.5, 0.15), (0.5, 0.7))
         self.drag(self.axis("x1"), (0.5, 0.3), (0.5, 0.95))
         self.check_selection((first, 0.3, 0.85), ("x1", 0.05, 0.7))
-        assert self.page.locator("#scatter .selection:visible").count() == 1
+        count = self.page.inner_text("#count")
+        self.page.locator("#scatter .overlay").click(position={"x": 3, "y": 3})
+        self.page.wait_for_selector("#scatter .selection:visible")
+        assert self.page.inner_text("#count") == count, "a click leaves the selection alone"
 
     def sort(self):
         for sign in (1, -1):
@@ -173,6 +177,19 @@ class Visit:
             assert (sign * np.diff(self.columns["x1"][rows]) > 0).all()
             self.page.locator("tbody tr").nth(1).hover()
             assert self.shown_design() == rows[1]
+
+    def turn_page(self):
+        self.page.click("#clear")
+        self.page.click("#next")
+        self.page.locator("tbody tr").first.hover()
+        assert self.shown_design() == self.downloaded()[25]
+
+    def add_axis(self):
+        self.page.click("#chooser summary")
+        self.page.locator("#chooser input").last.check()
+        self.page.click("#chooser summary")
+        self.drag(self.axis(-1), (0.5, 0.2), (0.5, 0.6))
+        self.check_selection((self.names[-1], 0.4, 0.8))
 
     def brush_text(self):
         self.page.click("#clear")
@@ -212,6 +229,9 @@ def drive(browser, name, folder):
         visit.brush(with_goal="aspiration" in result.info)
         visit.sort()
         visit.photograph(f"{name}-selected")
+        visit.turn_page()
+    if name == "wide":
+        visit.add_axis()
     if "material" in columns:
         visit.brush_text()
         page.set_viewport_size({"width": 420, "height": 1100})

@@ -253,9 +253,14 @@ let plots = [];
 function onBrush(brush, change) {
   brush.on("brush end", ({ sourceEvent, selection, type }) => {
     if (!sourceEvent) return;
-    if (selection) change(selection);
-    if (selection && type === "brush") select(brush);
-    if (type === "end") selection ? select() : setTimeout(() => plots.forEach((plot) => plot.moveBrushes()));
+    if (!selection) {
+      setTimeout(() => plots.forEach((plot) => plot.moveBrushes()));
+    } else if (type === "brush") {
+      change(selection);
+      select(brush);
+    } else {
+      select();
+    }
   });
 }
 
@@ -269,7 +274,10 @@ function select(dragged) {
   d3.select("#download").property("disabled", !selected.length);
   // Not during a drag, when a line more of these would move the axis under the pointer.
   if (!dragged) listRanges(ranges);
-  for (const plot of plots) plot.moveBrushes(dragged), plot.paint();
+  for (const plot of plots) {
+    plot.moveBrushes(dragged);
+    plot.paint();
+  }
   drawTable();
 }
 
@@ -388,7 +396,10 @@ function start() {
     menu.property("selectedIndex", state[role].index);
   }
   d3.select("#chooser").on("toggle", fillChooser);
-  d3.select("#clear").on("click", () => (state.ranges.clear(), select()));
+  d3.select("#clear").on("click", () => {
+    state.ranges.clear();
+    select();
+  });
   d3.select("#download").on("click", download);
   d3.select("#previous").on("click", () => turnTo(state.page - 1));
   d3.select("#next").on("click", () => turnTo(state.page + 1));

@@ -1,0 +1,139 @@
+"""The explorer's page, the workbook and the notebook's view. drive_explorer.py uses a browser."""
+
+import base64
+import csv
+import io
+import json
+import re
+from html.parser import HTMLParser
+
+import jax
+import matplotlib.image
+import numpy as np
+import openpyxl
+import pytest
+
+from jmoead import InputError
+from jmoead.results import explorer, workbook
+from jmoead.results.summary import Summary
+from tests.results.made import design, result_of
+
+LABELS = ["</script><img src=x>", "=1+1", "<!--<script>", "{{page.js}}", "#N/A", "$a$ & 钢\u2028"]
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts = [], {}
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        if self.tags:
+            tag, attributes = self.tags[-1]
+            self.texts.setdefault(attributes.get("id", tag), data)
+
+    @property
+    def data(self):
+        return json.loads(self.texts["data"])
+
+
+def page_of(result, tmp_path, *run):
+    result.to_html(tmp_path / "page.html", *run)
+    return Page((tmp_path / "page.html").read_text("utf-8"))
+
+
+def labelled():
+    """A result whose every name is markup, and its summary with a column of such text."""
+    result = result_of(np.eye(len(LABELS)), objective_names=LABELS, name=LABELS[0])
+    return result, Summary.of(result, dict(result.to_frame()) | {"text": np.array(LABELS, object)})
+
+
+def test_the_page_holds_the_cells_of_the_csv(tmp_path):
+    design().to_csv(tmp_path / "front.csv")
+    header, *rows = csv.reader(io.StringIO((tmp_path / "front.csv").read_text("utf-8")))
+    data = page_of(design(), tmp_path).data
+    assert [column["csv"] for column in data["columns"]] == header
+    assert np.transpose([column["numbers"].split() for column in data["columns"]]).tolist() == rows
+    assert (data["maximize"], data["runs"]) == ([False, True], "seed")
+    assert [float(cell) for cell in rows[data["picked"]][:2]] == design().pick()[1].tolist()
+    assert page_of(design(), tmp_path, 1).data["columns"][-1]["numbers"] == "11 11"
+
+
+def test_the_page_loads_nothing_and_its_labels_stay_text(tmp_path):
+    explorer.write_page(tmp_path / "page.html", labelled()[1])
+    page = Page((tmp_path / "page.html").read_text("utf-8"))
+    assert [tag for tag, _ in page.tags].count("script") == 3
+    assert not any({"src", "href"} & set(attributes) for _, attributes in page.tags)
+    assert page.texts["h1"] == f"made on {LABELS[0]}"
+    *numeric, text = page.data["columns"]
+    assert [column["name"] for column in numeric[:-1]] == LABELS
+    assert [text["levels"][code][0] for code in text["codes"]] == LABELS
+    assert text["levels"][1][1] == numeric[1]["csv"] == "'=1+1"
+
+
+def test_the_page_opens_on_the_point_for_the_aspiration(tmp_path):
+    page = page_of(design().with_info(aspiration=[[3, 9]]), tmp_path)
+    assert page.data["columns"][1]["numbers"].split()[page.data["picked"]] == "8.0"
+    assert "Searched near (3, 9)" in page.texts["p"]
+
+
+def test_the_workbook_holds_the_frame(tmp_path):
+    design().to_excel(tmp_path / "front.xlsx")
+    book, frame = openpyxl.load_workbook(tmp_path / "front.xlsx"), design().to_frame()
+    header, *rows = book["Front"].values
+    assert list(header) == list(frame)
+    np.testing.assert_allclose(rows, frame.to_numpy(float), rtol=1e-7)
+    assert rows[1][2:4] == (0.1, 0.15)
+    assert ("range, km is maximised",) in book["Run"].values
+
+
+def test_text_in_the_workbook_stays_text(tmp_path):
+    result, summary = labelled()
+    odd = np.array([np.nan, -np.inf, 2**60 + 1, True, "bell\x07", (1, 2)], object)
+    workbook.write_workbook(tmp_path / "a.xlsx", Summary.of(result, summary.columns | {"odd": odd}))
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    *_, text, cells = book["Front"].columns
+    for found in (book["Front"][1][: len(LABELS)], text[1:]):
+        assert [(cell.value, cell.data_type) for cell in found] == [(a, "s") for a in LABELS]
+    expected = [None, "-inf", str(2**60 + 1), True, "bell\ufffd", "(1, 2)"]
+    assert [cell.value for cell in cells[1:]] == expected
+    assert {row[0].data_type for row in book["Run"].rows} == {"s"}
+
+
+def test_a_workbook_that_excel_could_not_open_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"end the name with \.xlsx"):
+        design().to_excel(tmp_path / "front.csv")
+    wide = Summary.of(design(), {f"x{k}": np.zeros(1) for k in range(2**14 + 1)})
+    with pytest.raises(InputError, match=r"16,385 columns.*use to_csv"):
+        workbook.write_workbook(tmp_path / "front.xlsx", wide)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("result", [design(), labelled()[0], result_of([[1, 2, 3]])])
+def test_a_notebook_shows_the_facts_and_the_front(result):
+    html = result._repr_html_()
+    page = Page(html)
+    assert page.texts["b"] == f"made on {result.outline.name}".removesuffix(" on None")
+    assert re.search(rf"\. {len(result.front()[1])} points? on the front", html)
+    (image,) = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
+    pixels = matplotlib.image.imread(io.BytesIO(base64.b64decode(image.partition(",")[2])))
+    assert (pixels[..., 2] - pixels[..., 0] > 0.2).sum() > 20
+    assert "script" not in dict(page.tags) and "table" in dict(page.tags)
+
+
+def test_a_result_without_a_front_says_so_everywhere(tmp_path):
+    result = result_of([[0, 1]], [False])
+    assert "No feasible point" in result._repr_html_()
+    assert "No feasible point" in page_of(result, tmp_path).texts["p"]
+    result.to_excel(tmp_path / "front.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "front.xlsx")
+    assert list(book["Front"].values) == [("f1", "f2", "x1")]
+
+
+def test_a_result_of_other_things_than_points_keeps_its_plain_repr():
+    assert jax.tree.map(np.shape, design())._repr_html_() is None
+    assert jax.eval_shape(lambda result: result, design())._repr_html_() is None
