@@ -17,8 +17,7 @@ import jax
 import moocore
 import numpy as np
 from pymoo.algorithms.moo.rnsga2 import RNSGA2
-from pymoo.optimize import minimize
-from quality_peers import CACHE, POINTS, Wrapped, problem_of
+from quality_peers import POINTS, Wrapped, problem_of, pymoo_front
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 from scipy.stats import mannwhitneyu
@@ -77,13 +76,9 @@ class Truth:
 
 
 def peer_answer(label, problem, aspirations, seed):
-    path = CACHE / "rnsga2" / f"{label}-{EVALUATIONS}-{seed}.npy".replace("/", "-")
-    if not path.exists():
-        algorithm = RNSGA2(aspirations, pop_size=POINTS)
-        last = minimize(Wrapped(problem), algorithm, ("n_eval", EVALUATIONS), seed=seed).pop
-        path.parent.mkdir(parents=True, exist_ok=True)
-        np.save(path, last.get("F")[last.get("feas")])
-    return np.load(path)
+    label = f"rnsga2/{label.replace('/', '-')}-{EVALUATIONS}-{seed}"
+    algorithm = RNSGA2(aspirations, pop_size=POINTS)
+    return pymoo_front(label, Wrapped(problem), algorithm, seed, EVALUATIONS)
 
 
 def own_answers(name, problem, aspirations):

@@ -14,8 +14,10 @@ from jmoead.io.tables import write_csv
 from jmoead.plot import _fonts
 from jmoead.results.result import History, Result
 from jmoead.results.scoring import LABELS
+from jmoead.results.summary import counted, sizes
 
-_FILES = ("result.npz", "front.csv", "runs.csv", "front.png", "history.csv", "history.png")
+_ALWAYS = ("result.npz", "front.csv", "runs.csv", "front.png", "explore.html")
+_FILES = (*_ALWAYS, "history.csv", "history.png")
 _STOPS = {
     "interrupt": "Interrupted",
     "max_seconds": "Paused by --max-seconds",
@@ -35,11 +37,9 @@ def check(folder: Path, checkpoint: str | None) -> None:
 
 def print_heading(result: Result) -> None:
     outline, spent = result.outline, np.ravel(result.evaluations)
-    sizes = [_counted(outline.n_obj, "objective"), _counted(outline.n_var, "variable")]
-    sizes += [_counted(outline.n_constraints, "constraint")] * (outline.n_constraints > 0)
     each = " to ".join(f"{count:,}" for count in sorted({spent.min(), spent.max()}))
     runs = f"{len(spent):,} seeds" if len(spent) > 1 else f"Seed {result.info['seeds'][0]}"
-    print(f"{result.algorithm} on {outline.name} ({', '.join(sizes)})")
+    print(f"{result.algorithm} on {outline.name} ({sizes(outline)})")
     print(
         f"{runs}, {each} evaluations{' each' * (len(spent) > 1)}, "
         f"population {result.pop_size:,}, batch {result.batch_size:,}"
@@ -55,9 +55,13 @@ def print_outcome(result: Result, checkpoint: str | None, workers: int | None) -
     """Prints the front's gist, anything that went wrong, the device and the rate."""
     info, spent = result.info, int(result.evaluations.sum(dtype=np.int64))
     if result.any_feasible.any():
-        size = _counted(len(result.front()[1]), "point")
+        size = counted(len(result.front()[1]), "point")
         joint = "Joint front" if result.evaluations.size > 1 else "Front"
-        print(f"{joint}: {size}; a compromise is {_point(result, result.pick()[1])}")
+        if aspiration := info.get("aspiration"):
+            best = "; ".join(_point(result, f) for f in result.pick(aspiration=aspiration)[1])
+            print(f"{joint}: {size} near the aspiration, which is best met by {best}")
+        else:
+            print(f"{joint}: {size}; a compromise is {_point(result, result.pick()[1])}")
     elif result.valid.any():
         nearest = _point(result, result.least_violating()[1])
         print(f"No feasible point; the least violating has {nearest}")
@@ -73,9 +77,9 @@ def print_outcome(result: Result, checkpoint: str | None, workers: int | None) -
     layout, seconds = info["layout"], info["run_seconds"]
     device = f"{layout['devices']} x {info['device']}"
     if layout["platform"] == "cpu":
-        device = f"CPU, {_counted(layout['devices'], 'core')}"
+        device = f"CPU, {counted(layout['devices'], 'core')}"
     if workers:
-        device = f"CPU, {_counted(workers, 'worker')}"
+        device = f"CPU, {counted(workers, 'worker')}"
     made = spent - info["resumed_evaluations"]
     print(
         f"{device}, {info['precision']}: {made / seconds:,.0f} evaluations a second "
@@ -93,11 +97,12 @@ def write(folder: Path, result: Result, scores: Mapping[str, Any], truth: Any) -
     }
     columns = {name: [value] * len(seeds) for name, value in same.items()}
     result.to_csv(folder / "front.csv")
+    result.to_html(folder / "explore.html")
     runs = {"seed": seeds, "evaluations": np.ravel(result.evaluations)}
     write_csv(folder / "runs.csv", {**columns, **runs, **scores})
     _draw_front(folder / "front.png", result, scores, truth)
     if result.history is None:
-        return list(_FILES[:4])
+        return list(_ALWAYS)
     _write_history(folder, result, result.history)
     return list(_FILES)
 
@@ -150,7 +155,3 @@ def _save(figure: Any, path: Path) -> None:
 def _point(result: Result, f: np.ndarray) -> str:
     pairs = zip(result.outline.objective_names, f, strict=True)
     return ", ".join(f"{name} = {value:.5g}" for name, value in pairs)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,10 +1,13 @@
-"""The part of a front that is near an aspiration point. Every function takes NumPy or JAX arrays.
+"""The part of a front that is near an aspiration point.
 
 Objectives are minimised. `f` is (points, n_obj) and finite, `counted` says which of its rows take
 part, and `aspirations` is (regions, n_obj).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
 
 RADIUS = 0.1
 """How far a region reaches from its centre, with objectives scaled to the front's range."""
@@ -27,52 +30,50 @@ class Regions(NamedTuple):
             front scaled to the unit box, (regions, n_obj).
     """
 
-    low: Any
-    extent: Any
-    centres: Any
-    aims: Any
+    low: Array
+    extent: Array
+    centres: Array
+    aims: Array
 
-    def scaled(self, f: Any) -> Any:
+    def scaled(self, f: Array) -> Array:
         """`f` with the front in the unit box."""
         return (f - self.low[None]) / self.extent[None]
 
-    def distance(self, f: Any) -> Any:
+    def distance(self, f: Array) -> Array:
         """Each row's scaled distance from the nearest centre, (points,)."""
         unit = self.scaled(f)
         return (((unit[:, None] - unit[self.centres][None]) ** 2).sum(-1) ** 0.5).min(1)
 
 
-def regions(f: Any, counted: Any, aspirations: Any) -> Regions:
+def regions(f: Array, counted: Array, aspirations: Array) -> Regions:
     """Centres a region on the point whose largest shortfall from each aspiration is least.
 
     That is Wierzbicki's achievement function. A shortfall may be negative, so an aspiration that
     can be met is beaten by as much as possible.
     """
-    xp = f.__array_namespace__()
-    rows = xp.where(counted[:, None], f, f[counted.argmax()][None])
-    low, extent = rows.min(0), xp.ones_like(f[0])
-    extent = _or(rows.max(0) - low, extent)
+    rows = jnp.where(counted[:, None], f, f[counted.argmax()][None])
+    low = rows.min(0)
+    extent = _or(rows.max(0) - low, jnp.ones_like(low))
     # Twice, because lagging points distort the first scale.
     for _ in range(2):
         ends = rows[_corners((rows - low[None]) / extent[None])]
         extent = _or(ends.max(0) - low, extent)
     unit = (rows - low[None]) / extent[None]
-    goals = xp.clip((aspirations - low[None]) / extent[None], -1e30, 1e30)
-    goals = xp.where((unit.max(0) > 0)[None], goals, 1e30)
-    goals = xp.minimum(goals - goals.min(1, keepdims=True), _FARTHEST)
+    goals = jnp.clip((aspirations - low[None]) / extent[None], -1e30, 1e30)
+    goals = jnp.where((unit.max(0) > 0)[None], goals, 1e30)
+    goals = jnp.minimum(goals - goals.min(1, keepdims=True), _FARTHEST)
     worst = (unit[None] - goals[:, None]).max(-1)
-    merit = xp.where(counted[None], worst + _AUGMENTATION * unit.sum(1)[None], xp.inf)
-    aims = xp.clip(goals + worst.min(1, keepdims=True), 0, 1)
+    merit = jnp.where(counted[None], worst + _AUGMENTATION * unit.sum(1)[None], jnp.inf)
+    aims = jnp.clip(goals + worst.min(1, keepdims=True), 0, 1)
     return Regions(low, extent, merit.argmin(1), aims)
 
 
-def _corners(unit: Any) -> Any:
+def _corners(unit: Array) -> Array:
     """The rows that bound a front: the best in each objective, and the best in all but each."""
-    xp = unit.__array_namespace__()
-    own = xp.eye(unit.shape[1], dtype=bool)
-    others = xp.where(own[:, None], 0, unit[None]).max(-1)
-    return (xp.concat([unit.T, others]) + _AUGMENTATION * unit.sum(1)[None]).argmin(1)
+    own = jnp.eye(unit.shape[1], dtype=bool)
+    others = jnp.where(own[:, None], 0, unit[None]).max(-1)
+    return (jnp.concatenate([unit.T, others]) + _AUGMENTATION * unit.sum(1)[None]).argmin(1)
 
 
-def _or(extent: Any, fallback: Any) -> Any:
-    return extent.__array_namespace__().where(extent > 0, extent, fallback)
+def _or(extent: Array, fallback: Array) -> Array:
+    return jnp.where(extent > 0, extent, fallback)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from jmoead.errors import InputError, unknown_name
-from jmoead.ops.aspiration import RADIUS, regions
 
 # How far a knee must stand out from the front's ends, in summed normalised objectives.
 _LEAST_BULGE = 0.05
@@ -124,16 +123,3 @@ def best_for(f: np.ndarray, aspirations: np.ndarray, weights: np.ndarray | None 
         return int(np.lexsort((regret.sum(axis=1), weighted.max(axis=1, initial=-np.inf)))[0])
 
     return np.apply_along_axis(best, -1, aspirations)[()]
-
-
-def near_rows(f: np.ndarray, aspirations: np.ndarray) -> np.ndarray:
-    """The rows of a whole front that a search for these aspirations keeps, the centres first.
-
-    Both are minimised: `f` (points, n_obj), and `aspirations` (regions, n_obj).
-    """
-    if not len(f):
-        return np.zeros(0, int)
-    f = f.astype(np.float64)
-    found = regions(f, np.ones(len(f), bool), aspirations)
-    distance = found.distance(f)
-    return np.argsort(distance, kind="stable")[: np.count_nonzero(distance <= RADIUS)]

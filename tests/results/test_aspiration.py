@@ -1,12 +1,14 @@
-"""Choosing on the host, mostly for an aspiration."""
+"""Choosing points, mostly for an aspiration."""
 
+import jax
 import numpy as np
 import pandas
 import pytest
 
 from jmoead import InputError
 from jmoead.ops.aspiration import regions
-from jmoead.results.choice import near_rows
+from jmoead.parts.weights.aspiration import near
+from tests.parts.scenes import points
 from tests.results.made import result_of
 
 SHARES = np.linspace(0, 1, 101)
@@ -72,17 +74,17 @@ def test_refusals(aspiration, message):
         offers().pick(aspiration=aspiration)
 
 
-def test_near_rows_are_within_a_tenth_of_the_range_and_begin_with_the_centres():
-    rows = near_rows(LINE * [1e6, 1e-6], np.array([[0, 0.6e-6], [1e6, 0.4e-6]]))
+def test_the_near_points_are_within_a_tenth_of_the_range_and_begin_with_the_centres():
+    line, aspirations = points(LINE * [1e6, 1e-6]), np.array([[0, 0.6e-6], [1e6, 0.4e-6]])
+    found = jax.jit(near, static_argnums=3)(line, line.valid, aspirations, 40)
+    rows = np.asarray(found.born)[np.asarray(found.valid)]
     assert rows[:2].tolist() == [20, 80]
     assert sorted(rows) == [*range(13, 28), *range(73, 88)]
-    assert near_rows(LINE[:1], LINE[5:6]).tolist() == [0]
-    assert not len(near_rows(LINE[:0], LINE[5:6]))
 
 
 def test_lagging_points_and_far_outliers_do_not_stretch_the_range():
     f = np.vstack([LINE + 0.001, [[0, 500], [40, 3], [-9, -9]]])
-    found = regions(f, np.arange(len(f)) < len(f) - 1, np.array([[0.1, 0.5]]))
+    found = jax.jit(regions)(f, np.arange(len(f)) < len(f) - 1, np.array([[0.1, 0.5]]))
     np.testing.assert_allclose(found.extent, 1, atol=0.05)
     assert abs(found.centres[0] - 30) <= 1
 

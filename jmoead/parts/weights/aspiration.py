@@ -49,7 +49,7 @@ class AspirationWeights(WeightAdaptation):
         if self.aspirations is None:
             raise InputError("this adaptation needs a point; give minimize an aspiration instead")
         count, n_obj = len(self.aspirations), sizes.outline.n_obj
-        if sizes.pop_size < (least := n_obj + count * (n_obj + 1)):
+        if sizes.pop_size < (least := least_size(n_obj, count)):
             raise InputError(
                 f"pop_size is {sizes.pop_size}, too few for {count} aspiration "
                 f"point{'s' * (count > 1)} in {n_obj} objectives; use at least {least}"
@@ -75,15 +75,10 @@ class AspirationWeights(WeightAdaptation):
         return Adapted(state, weights, holders)
 
     def answer(self, view: View) -> Population:
-        pool, size = _pool(view), view.population.size
+        pool = _pool(view)
         front = non_dominated(pool.f, pool.feasible, distinct=True)
-        found = regions(pool.f, front, self.aspirations)
-        central = (lax.iota(jnp.int32, pool.size)[:, None] == found.centres[None]).any(1)
-        # Where there are too many, the centres stay, then the population, which is evenly spread.
-        wanted = jnp.concatenate([central, ~central & (found.distance(pool.f) <= RADIUS)])
-        rows, total = compact(wanted & jnp.tile(front, 2))
-        chosen = pool.take(rows[:size] % pool.size).keep(lax.iota(jnp.int32, size) < total)
-        return chosen.where(total > 0, view.population)
+        chosen = near(pool, front, self.aspirations, view.population.size)
+        return chosen.where(front.any(), view.population)
 
     def _weights(self, view: View) -> Array:
         pool, (size, n_obj) = _pool(view), view.population.f.shape
@@ -97,6 +92,20 @@ class AspirationWeights(WeightAdaptation):
             targets = jnp.concatenate([found.aims[region][None], _around(centre, pattern)])
             rays.append(view.offset(found.low[None] + targets * found.extent[None]))
         return view.scalarizing.weights_along(jnp.concatenate(rays))
+
+
+def least_size(n_obj: int, count: int) -> int:
+    """The smallest population for `count` aspirations: the axes, and a simplex and an aim each."""
+    return n_obj + count * (n_obj + 1)
+
+
+def near(points: Population, front: Array, aspirations: Array, size: int) -> Population:
+    """`size` rows, of which the front's points in the regions are valid: centres, then in order."""
+    found = regions(points.f, front, aspirations)
+    central = (lax.iota(jnp.int32, points.size)[:, None] == found.centres[None]).any(1)
+    others = ~central & (found.distance(points.f) <= RADIUS)
+    rows, total = compact(jnp.concatenate([front & central, front & others]))
+    return points.take(rows[:size] % points.size).keep(lax.iota(jnp.int32, size) < total)
 
 
 def _pool(view: View) -> Population:
