@@ -43,7 +43,7 @@ class Job:
         outside: Whether the points are evaluated outside compiled code.
         whole_batches: Whether a batch is a whole generation, so that many workers can share it.
         batch_is_open: Whether the caller left the batch size to the device, or to a checkpoint.
-        fitted_to: The arguments of `for_budget`; None for a run that began before that rule.
+        fitted_to: The arguments of `for_budget`; None with an aspiration, or for an older run.
         aspiration: The points to search near, in the user's units and signs, (regions, n_obj).
         conditioning: How a host function's values, and so the aspiration, reach the algorithm.
     """
@@ -87,7 +87,7 @@ class Job:
 
     @functools.cached_property
     def _chosen(self) -> tuple[Algorithm[Any], str | None]:
-        if self.fitted_to is None or self.aspiration is not None:
+        if self.fitted_to is None:
             return self.requested, None
         return for_budget(self.requested, self.outline, **self.fitted_to)
 
@@ -190,6 +190,7 @@ def job_for(
         problem = problem if known else problem.replace(n_obj=aspiration.shape[1])
     made_by, batch_is_open = origin(requested), requested._batch_is_open
     provenance = Provenance(problem)
+    fitted_to = {"budget": budget, "known": len(points.x) if points else 0, "workers": workers}
     job = Job(
         problem=problem if outside else provenance.for_compiling(requested.needs_function),
         provenance=provenance,
@@ -202,7 +203,7 @@ def job_for(
         outside=outside,
         whole_batches=outside and batch_is_open,
         batch_is_open=batch_is_open,
-        fitted_to={"budget": budget, "known": len(points.x) if points else 0, "workers": workers},
+        fitted_to=fitted_to if aspiration is None else None,
         aspiration=aspiration,
     )
     if not begun:

@@ -11,7 +11,8 @@ import numpy as np
 from jmoead.core import interrupts
 from jmoead.results.result import Result
 from jmoead.running.campaign import Campaign
-from jmoead.running.checkpoint.file import Autosave, Checkpoint, write_checkpoint
+from jmoead.running.checkpoint.autosave import Autosave
+from jmoead.running.checkpoint.file import Checkpoint, write_checkpoint
 from jmoead.running.checkpoint.identity import identity_of
 from jmoead.running.checkpoint.journal import Journal, path_beside
 from jmoead.running.devices import cluster

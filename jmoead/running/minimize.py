@@ -15,7 +15,7 @@ from jmoead.evaluation.problem import Problem
 from jmoead.io.files import PathLike
 from jmoead.results.result import Result
 from jmoead.running.call import Call
-from jmoead.running.checkpoint.file import checkpoint_arguments
+from jmoead.running.checkpoint.autosave import checkpoint_arguments
 from jmoead.running.diagnosis import check_bounds
 from jmoead.running.job import check_problem, checked_seeds, job_for
 from jmoead.running.stopping import Limits

@@ -20,12 +20,8 @@ from jmoead.io.files import PathLike, as_path, remove_drafts
 from jmoead.io.storage import outline_from_json
 from jmoead.results.result import Result
 from jmoead.running.campaign import Campaign
-from jmoead.running.checkpoint.file import (
-    Autosave,
-    Checkpoint,
-    checkpoint_arguments,
-    write_checkpoint,
-)
+from jmoead.running.checkpoint.autosave import Autosave, checkpoint_arguments
+from jmoead.running.checkpoint.file import Checkpoint, write_checkpoint
 from jmoead.running.checkpoint.identity import identity_of
 from jmoead.running.checkpoint.journal import Journal
 from jmoead.running.devices import cluster, memory

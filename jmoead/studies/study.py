@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from jmoead.core import interrupts
 from jmoead.core.warning import warn
 from jmoead.io.files import PathLike, as_path, check_writable
 from jmoead.running.devices.cluster import is_writer
@@ -19,6 +20,7 @@ from jmoead.studies.plan.reader import read_plan
 from jmoead.studies.report.writer import Report, run_columns
 
 
+@interrupts.on_signals()
 def study(
     plan: PathLike | Mapping[str, Any] | None = None,
     *,

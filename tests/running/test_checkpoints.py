@@ -126,6 +126,16 @@ def test_an_older_engines_run_goes_on_from_its_population(paused, age):
     assert (solve(checkpoint=paused).evaluations == 3000).all()
 
 
+@pytest.mark.parametrize("age", [with_other_layout, with_other_defaults])
+def test_an_older_engines_archive_keeps_its_answer(tmp_path, age):
+    options = {"algorithm": de(archive=jmoead.parts.HypervolumeArchive()), "seeds": None}
+    stored = solve(checkpoint=tmp_path / "run", stop_after=1500, **options)
+    rewrite(tmp_path / "run", age)
+    with pytest.warns(RunWarning, match="another version"):
+        opened = solve(checkpoint=tmp_path / "run", stop_after=0, **options)
+    np.testing.assert_array_equal(opened.front()[1], stored.front()[1])
+
+
 @pytest.mark.filterwarnings("ignore:.*another version")
 def test_the_stored_sample_still_opens_and_goes_on(tmp_path, recwarn):
     """The first release wrote the sample, by `solve(stop_after=60)`. Never renew it."""

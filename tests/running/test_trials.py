@@ -247,3 +247,13 @@ def test_a_history_records_arrays(problem, tmp_path):
     front = np.where(result.feasible[..., None], result.f, np.nan)
     np.testing.assert_array_equal(values["front"][:, -1], front)
     np.testing.assert_array_equal(values["least"][:, -1], result.f.min(1))
+
+
+def test_auto_follows_the_budget_and_a_larger_one_keeps_the_trials(tmp_path):
+    options = {"problem": on_host(), "algorithm": "auto", "checkpoint": tmp_path / "run"}
+    first = solve(**options, evaluations=30, seeds=None)
+    assert first.algorithm == "auto" and "moead-gp" in first.info["method"]
+    assert len(first.front()[1]) > 10 and np.median(first.front()[1].sum(1)) < 1.02
+    later = solve(**options, evaluations=10_000, stop_after=130, seeds=None)
+    assert "method" not in later.info and later.evaluations == 130
+    assert later.trials()[:30].equals(first.trials())

@@ -12,16 +12,11 @@ from jmoead.evaluation.host import Outcome
 from jmoead.running import answers
 from jmoead.running.campaign import Campaign
 from jmoead.running.checkpoint.journal import Finished, Issued
+from jmoead.running.checkpoint.states import under
 from jmoead.running.conditioning import Conditioning
 from jmoead.running.ledger import Ledger
 
 Arrays = Mapping[str, np.ndarray]
-
-
-def under(arrays: Arrays, prefix: str) -> dict[str, np.ndarray]:
-    """The arrays whose names begin so, by the rest of their names."""
-    start = f"{prefix}."
-    return {name[len(start) :]: array for name, array in arrays.items() if name.startswith(start)}
 
 
 def arrays_of(campaign: Campaign) -> dict[str, Any]:
