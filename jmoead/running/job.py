@@ -77,7 +77,8 @@ class Job:
             )
         if self.aspiration is not None:
             shift, scale, _ = self.conditioning or Conditioning.identity(self.outline)
-            return around(requested, (self.aspiration - shift) / scale, self.outline)
+            known = len(self.initial.x) if self.initial else 0
+            return around(requested, (self.aspiration - shift) / scale, self.outline, known)
         return requested.resolve(self.outline)
 
     @property
