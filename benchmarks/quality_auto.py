@@ -203,6 +203,7 @@ def _bold(value, is_best):
 
 def ranks(options):
     names, joined = [name for name in algorithms.names() if ":" not in name], merged(ALIKE)
+    names.remove("moead-gp")  # It is for far smaller budgets.
     found = {}
     for name in names:
         algorithm = built(name, pop_size=POINTS)

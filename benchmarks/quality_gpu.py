@@ -21,6 +21,7 @@ PROBLEMS = {
 }
 # The other ids with a colon only recombine parts, and moead-du is moead-au.
 IDS = [name for name in jmoead.algorithms.names() if ":" not in name and name != "moead-du"]
+IDS.remove("moead-gp")  # It is for far smaller budgets.
 IDS += ["moead-pbi:archive"]
 
 

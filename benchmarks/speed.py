@@ -104,7 +104,7 @@ def papers(rounds):
 
 def every_algorithm(rounds):
     peer, rows = pymoo_run(get_problem("zdt1"), NSGA2(100), 25_000), []
-    for name in algorithms.names():
+    for name in sorted(set(algorithms.names()) - {"moead-gp"}):
         ours = Ours(problems.get("zdt1"), name, evaluations=25_000, seeds=30, pop_size=100)
         peer_row, row = compare({"pymoo NSGA2": peer, name: ours}, rounds)
         rows.append(row)

@@ -25,6 +25,8 @@ from jmoead.running.job import job_for
 jax.config.update("jax_platforms", "cpu")  # The CUDA plugin is then loaded only as a compiler.
 
 PROBLEMS = "zdt1", "dtlz2"
+# A surrogate has no generations of hundreds of points to count.
+IDS = [name for name in jmoead.algorithms.names() if name != "moead-gp"]
 # The counted stretch is late, so archives are full, and holds a turn of every periodic step.
 GENERATIONS, COUNTED = 200, range(160, 170)
 # An algorithm, a problem, and the most launches and waits for a generation.
@@ -89,7 +91,7 @@ def total(rows):
 def table(options):
     print("| Algorithm | Problem | Launches | Waits | Archive's fill | Launches for the answer |")
     print("|---|---|---|---|---|---|")
-    for name in options.ids or jmoead.algorithms.names():
+    for name in options.ids or IDS:
         for problem in options.problems:
             rows, fill, final = measure(name, problem, options)
             counts = total(rows)
@@ -160,7 +162,7 @@ def estimate_over_compiled(name, problem_id, points, options):
 
 
 def memories(options):
-    for name in options.ids or jmoead.algorithms.names():
+    for name in options.ids or IDS:
         for problem in options.problems:
             estimate_over_compiled(name, problem, options.points, options)
 

@@ -17,6 +17,7 @@ _ONE_CORE_SEEDS = 8
 _CHECKED_POP_SIZE = 45
 # No multiple of a generation, so that the last batch is cut.
 _CHECKED_EVALUATIONS = 150 * _CHECKED_POP_SIZE + 7
+_MODELLED_EVALUATIONS = 127
 
 Measurement = dict[str, Any]
 """A task's JSON data. `error` holds the cause of a failure, and `skipped` why it does not apply."""
@@ -87,7 +88,8 @@ def planned(parts: Sequence[str], ids: Sequence[str] | None, quick: bool) -> lis
 
 
 def _check(algorithm: str, problem: str) -> Task:
-    sizes = _SEEDS, _CHECKED_POP_SIZE, None, _CHECKED_EVALUATIONS
+    evaluations = _MODELLED_EVALUATIONS if algorithm == "moead-gp" else _CHECKED_EVALUATIONS
+    sizes = _SEEDS, _CHECKED_POP_SIZE, None, evaluations
     return Task(CHECK, DEVICE, algorithm, problem, *sizes)
 
 

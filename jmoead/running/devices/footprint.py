@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jmoead import parts
 from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.decomposition import pool_sample_size
+from jmoead.engines.surrogate import Surrogate
 from jmoead.running.job import Job
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import MOST_MERGED
@@ -29,11 +30,20 @@ def bytes_for_one_run(job: Job) -> int:
     points = _COPIES * (size + algorithm.generation_size) / 2 + _ARCHIVE_COPIES * _archive_size(
         algorithm
     )
-    numbers = points * row + 3 * size * neighbors
+    numbers = points * row + 3 * size * neighbors + _model_numbers(job)
     if not on_cpu():
         # A CPU takes the children in turn. The steps follow each other, so the largest counts.
         numbers += max([0, *(_scratch(part, algorithm, row) for part in vars(algorithm).values())])
     return int(numbers * _number_bytes())
+
+
+def _model_numbers(job: Job) -> int:
+    """A surrogate's square matrices, and the chances of its candidates at each probe."""
+    if not isinstance(algorithm := job.algorithm, Surrogate):
+        return 0
+    rows = algorithm.model_size + algorithm.most_pending
+    models = job.outline.n_obj + job.outline.n_constraints + 1
+    return (models + 8) * rows**2 + 4 * algorithm.n_directions * min(48 * rows, 8192)
 
 
 def _scratch(part: Any, algorithm: Algorithm[Any], row: int) -> float:
