@@ -27,7 +27,7 @@ from jmoead.running.job import Job
 from jmoead.running.runs import Runs
 
 _POPULATION = ("x", "f", "g", "violation", "born")
-_LATER = ("outstanding", "bred_for", "tags.")
+_LATER = ("outstanding", "bred_for", "tags.", "constraint_scale")
 
 
 def arrays_of(runs: Runs) -> dict[str, Any]:
