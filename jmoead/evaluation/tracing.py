@@ -16,8 +16,10 @@ _SYMPTOMS = re.compile(r"unhashable type: .\w*Tracer|JAX arrays are immutable")
 
 def freshly_traced(fn: Callable[..., Any], *args: Any) -> Any:
     """The closed jaxpr of `fn(*args)` as it is now, and not as JAX remembers it."""
+    # Flat, or JAX's caches would keep the user's function, and all that it closes over.
+    leaves, structure = jax.tree.flatten(args)
     try:
-        traced = jax.make_jaxpr(lambda *inputs: fn(*inputs))(*args)
+        traced = jax.make_jaxpr(lambda *inputs: fn(*structure.unflatten(inputs)))(*leaves)
     except (TypeError, ValueError, IndexError) as error:
         if not any(map(_is_about_tracing, (error, error.__cause__))):
             raise

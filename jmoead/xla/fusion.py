@@ -51,14 +51,17 @@ class Program(NamedTuple):
 
 def staged(fn: Callable[..., Any], *args: Any) -> Program:
     """Traces `fn(*args)` once. The program's inputs include everything `fn` closes over."""
-    # A new function, or JAX would keep every problem alive, and a part's trace past an edit.
-    traced, shapes = jax.make_jaxpr(lambda *inputs: fn(*inputs), return_shape=True)(*args)
+    # A new function of arrays alone, or JAX's caches would keep problems alive, and a part's trace
+    # past an edit.
+    leaves, structure = jax.tree.flatten(args)
+    trace = jax.make_jaxpr(lambda *inputs: fn(*structure.unflatten(inputs)), return_shape=True)
+    traced, shapes = trace(*leaves)
     closed_over = len(traced.consts)
 
     def call(*inputs: Any) -> list[Any]:
         return jax.core.eval_jaxpr(traced.jaxpr, inputs[:closed_over], *inputs[closed_over:])
 
-    inputs = [*traced.consts, *jax.tree.leaves(args)]
+    inputs = [*traced.consts, *leaves]
     return Program(traced.jaxpr, call, inputs, jax.tree.structure(shapes))
 
 

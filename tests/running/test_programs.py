@@ -2,8 +2,10 @@
 
 import collections
 import ctypes
+import gc
 import os
 import types
+import weakref
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +18,7 @@ from jmoead.core.pytree import Module
 from jmoead.running.devices import program_files, programs
 from jmoead.running.devices.placement import Placement
 from jmoead.running.provenance import Provenance
+from jmoead.xla.batching import run_by_run
 from tests.running.cases import assert_same, de, finish, python
 
 SMALL = algorithms.moead_de(pop_size=8, batch_size=8)
@@ -74,6 +77,24 @@ def test_a_function_defined_again_compiles_nothing_even_when_fused(compiled):
     assert_same(solve(line(2), de()), first)
     assert not compiled and first.batch_size == 1
     assert_on_line(solve(line(4), de()), 4)
+
+
+def test_fresh_functions_over_and_over_are_let_go(folder, monkeypatch):
+    monkeypatch.setenv("JMOEAD_CACHE", "off")
+    monkeypatch.setattr(programs, "_MOST_KEPT", 2)
+    functions = []
+
+    def stage(x, problem):
+        # The way in which the fused loop gets a problem.
+        return run_by_run(Problem.evaluate, problem, x)
+
+    for k in range(5):
+        problem = Provenance(line(k)).for_compiling(False)
+        functions.append(weakref.ref(problem.fn.fn))
+        placement = Placement(jax.devices()[:1], 1, None, np.inf)
+        assert placement.call(stage, (np.zeros((1, 2), np.float32),), problem).f[0, 1] == k
+    gc.collect()
+    assert [function() is None for function in functions] == [True] * 3 + [False] * 2
 
 
 def test_a_users_part_compiles_again_just_when_what_it_reads_has_changed(compiled):
