@@ -1,5 +1,6 @@
 """What the first release stored opens whole and goes on."""
 
+import json
 import shutil
 import warnings
 
@@ -77,6 +78,15 @@ def test_the_runs_of_the_first_auto_are_reported_as_older_and_never_reused(folde
     plan = read_plan(released.PLAN, {"seeds": 2})
     take_up(plan.cells, Store(out))
     assert [Store(out).seeds(cell) for cell in plan.cells] == [[], [0, 1]]
+
+
+def test_only_revised_recipes_have_cells_of_other_names():
+    """If another one fails, a part has gained a field whose default is not None."""
+    names = json.loads((released.SAMPLES / "cell_names.json").read_text())
+    plan = {"problems": "zdt1", "algorithms": list(names), "evaluations": 1000, "pop_size": 12}
+    cells = read_plan(plan, {"figures": []}).cells
+    renamed = [cell.label for cell in cells if cell.digest != names[cell.label]]
+    assert renamed == [cell.label for cell in cells if cell.revisions] == ["auto", "moead-grad"]
 
 
 def test_an_accelerator_goes_on_at_the_batch_size_that_a_cell_began_with(tmp_path):
