@@ -19,6 +19,7 @@ _BLOCK = 1 << 11
 # The directions fall into this many coarser lattices, whose disagreement measures the error.
 _REPLICATES = 16
 _STANDARD_ERRORS = 2
+_ROUNDING = 1e-5
 # A union that fills less of the cube than this is sampled box by box.
 _LEAST_SHARE = 1 / 32
 # The best of 700 random multipliers by the weighted P2 criterion in 5, 8, 10 and 15 dimensions.
@@ -112,16 +113,19 @@ def estimated_volumes(boxes: jax.Array) -> jax.Array:
 
 def _estimate(boxes: jax.Array) -> jax.Array:
     extent = jax.lax.stop_gradient(boxes).max(axis=0, keepdims=True)
-    boxes = boxes / jnp.where(extent > 0, extent, 1)
+    # Within the cube, float32 is twice as fast and far finer than the estimate.
+    boxes = (boxes / jnp.where(extent > 0, extent, 1)).astype(jnp.float32)
     shares = _over_the_cube(boxes)
     is_sparse = (shares.mean() < _LEAST_SHARE) & (extent > 0).all()
     shares, log_unit = jax.lax.cond(
         is_sparse, lambda: _over_the_boxes(boxes), lambda: (shares, jnp.zeros_like(shares[0]))
     )
+    shares, log_unit = shares.astype(extent.dtype), log_unit.astype(extent.dtype)
     share, power = shares.mean(), _log2(extent).sum() + log_unit
     volume = _doubled(share * jnp.exp2(power - jnp.floor(power)), jnp.floor(power))
     relative = jax.lax.stop_gradient(shares / jnp.where(share > 0, share, 1))
-    return jnp.stack([volume, _STANDARD_ERRORS * relative.std(ddof=1) / math.sqrt(_REPLICATES)])
+    error = _STANDARD_ERRORS * relative.std(ddof=1) / math.sqrt(_REPLICATES)
+    return jnp.stack([volume, jnp.maximum(error, _ROUNDING)])
 
 
 def _over_the_cube(boxes: jax.Array) -> jax.Array:
@@ -144,7 +148,11 @@ def _over_the_boxes(boxes: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Each replicate's value of the union's share of the boxes' total volume, and log2 of that."""
     m, fixed = boxes.shape[1], jax.lax.stop_gradient
     # Sorted, so that the order of the rows does not matter.
-    boxes = boxes[jnp.argsort(fixed(boxes * jnp.sqrt(jnp.arange(2.0, m + 2))[None]).sum(axis=1))]
+    boxes = boxes[
+        jnp.argsort(
+            fixed(boxes * jnp.sqrt(jnp.arange(2, m + 2, dtype=boxes.dtype))[None]).sum(axis=1)
+        )
+    ]
     logs = jnp.log2(fixed(boxes)).sum(axis=1)
     largest = jnp.where(jnp.isfinite(logs.max()), logs.max(), 0)
     running = jnp.cumsum(jnp.exp2(logs - largest))

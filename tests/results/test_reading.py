@@ -182,6 +182,7 @@ def test_what_is_left_out_is_reported(read, text, message):
         (FRAME[:2].to_json(), {"n_obj": 2}, "2 points of 2 values"),
         (FRAME.to_json(orient="records")[:-5], {}, "cut short"),
         ("3 runs gave [[0.5, 7],\n[1, 2],\n[2, 1]]", {}, "line 1 seems to hold a point"),
+        ("a,b,1,1.5\n.5\n", {"header": True}, "line 2 has 1 value"),
         ("f1,f2,cv\n1,2,3\n", {}, "1 infeasible by cv.*--keep-infeasible"),
         ("5,2,3\n", {"n_obj": 2}, "3 columns .* where 2 are expected"),
         ("cost,mass\n5,2\n", {"chosen": ["cots", "mass"]}, "did you mean 'cost'"),

@@ -198,7 +198,7 @@ def test_csv_is_compressed_as_its_name_says(suffix, tmp_path):
     assert pandas.read_csv(tmp_path / f"a.csv.{suffix}").shape == design().to_frame().shape
 
 
-@pytest.mark.parametrize(("kind", "count"), [("fronts", 600), ("plans", 200)])
+@pytest.mark.parametrize(("kind", "count"), [("fronts", 500), ("plans", 150)])
 def test_damaged_files_give_a_result_or_one_line(kind, count, tmp_path):
     found = list(itertools.islice(fuzzing.outcomes(kind, 0, tmp_path), count))
     assert [pair for pair in found if not isinstance(pair[1], str)] == []

@@ -101,7 +101,7 @@ def find(rows: list[Row], separator: str, header: bool | None, expected: Sequenc
     body, below = body[top:end], body[end:]
     if names is None and len(body) > 1 and _is_numbered_header(body, separator, header):
         names, start = body[0].cells, body.pop(0).line
-    width = max(len(row.cells) for row in body)
+    width = max(len(row.cells) for row in (first, *body))
     shape = set(first.numbers)
     numeric = [
         k for k in range(width) if k in shape or _is_mostly_numbers([r.cell(k) for r in body])
