@@ -119,6 +119,7 @@ class Optimizer:
                 initial=None,
                 outside=True,
                 begun=True,
+                aspiration=stored.header.get("aspiration"),
             )
             # What only the user's code knows is carried along, for a later call that has it.
             unseen = {name: identity[name] for name in ("args", "tolerance", "noisy", "initial")}
