@@ -20,7 +20,8 @@ from jmoead.xla.batching import each
 from jmoead.xla.indexing import take
 from jmoead.xla.reductions import argmin, compact
 
-_WIDE_SHARE = 0.2
+NARROW_FROM = 0.4
+WIDE_SHARE = 0.2
 # How much of a region's radius its subproblems span. Rays meet a front obliquely, and so fan out.
 _FILL = 0.85
 # Distances between unit directions: one that is worth a move, and one that no holder follows.
@@ -43,7 +44,7 @@ class AspirationWeights(WeightAdaptation):
     """
 
     aspirations: Any = None
-    narrow_from: float = number(default=0.4, high=1)
+    narrow_from: float = number(default=NARROW_FROM, high=1)
 
     def resolve(self, sizes: Sizes) -> Self:
         if self.aspirations is None:
@@ -100,12 +101,13 @@ def least_size(n_obj: int, count: int) -> int:
 
 
 def near(points: Population, front: Array, aspirations: Array, size: int) -> Population:
-    """`size` rows, of which the front's points in the regions are valid: centres, then in order."""
+    """The front's points in the regions, in at most `size` rows: the centres, then in order."""
     found = regions(points.f, front, aspirations)
     central = (lax.iota(jnp.int32, points.size)[:, None] == found.centres[None]).any(1)
     others = ~central & (found.distance(points.f) <= RADIUS)
     rows, total = compact(jnp.concatenate([front & central, front & others]))
-    return points.take(rows[:size] % points.size).keep(lax.iota(jnp.int32, size) < total)
+    rows = rows[: min(size, points.size)] % points.size
+    return points.take(rows).keep(lax.iota(jnp.int32, len(rows)) < total)
 
 
 def _pool(view: View) -> Population:
@@ -114,7 +116,7 @@ def _pool(view: View) -> Population:
 
 def _patterns(size: int, n_obj: int, count: int) -> list[np.ndarray]:
     """Even weights for the whole front, and for each region but for its ray at the aim."""
-    wide = min(max(round(_WIDE_SHARE * size), n_obj), size - count * (n_obj + 1))
+    wide = min(max(round(WIDE_SHARE * size), n_obj), size - count * (n_obj + 1))
     each_region = (size - wide) // count
     counts = [size - count * each_region] + [each_region - 1] * count
     return [spread_weights(n, n_obj) for n in counts]
