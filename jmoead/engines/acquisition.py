@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.space import Space
+from jmoead.engines.focus import Focus
 from jmoead.engines.trials import Evidence
 from jmoead.ops import gaussian_process as gp
 from jmoead.ops import improvement
@@ -68,7 +69,14 @@ class Acquisition(NamedTuple):
 
     @classmethod
     def of(
-        cls, space: Space, evidence: Evidence, models: gp.Posterior, n_directions: int, draws: Draws
+        cls,
+        space: Space,
+        evidence: Evidence,
+        models: gp.Posterior,
+        n_directions: int,
+        draws: Draws,
+        focus: Focus | None,
+        progress: Array,
     ) -> "Acquisition":
         rows, n_obj = evidence.rows, evidence.rows.f.shape[1]
         bends = jnp.exp(models.logs[:n_obj, -1:])
@@ -84,6 +92,8 @@ class Acquisition(NamedTuple):
         widest = jnp.maximum((points.extent()[1] - high) / span, 1) / _MARGIN
         widening = jnp.sqrt(jnp.maximum(1 - draws.uniform("widening") / _WIDE_CHANCE, 0))
         reference = high + _MARGIN * span * widest**widening
+        if focus is not None:
+            reference = focus.reference(reference, rows, f, span, progress, draws)
         sides = reference - low
         boxes = jnp.where(front[:, None], (reference[None] - f) / sides[None], 0)
 

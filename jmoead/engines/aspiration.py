@@ -7,9 +7,12 @@ import numpy as np
 from jmoead.core.outline import Outline
 from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.decomposition import Decomposition
+from jmoead.engines.focus import Focus
+from jmoead.engines.handover import Handover
+from jmoead.engines.surrogate import Surrogate
 from jmoead.errors import InputError
 from jmoead.parts.scalarizing import ModifiedWeightedSum, WeightedSum
-from jmoead.parts.weights.aspiration import AspirationWeights
+from jmoead.parts.weights.aspiration import NARROW_FROM, AspirationWeights, least_size
 
 # So many initial points are taken for a front, which needs no search of its own.
 _KNOWN_FRONT = 10
@@ -24,16 +27,24 @@ def around(
     its form, so a run that began without them can go on with them.
 
     Args:
-        algorithm: A decomposition, whose own weight adaptation is replaced.
+        algorithm: A decomposition, whose own weight adaptation is replaced, or a surrogate.
         aspiration: In the user's signs, (regions, n_obj), as from `choice.aspiration_rows`.
         outline: The problem's outline.
         known: How many initial points there are.
     """
     largest = float(np.finfo(np.float32).max)
     points = np.clip(outline.flip(aspiration), -largest, largest)
-    part = AspirationWeights(aspirations=points)
-    if known >= _KNOWN_FRONT:
-        part = part.replace(narrow_from=0)
+    aim: Any = {"aspirations": points, "narrow_from": 0 if known >= _KNOWN_FRONT else NARROW_FROM}
+    if isinstance(algorithm, Handover):
+        size = max(algorithm.successor.pop_size, least_size(outline.n_obj, len(points)))
+        algorithm = algorithm.replace(
+            successor=around(
+                algorithm.successor.replace(pop_size=size), aspiration, outline, known
+            ),
+            model_size=max(algorithm.model_size, size + 1),
+        )
+    if isinstance(algorithm, Surrogate):
+        return algorithm.replace(focus=Focus(**aim)).resolve(outline)
     if not isinstance(algorithm, Decomposition):
         raise InputError(
             f"{algorithm.name} has no subproblems to aim at an aspiration; "
@@ -44,4 +55,4 @@ def around(
             f"{algorithm.name} uses a weighted sum, which cannot aim at an aspiration; "
             "give it scalarizing='modified-tchebycheff', or use auto"
         )
-    return algorithm.replace(adaptation=part).resolve(outline)
+    return algorithm.replace(adaptation=AspirationWeights(**aim)).resolve(outline)

@@ -12,8 +12,7 @@ from jmoead.core.pytree import size, whole
 from jmoead.engines.decomposition import Decomposition, DecompositionState
 from jmoead.engines.state import Batch, State
 from jmoead.engines.surrogate import Surrogate, SurrogateState
-from jmoead.engines.trials import best_of, front_of
-from jmoead.ops.weights import default_size
+from jmoead.engines.trials import front_of
 from jmoead.xla.batching import when
 from jmoead.xla.reductions import count
 
@@ -104,7 +103,7 @@ class Handover(Surrogate):
         later = state.later
         found = self.successor.archive.points(later.parts["archive"]).join(later.population)  # type: ignore[union-attr]
         points = state.trials.points.join(found.keep(state.handed_over))
-        return best_of(points, default_size(state.outline.n_obj))
+        return self._best_of(points)
 
     def _successors_start(self, state: SurrogateState) -> DecompositionState:
         common = State(**{name: getattr(state, name) for name in State.__dataclass_fields__})

@@ -9,16 +9,18 @@ from jax import Array
 from jmoead.core.draws import Draws
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population
-from jmoead.core.pytree import size, whole
+from jmoead.core.pytree import size, slot, whole
 from jmoead.engines.acquisition import Acquisition, fitted_models
 from jmoead.engines.algorithm import Algorithm
+from jmoead.engines.focus import Focus
 from jmoead.engines.search import N_NEIGHBORS, search
 from jmoead.engines.state import Batch, State
-from jmoead.engines.trials import Trials, best_of
+from jmoead.engines.trials import Trials, best_of, front_of
 from jmoead.evaluation.problem import Problem
 from jmoead.ops.features import features_of
 from jmoead.ops.gaussian_process import prior_mode
 from jmoead.ops.weights import default_size
+from jmoead.parts.weights.aspiration import near
 from jmoead.xla.indexing import take
 
 FIRST_DESIGN = 10
@@ -51,11 +53,13 @@ class Surrogate(Algorithm[SurrogateState]):
             one more than `pop_size`. The work for a batch grows with its cube.
         n_directions: How many subproblems the search has, at least `batch_size`.
         search_generations: How many generations it runs for each batch.
+        focus: Set by `minimize` for an aspiration.
     """
 
     model_size: int = size(default=None, low=8)
     n_directions: int = size(default=48, low=N_NEIGHBORS)
     search_generations: int = whole(default=50)
+    focus: Focus | None = slot(Focus, default=None)
 
     def resolve(self, outline: Outline) -> Self:
         pop_size = self.pop_size or FIRST_DESIGN
@@ -102,7 +106,9 @@ class Surrogate(Algorithm[SurrogateState]):
         models = fitted_models(
             evidence, state.hyperparameters, steps.astype(jnp.int32), self.model_size
         )
-        acquisition = Acquisition.of(space, evidence, models, self.n_directions, draws)
+        acquisition = Acquisition.of(
+            space, evidence, models, self.n_directions, draws, self.focus, state.progress
+        )
         x, forecast = search(acquisition, self.search_generations, draws.fork("search"))
         unissued = state.remaining - state.outstanding
         wanted = jnp.where(unissued > 0, jnp.minimum(unissued, size), size)
@@ -125,7 +131,13 @@ class Surrogate(Algorithm[SurrogateState]):
         )
 
     def answer(self, state: SurrogateState) -> Population:
-        return best_of(state.trials.points, default_size(state.outline.n_obj))
+        return self._best_of(state.trials.points)
+
+    def _best_of(self, points: Population) -> Population:
+        size = default_size(points.f.shape[1])
+        if self.focus is None:
+            return best_of(points, size)
+        return near(points, front_of(points), self.focus.aspirations, size)
 
     def _tags(self, state: SurrogateState, fitted: Array, size: int) -> dict[str, Array]:
         """The fit rides on the batch, so only `breed` compiles it and values come in at once."""

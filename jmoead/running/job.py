@@ -43,7 +43,7 @@ class Job:
         outside: Whether the points are evaluated outside compiled code.
         whole_batches: Whether a batch is a whole generation, so that many workers can share it.
         batch_is_open: Whether the caller left the batch size to the device, or to a checkpoint.
-        fitted_to: The arguments of `for_budget`; None with an aspiration, or for an older run.
+        fitted_to: The arguments of `for_budget`; None for a run that began before that rule.
         aspiration: The points to search near, in the user's units and signs, (regions, n_obj).
         conditioning: How a host function's values, and so the aspiration, reach the algorithm.
     """
@@ -204,7 +204,7 @@ def job_for(
         outside=outside,
         whole_batches=outside and batch_is_open,
         batch_is_open=batch_is_open,
-        fitted_to=fitted_to if aspiration is None else None,
+        fitted_to=fitted_to,
         aspiration=aspiration,
     )
     if not begun:
