@@ -11,9 +11,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 
 import jmoead
 from jmoead import Problem, algorithms
+from jmoead.cli._machine import use_cache
 from jmoead.core.pytree import Module
 from jmoead.running.devices import program_files, programs
 from jmoead.running.devices.placement import Placement
@@ -117,21 +119,24 @@ def test_a_users_part_compiles_again_just_when_what_it_reads_has_changed(compile
     assert call() == 0.5
 
 
+@pytest.mark.filterwarnings("error")
 def test_the_command_replaces_a_truncated_entry_of_jaxs_cache(tmp_path):
-    code = """
-import pathlib, warnings
-from jmoead.cli._machine import use_cache
-warnings.simplefilter("error")
-jax.config.update("jax_compilation_cache_dir", sys.argv[1])
-use_cache()
-jax.jit(lambda x: x + 1)(1)
-(entry,) = pathlib.Path(sys.argv[1]).glob("*-cache")
-size = entry.stat().st_size
-os.truncate(entry, size // 2)
-jax.clear_caches()
-assert jax.jit(lambda x: x + 1)(1) == 2 and entry.stat().st_size > 0.9 * size
-"""
-    finish(python(code, tmp_path))
+    names = "jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs"
+    before = [getattr(jax.config, name) for name in names]
+    try:
+        jax.config.update(names[0], str(tmp_path))
+        compilation_cache.reset_cache()
+        use_cache()
+        jax.config.update(names[1], 0)
+        jax.jit(lambda x: x + 1)(1)
+        (entry,) = tmp_path.glob("*-cache")
+        size = entry.stat().st_size
+        os.truncate(entry, size // 2)
+        assert jax.jit(lambda x: x + 1)(1).item() == 2 and entry.stat().st_size > 0.9 * size
+    finally:
+        for name, value in zip(names, before, strict=True):
+            jax.config.update(name, value)
+        compilation_cache.reset_cache()
 
 
 def test_windows_tells_its_memory(monkeypatch):

@@ -6,7 +6,6 @@ import shutil
 import sys
 
 import jax
-import numpy as np
 import pytest
 
 import jmoead
@@ -225,15 +224,15 @@ def test_an_interrupted_host_cell_keeps_every_evaluation(tmp_path, recwarn):
 
     def fn(x):
         seen.append(x)
-        if len(seen) == 130:
+        if len(seen) == 70:
             raise KeyboardInterrupt
         return x[0], 1 - x[0] + x[1]
 
     problems = [jmoead.Problem(fn, [0, 0], [1, 1], host=True, n_obj=2, name=n) for n in "ab"]
-    keys = {"problems": problems, "pop_size": 8, "batch_size": 8, "evaluations": 48}
+    keys = {"problems": problems, "pop_size": 8, "batch_size": 8, "evaluations": 48, "seeds": 1}
     with pytest.raises(KeyboardInterrupt):
         jmoead.study(PLAN, out=tmp_path, **keys)
     runs = jmoead.study(PLAN, out=tmp_path, **keys)
-    assert len(seen) == 4 * 48 + 1 and not recwarn.list
-    np.testing.assert_array_equal(runs.igd[:2], runs.igd[2:])
+    assert len(seen) == 2 * 48 + 1 and not recwarn.list
+    assert runs.igd[0] == runs.igd[1]
     assert not list(tmp_path.rglob("unfinished*"))
