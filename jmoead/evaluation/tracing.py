@@ -17,6 +17,7 @@ _SYMPTOMS = re.compile(r"unhashable type: .\w*Tracer|JAX arrays are immutable")
 def freshly_traced(fn: Callable[..., Any], *args: Any) -> Any:
     """The closed jaxpr of `fn(*args)` as it is now, and not as JAX remembers it."""
     # Flat, or JAX's caches would keep the user's function, and all that it closes over.
+    structure: Any
     leaves, structure = jax.tree.flatten(args)
     try:
         traced = jax.make_jaxpr(lambda *inputs: fn(*structure.unflatten(inputs)))(*leaves)

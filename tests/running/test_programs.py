@@ -55,7 +55,8 @@ def as_a_new_process(compiled):
 @pytest.mark.parametrize("name", ["auto", "nsga2"])
 def test_an_edit_compiles_the_function_alone_and_a_host_function_nothing(name, compiled):
     algorithm = algorithms.get(name, pop_size=8)
-    solve(line(1), algorithm)
+    for host in (False, True):
+        solve(line(1, host=host), algorithm)
     compiled.clear()
     edited = solve(line(5.25 + len(name), name="other", objective_names=["a", "b"]), algorithm)
     assert compiled == ["jit(evaluate)"]
