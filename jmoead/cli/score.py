@@ -99,7 +99,9 @@ def _score(args: argparse.Namespace) -> None:
         )
     maximized = [name for k, name in enumerate(points.columns) if maximize and maximize[k]]
     if args.json:
-        report = {name: np.where(np.isfinite(v), v, None).tolist() for name, v in values.items()}  # type: ignore[call-overload]
+        report: dict[str, Any] = {
+            name: np.where(np.isfinite(v), v, np.array(None)).tolist() for name, v in values.items()
+        }
         if np.any(errors.get("hv")):
             report["hv_error"] = np.nan_to_num(errors["hv"]).tolist()
         report |= {

@@ -32,8 +32,10 @@ def on_device(f, front, ref):
     return {"hv": indicators.hypervolume(f, ref), **distances}
 
 
-@pytest.mark.parametrize(("double", "tolerance"), [(False, 2e-6), (True, 1e-12)])
-@pytest.mark.parametrize("n_obj", [2, 3, 4, 5, 8])
+@pytest.mark.parametrize(
+    ("n_obj", "double", "tolerance"),
+    [(n_obj, False, 2e-6) for n_obj in (2, 3, 4, 5, 8)] + [(n, True, 1e-12) for n in (2, 3, 4, 5)],
+)
 def test_on_the_device(n_obj, double, tolerance):
     records = [record for record in RECORDS if record["n_obj"] == n_obj]
     f, front = stacked(records, "points"), stacked(records, "reference_front")

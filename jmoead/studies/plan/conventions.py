@@ -94,7 +94,7 @@ class Measure:
         if self.is_platemo:
             f, worst = self.outline.flip(f), self.outline.flip(self.front).max(axis=0)
             low = np.fmin.reduce(f, axis=-2, initial=0, keepdims=True)
-            f, maximize = (f - low) / (_PLATEMO_MARGIN * (worst - low)), None
+            f, maximize = (f - low) / (_PLATEMO_MARGIN * (worst - low)), (False,) * len(maximize)
         values, errors = self.scorer._with_error(f, None, maximize)
         if self.name == "hv_gap":
             values, errors = self._whole[0] - values, self._whole[1] + errors
