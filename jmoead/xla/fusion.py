@@ -53,6 +53,7 @@ def staged(fn: Callable[..., Any], *args: Any) -> Program:
     """Traces `fn(*args)` once. The program's inputs include everything `fn` closes over."""
     # A new function of arrays alone, or JAX's caches would keep problems alive, and a part's trace
     # past an edit.
+    structure: Any
     leaves, structure = jax.tree.flatten(args)
     trace = jax.make_jaxpr(lambda *inputs: fn(*structure.unflatten(inputs)), return_shape=True)
     traced, shapes = trace(*leaves)
