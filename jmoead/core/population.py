@@ -10,6 +10,7 @@ from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module
 from jmoead.core.values import Evaluation
 from jmoead.xla.indexing import take
+from jmoead.xla.reductions import column_extremes
 
 
 class Population(Module):
@@ -19,8 +20,9 @@ class Population(Module):
         x: Flat variables, (points, n_var).
         f: Objectives, all minimised and always finite, (points, n_obj).
         g: Constraint values, (points, n_constraints).
-        violation: The sum of the positive constraint values, (points,). It is infinite in a row
-            that is empty or whose evaluation failed; `f` and `g` mean nothing there.
+        violation: The sum of the positive constraint values, (points,), each over its scale if the
+            constraint handling sets one. It is infinite in a row that is empty or whose evaluation
+            failed; `f` and `g` mean nothing there.
         born: How many evaluations came before this point's, which identifies it, (points,).
     """
 
@@ -98,9 +100,18 @@ class Population(Module):
         rows = jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape[1:]), leaf.dtype), self)
         return rows.keep(jnp.zeros(size, bool))
 
+    def weighed(self, scale: Array | None) -> "Population":
+        """The same rows, with each constraint divided by its `scale` in the violation."""
+        if scale is None:
+            return self
+        limits = jnp.finfo(scale.dtype)
+        total = (jnp.maximum(self.g, 0) / scale[None]).sum(1)
+        violates = self.valid & ~self.feasible
+        return self.replace(
+            violation=jnp.where(violates, jnp.clip(total, limits.tiny, limits.max), self.violation)
+        )
+
     def extent(self, mask: Array | None = None) -> tuple[Array, Array]:
         """The least and greatest objectives of the valid rows in `mask`; zeros if there is none."""
-        counted = (self.valid if mask is None else self.valid & mask)[:, None]
-        low = jnp.where(counted, self.f, jnp.inf).min(0)
-        high = jnp.where(counted, self.f, -jnp.inf).max(0)
+        low, high = column_extremes(self.f, self.valid if mask is None else self.valid & mask)
         return jnp.where(low <= high, low, 0), jnp.where(low <= high, high, 0)

@@ -108,9 +108,10 @@ class Algorithm(Module, abc.ABC, Generic[S]):
         algorithm = self.resolve(problem.outline)
         # Failed rows hold the worst values seen, so that they widen no range.
         f = jnp.where(population.valid[:, None], population.f, population.extent()[1])
+        scale = algorithm._constraint_scale(population)
         state = algorithm.begin(
             State(
-                population=population.replace(f=f),
+                population=population.replace(f=f).weighed(scale),
                 space=_on_device(problem.space),
                 key=Draws.words_of(key),
                 evaluations=jnp.asarray(spent, jnp.int32),
@@ -120,6 +121,7 @@ class Algorithm(Module, abc.ABC, Generic[S]):
                 outstanding=jnp.int32(0),
                 first_born=jnp.asarray(spent, jnp.int32),
                 remaining=jnp.int32(algorithm.generation_size),
+                constraint_scale=scale,
                 outline=problem.outline,
                 batch_size=algorithm.batch_size,
             )
@@ -221,9 +223,10 @@ class Algorithm(Module, abc.ABC, Generic[S]):
             return jax.vmap(self._result)(state)
         answer, outline = self._for(state).answer(state), state.outline
         valid = answer.valid
-        rows = answer.where(valid, answer.take(first_true(valid) % answer.size))
+        first = first_true(valid)
+        rows = answer.where(valid, answer.take(jnp.where(first < answer.size, first, 0)))
         # Only when every evaluation failed is there no real row to repeat.
-        f, g = (jnp.where(valid.any(), values, jnp.nan) for values in (rows.f, rows.g))
+        f, g = (jnp.where(first < answer.size, values, jnp.nan) for values in (rows.f, rows.g))
         return Result(
             x=outline.layout.unflatten(rows.x),
             f=outline.flip(f),
@@ -324,10 +327,13 @@ class Algorithm(Module, abc.ABC, Generic[S]):
         """A copy that goes on with a run of these resolved sizes, whichever device chose them."""
         return self.replace(batch_size=batch_size)
 
+    def _constraint_scale(self, first: Population) -> Array | None:
+        return None
+
     def _count_in(self, state: S, batch: Batch, values: Evaluation, aux: Tags) -> S:
         born = state.evaluations + lax.iota(jnp.int32, state.batch_size)
         children = Population.evaluated(batch.x, values, state.outline, born, batch.real)
-        spent = count(batch.real)
+        children, spent = children.weighed(state.constraint_scale), count(batch.real)
         return self.take_in(state, children, batch, aux).replace(
             evaluations=state.evaluations + spent,
             outstanding=state.outstanding - spent,
@@ -343,7 +349,7 @@ class Algorithm(Module, abc.ABC, Generic[S]):
         return state.replace(first_born=state.evaluations)
 
     def _recalled(self, state: S) -> S:
-        """The state with this generation's tags, which checkpoints once left to be drawn again."""
+        """The state with what older checkpoints did not hold, such as this generation's tags."""
         return state
 
 

@@ -7,13 +7,18 @@ from jax import Array, lax
 from jmoead.core.population import Population
 from jmoead.parts.view import View
 from jmoead.xla.batching import anywhere
+from jmoead.xla.fusion import fused
 from jmoead.xla.indexing import NO_SLOT, put, take
+from jmoead.xla.platform import on_cpu
 
 
 def place(view: View, children: Population, bids: Array) -> Population:
     """The population once each slot has taken its best bidder. `bids` is (children, K)."""
     if children.size == 1:
         return _place_only_child(view.population, children, bids[0])
+    if on_cpu() and bids.size >= view.population.size:
+        winners = lax.optimization_barrier(_winners_in_turn(view, children, bids))
+        return children.take(jnp.maximum(winners, 0)).where(winners != NO_SLOT, view.population)
     slots = jnp.where(_winning(view, children, bids), bids, view.population.size).ravel()
 
     def write(rows: Array, new: Array) -> Array:
@@ -49,6 +54,26 @@ def _place_only_child(population: Population, child: Population, slots: Array) -
 
     start = jnp.int32(0), population
     return lax.while_loop(lambda carry: anywhere(take(padded, carry[0]) >= 0), write, start)[1]
+
+
+def _winners_in_turn(view: View, children: Population, bids: Array) -> Array:
+    """`_winning` as each slot's child or `NO_SLOT`, a bid at a time and without a scatter."""
+    costs = view.cost(children.f[:, None, :], jnp.maximum(bids, 0))
+    excess = jnp.broadcast_to(view.excess(children)[:, None], bids.shape)
+    costs, excess, slots = lax.optimization_barrier((costs.ravel(), excess.ravel(), bids.ravel()))
+
+    def hear(bid: Array, leaders: Array) -> Array:
+        slot = take(slots, bid)
+        leader = take(leaders, jnp.maximum(slot, 0))
+        new, old = ([take(values, at) for values in (excess, costs)] for at in (bid, leader))
+        wins = (leader == NO_SLOT) | jnp.where(new[0] == old[0], new[1] < old[1], new[0] < old[0])
+        return put(leaders, jnp.maximum(slot, 0), jnp.where(wins & (slot != NO_SLOT), bid, leader))
+
+    nobody = jnp.full(view.population.size, NO_SLOT, jnp.int32)
+    leaders = fused(
+        lambda start: lax.fori_loop(jnp.int32(0), jnp.int32(bids.size), hear, start), nobody
+    )
+    return jnp.where(leaders == NO_SLOT, NO_SLOT, lax.div(leaders, jnp.int32(bids.shape[1])))
 
 
 def _winning(view: View, children: Population, bids: Array) -> Array:

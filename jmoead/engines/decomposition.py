@@ -150,6 +150,9 @@ class Decomposition(Algorithm[DecompositionState]):
     def generation_size(self) -> int:
         return min(self.allocation.capacity(self.pop_size), self.pop_size)
 
+    def _constraint_scale(self, first: Population) -> Array | None:
+        return self.constraint_handling.constraint_scale(first)
+
     def begin(self, common: State) -> DecompositionState:
         population, n_obj = common.population, common.outline.n_obj
         weights = self.weights.generate(self.pop_size, n_obj)
@@ -271,7 +274,9 @@ class Decomposition(Algorithm[DecompositionState]):
         _, bred_for, tags = self.breed(
             state, state.first_born + lax.iota(jnp.int32, state.children.size)
         )
-        return state.replace(bred_for=bred_for, tags=stage_tags(tags))
+        # Violations were stored unscaled.
+        scale = jax.tree.map(jnp.ones_like, state.constraint_scale)
+        return state.replace(bred_for=bred_for, tags=stage_tags(tags), constraint_scale=scale)
 
     def _update_parts(self, state: DecompositionState, brood: Brood) -> DecompositionState:
         own = for_role(brood, "selection")

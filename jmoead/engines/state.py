@@ -25,6 +25,7 @@ class State(Module):
         generation: How many generations have ended.
         first_born: What `evaluations` was when this generation began.
         remaining: How many more points must come back before it ends.
+        constraint_scale: What each constraint is divided by in a violation, if by anything.
     """
 
     population: Population
@@ -37,6 +38,7 @@ class State(Module):
     generation: Scalar
     first_born: Scalar
     remaining: Scalar
+    constraint_scale: Array | None = None
     outline: Outline = static()
     batch_size: int = static()
 

@@ -15,8 +15,11 @@ import jax.numpy as jnp
 from jmoead.xla.batching import in_rounds, select
 from jmoead.xla.fusion import fused, fused_while
 from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import any_true
 
 _WORD = 32
+# So few rows are compared with each other at once, which is quicker to compile than a loop.
+_MOST_AT_ONCE = 128
 # The ranks so far, the rows still unranked, and how many those were one front earlier.
 _Peeling = tuple[jax.Array, jax.Array, jax.Array]
 
@@ -38,6 +41,11 @@ def non_dominated(
         i, point = row
         return _dominates(list(point), columns, (i < index) if distinct else False)
 
+    if on_cpu() and len(f) <= _MOST_AT_ONCE:
+        f, valid = jax.lax.optimization_barrier((f, valid))
+        earlier = (index[None] < index[:, None]) if distinct else False
+        beaten = _dominates(list(f.T[:, None]), list(f.T[:, :, None]), earlier)
+        return valid & ~any_true(beaten & valid[None])
     rows = index, jnp.where(valid[:, None], f, jnp.nan)
     if not on_cpu():
         return valid & ~jax.vmap(beaten_by)(rows).any(axis=0)

@@ -16,7 +16,16 @@ from jmoead.xla.broadcasting import aligned
 from jmoead.xla.fusion import fused_while
 from jmoead.xla.indexing import NO_SLOT, put, take
 from jmoead.xla.platform import on_cpu
-from jmoead.xla.reductions import argmin, compact, larger, least, over_objectives, rough_argmin
+from jmoead.xla.reductions import (
+    argmin,
+    compact,
+    fused_least,
+    larger,
+    lesser,
+    over_objectives,
+    rough_argmin,
+    short_argmin,
+)
 
 
 class Members(NamedTuple):
@@ -35,12 +44,13 @@ class Members(NamedTuple):
     free: Array
 
     @classmethod
-    def of(cls, f: Array, offered: Array) -> "Members":
-        """The distinct non-dominated rows among those offered, which the last row must not be."""
+    def of(cls, f: Array, offered: Array, spare: int) -> "Members":
+        """The distinct non-dominated rows among those offered, and then `spare` vacant rows."""
         present = non_dominated(f, offered, distinct=True)
         leads = jnp.where(present, jnp.finfo(f.dtype).tiny, 0).astype(f.dtype)
-        champions = argmin(jnp.where(present, f.T, jnp.inf))
-        return cls(f.T, leads, champions, jnp.int32(len(f) - 1))
+        champions = short_argmin(jnp.where(present, f.T, jnp.inf))
+        columns, leads = jnp.pad(f.T, ((0, 0), (0, spare))), jnp.pad(leads, (0, spare))
+        return cls(columns, leads, champions, jnp.int32(len(leads) - 1))
 
     @property
     def present(self) -> Array:
@@ -83,41 +93,46 @@ def admit(
         leads = jnp.where(rivals, lead(columns.T - point[None]), jnp.inf)
         # Read as integers, negative floats are in the wrong order, but only their sign matters.
         keys = lax.bitcast_convert_type(leads, jnp.dtype(f"int{8 * leads.dtype.itemsize}"))
-        return lax.bitcast_convert_type(least(keys), leads.dtype)
+        return lax.bitcast_convert_type(fused_least(keys), leads.dtype)
 
     if not on_cpu():
         return _admit_together(members, f, offered, scale, lead)
 
-    def make_room(members: Members) -> Members:
+    def make_room(members: Members, own_lead: Array) -> Members:
         """Bounds are made exact only when they are the least, until one stays the least."""
 
         def check(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            leads, row, _ = carry
-            rivals = (leads > 0) & (lax.iota(jnp.int32, size) != row)
-            exact = least_lead(members.columns, rivals, take(members.columns.T, row))
+            leads, row, before = carry
+
+            def measured() -> Array:
+                rivals = (leads > 0) & (lax.iota(jnp.int32, size) != row)
+                return least_lead(members.columns, rivals, take(members.columns.T, row))
+
+            exact = lax.cond(before == NO_SLOT, lambda: own_lead, measured)
             exact = jnp.where((members.champions == row).any(), jnp.inf, jnp.maximum(exact, 0))
             leads = put(leads, row, exact)
             return leads, rough_argmin(leads), row
 
-        start = members.leads, rough_argmin(members.leads), jnp.int32(NO_SLOT)
-        leads, weakest, _ = lax.while_loop(
-            lambda carry: (take(carry[0], carry[1]) > 0) & (carry[1] != carry[2]), check, start
-        )
+        def unsettled(carry: tuple[Array, Array, Array]) -> Array:
+            leads, row, before = carry
+            return (before == NO_SLOT) | ((take(leads, row) > 0) & (row != before))
+
+        start = members.leads, members.free, jnp.int32(NO_SLOT)
+        leads, weakest, _ = lax.while_loop(unsettled, check, start)
         return members._replace(leads=put(leads, weakest, 0), free=weakest)
 
     def join(members: Members, point: Array, own_lead: Array) -> Members:
         columns, leads, champions, row = members
+        records = take(columns.ravel(), size * lax.iota(jnp.int32, len(point)) + champions)
+        beaten = lax.optimization_barrier(jnp.where(point < records, champions, NO_SLOT))
+        # A champion's lead was not kept up, so a former one needs a bound that surely holds.
+        former = over_objectives(jnp.logical_or, lax.iota(jnp.int32, size)[:, None] == beaten[None])
         against = lead(point[None] - columns.T)
-        leads = jnp.where(against > 0, jnp.where(against < leads, against, leads), 0)
-        records = jnp.stack([take(columns.ravel(), k * size + c) for k, c in enumerate(champions)])
-        beaten = (point < records) | (take(leads, champions) <= 0)
-        for k, former in enumerate(champions):
-            # A champion's lead was not kept up, so a former one needs a bound that surely holds.
-            bound = take(leads, former)
-            leads = put(leads, former, jnp.where(beaten[k] & (bound > 0), tiny, bound))
-        champions = jnp.where(beaten, row, champions)
+        leads = jnp.where(against > 0, lesser(jnp.where(former, tiny, against), leads), 0)
+        leads = lax.optimization_barrier(leads)
+        champions = jnp.where((beaten != NO_SLOT) | (take(leads, champions) <= 0), row, champions)
         columns = lax.dynamic_update_index_in_dim(columns, point, row, 1)
-        return make_room(Members(columns, put(leads, row, own_lead), champions, row))
+        return make_room(Members(columns, leads, champions, row), own_lead)
 
     def try_next(carry: tuple[Array, Members, Array, Array]) -> tuple[Array, Members, Array, Array]:
         index, members, rows, sitters = carry

@@ -1,8 +1,8 @@
 """Reductions that XLA's CPU compiler vectorises.
 
-It splits a plain reduction of more than 32 values into scalar windows, and never vectorises
-`argmin` or a float `min`. It leaves a reduction with two results whole, and integer ones become
-vector code: five to twenty times faster for a few hundred values.
+It splits a plain reduction of more than 32 values into scalar windows, with three kernels to
+compile, and never vectorises `argmin` or a float `min`. It leaves a reduction with two results
+whole, and integer ones become vector code: five to twenty times faster for a few hundred values.
 """
 
 import functools
@@ -22,38 +22,70 @@ NO_KEY = np.int32(np.iinfo(np.int32).max)
 """A key that is never selected."""
 ROUGH_LIMIT = 2**11
 """The most values among which an index may take the place of low bits."""
-_LANES = 16
-_LONGEST_FOLD = 1024
+_WINDOW = 32
+# Up to this many entries, `compact` visits each, in a loop that is far quicker to compile.
+_LONGEST_WALK = 1024
 MOST_MERGED = 12
 """The most keys that `least_few` finds without a sort."""
 
 
-def _reduce_integers(values: Array, start: int, combine: Callable[[Any, Any], Any]) -> Array:
-    first = np.asarray(start, values.dtype)
-    return lax.reduce(
-        (values, values),
-        (first, first),
-        lambda left, right: (combine(left[0], right[0]), left[1] | right[1]),
-        (values.ndim - 1,),
-    )[0]
+def _reduced(
+    values: Array, start: Any, combine: Callable[[Any, Any], Any], axis: int = -1
+) -> Array:
+    """One pass, fused with what makes `values`. `start` must change nothing that it meets."""
+    first, axes = np.asarray(start, values.dtype), (axis % values.ndim,)
+    if not on_cpu() or values.shape[axis] <= _WINDOW:
+        return lax.reduce(values, first, combine, axes)
+    # XLA drops a second result that is not used. LLVM folds this one away later.
+    operands = values, lax.full_like(values, first)
+    return combine(*lax.reduce(operands, (first, first), _pairwise(combine, combine), axes))
+
+
+@functools.cache
+def _pairwise(*combines: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda left, right: tuple(c(a, b) for c, a, b in zip(combines, left, right, strict=True))
 
 
 def count(mask: Array) -> Array:
     """How many entries of the last axis are true, as int32."""
-    return _reduce_integers(mask.astype(jnp.int32), 0, lax.add)
+    return _reduced(mask.astype(jnp.int32), 0, lax.add)
+
+
+def any_true(mask: Array) -> Array:
+    """Whether an entry of the last axis is true."""
+    return count(mask) > 0
 
 
 def least(keys: Array) -> Array:
-    """The minimum of integers over the last axis."""
-    size = keys.shape[-1]
-    if on_cpu() and 2 * _LANES < size <= _LONGEST_FOLD:
-        # Folding leaves one step across lanes, where XLA's windows would take one for each 32.
-        keys = lax.optimization_barrier(keys)
-        starts = [*range(0, size - _LANES, _LANES), size - _LANES]
-        keys = lax.optimization_barrier(
-            _tree_fold(lax.min, [keys[..., i : i + _LANES] for i in starts])
-        )
-    return _reduce_integers(keys, jnp.iinfo(keys.dtype).max, lax.min)
+    """The minimum of integers over the last axis, of values that are rounded alike for all uses."""
+    return fused_least(stored_on_cpu(keys) if keys.shape[-1] > _WINDOW else keys)
+
+
+def fused_least(keys: Array) -> Array:
+    """`least` of keys that have no other use, and so need not be stored."""
+    return _reduced(keys, jnp.iinfo(keys.dtype).max, lax.min)
+
+
+def total(values: Array) -> Array:
+    """The sum of floats over the last axis, which a CPU adds up in order."""
+    return _reduced(values, 0, lax.add)
+
+
+def greatest(values: Array) -> Array:
+    """The maximum of floats over the last axis."""
+    return _reduced(values, -np.inf, lax.max)
+
+
+def column_minima(rows: Array, mask: Array) -> Array:
+    """The least of each column of `rows` (n, m) in `mask` (n,), or infinity."""
+    return _reduced(jnp.where(mask[:, None], rows, jnp.inf), np.inf, lax.min, 0)
+
+
+def column_extremes(rows: Array, mask: Array) -> tuple[Array, Array]:
+    """`column_minima` and the maxima, in one pass."""
+    ends = tuple(np.asarray(end, rows.dtype) for end in (np.inf, -np.inf))
+    operands = tuple(jnp.where(mask[:, None], rows, end) for end in ends)
+    return lax.reduce(operands, ends, _pairwise(lax.min, lax.max), (0,))
 
 
 def least_and_index(keys: Array) -> tuple[Array, Array]:
@@ -116,16 +148,22 @@ def least_float(values: Array) -> Array:
 def first_true(mask: Array) -> Array:
     """The index of the first true entry of the last axis, or its length if there is none."""
     size = mask.shape[-1]
-    return least(jnp.where(mask, lax.broadcasted_iota(jnp.int32, mask.shape, mask.ndim - 1), size))
+    index = lax.broadcasted_iota(jnp.int32, mask.shape, mask.ndim - 1)
+    return fused_least(jnp.where(mask, index, size))
 
 
 def argmin(values: Array) -> Array:
     """The index of the first minimum of the last axis, as int32. No value may be NaN."""
     if not on_cpu():
-        return least_and_index(ordered_keys(values))[1]
+        return short_argmin(values)
     # Without the barrier, both passes would compute the values.
     keys = lax.optimization_barrier(ordered_keys(values))
-    return first_true(keys == least(keys)[..., None])
+    return first_true(keys == fused_least(keys)[..., None])
+
+
+def short_argmin(values: Array) -> Array:
+    """`argmin` as one scalar loop, for a few values or for work that is done once."""
+    return least_and_index(ordered_keys(values))[1]
 
 
 def least_below(values: Array, limit: float) -> Array:
@@ -140,7 +178,7 @@ def least_below(values: Array, limit: float) -> Array:
     if not on_cpu():
         best, index = least_and_index(keys)
         return jnp.where(best < bound, index, NO_SLOT)
-    best = least(keys)
+    best = fused_least(keys)
     return lax.cond(best < bound, lambda: first_true(keys == best), lambda: jnp.int32(NO_SLOT))
 
 
@@ -150,7 +188,7 @@ def rough_argmin(values: Array) -> Array:
     if size > ROUGH_LIMIT:
         return argmin(values)
     index = lax.broadcasted_iota(jnp.int32, values.shape, values.ndim - 1)
-    return tag_of(least(tagged(values, index, size)), size)
+    return tag_of(fused_least(tagged(values, index, size)), size)
 
 
 def tagged(values: Array, index: Array | int, size: int) -> Array:
@@ -215,11 +253,17 @@ def compact(mask: Array) -> tuple[Array, Array]:
         places = jnp.where(mask.ravel(), so_far - 1, size)
         listed = jnp.zeros(size, jnp.int32).at[places].set(lax.iota(jnp.int32, size), mode="drop")
         return listed, so_far[-1]
+    if 0 < size <= _WINDOW:
+        index = lax.iota(jnp.int32, size)
+        so_far = count(mask.ravel()[None] & (index[None] <= index[:, None]))
+        return lax.rem(count(so_far[None] <= index[:, None]), jnp.int32(size)), so_far[-1]
+    if size <= _LONGEST_WALK:
+        return _compact_by_entries(lax.optimization_barrier(mask.ravel()))
     # Packed into words, a sparse mask is walked in a time that follows its true entries.
     flags = lax.optimization_barrier(mask.astype(jnp.uint32)).ravel()
     lanes = lax.optimization_barrier(jnp.append(flags, np.zeros(-size % 32, np.uint32)))
     lanes = lanes.reshape(-1, 32)
-    words = _reduce_integers(lanes << lax.iota(jnp.uint32, 32)[None], 0, lax.bitwise_or)
+    words = _reduced(lanes << lax.iota(jnp.uint32, 32)[None], 0, lax.bitwise_or)
 
     def walk_word(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         position, found, indices = carry
@@ -234,4 +278,15 @@ def compact(mask: Array) -> tuple[Array, Array]:
 
     start = jnp.int32(0), jnp.int32(0), jnp.zeros(size, jnp.int32)
     _, found, indices = fused_while(lambda c: anywhere(c[0] < len(words)), walk_word, start)
+    return indices, found
+
+
+def _compact_by_entries(mask: Array) -> tuple[Array, Array]:
+    def visit(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        position, found, indices = carry
+        holds = take(mask, position).astype(jnp.int32)
+        return position + 1, found + holds, put(indices, found, position * holds)
+
+    start = jnp.int32(0), jnp.int32(0), jnp.zeros(len(mask), jnp.int32)
+    _, found, indices = fused_while(lambda carry: carry[0] < len(mask), visit, start)
     return indices, found

@@ -33,7 +33,7 @@ def plain_admission(f, least_trade):
 
 @jax.jit
 def admitted(f, least_trade):
-    nobody = Members.of(jnp.zeros((CAPACITY + 1, 3)), jnp.zeros(CAPACITY + 1, bool))
+    nobody = Members.of(jnp.zeros((1, 3)), jnp.zeros(1, bool), CAPACITY)
     return admit(nobody, f, jnp.ones(len(f), bool), SCALE, least_trade)
 
 

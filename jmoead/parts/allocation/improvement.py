@@ -12,7 +12,7 @@ from jmoead.ops.geometry import in_units, nearest_directions
 from jmoead.parts.allocation.base import Allocation, Plan, improvement_since, snapshot
 from jmoead.parts.view import Brood, View
 from jmoead.xla.indexing import take
-from jmoead.xla.reductions import compact
+from jmoead.xla.reductions import compact, greatest
 
 
 class _Chances(NamedTuple):
@@ -40,7 +40,8 @@ class ImprovementAllocation(Allocation):
 
     def update(self, state: Any, view: View, brood: Brood) -> _Chances:
         gain = improvement_since(state.saved, view)
-        relative = jnp.where(gain.max() > 0, gain / gain.max(), 1)
+        largest = greatest(gain)
+        relative = jnp.where(largest > 0, gain / largest, 1)
         return _Chances(self._probability(relative, view), snapshot(view.population))
 
     def plan(self, state: Any, view: View, draws: Draws) -> Plan:
@@ -51,8 +52,9 @@ class ImprovementAllocation(Allocation):
         length = jnp.maximum(length, 1)
         if batch_size > 1:
             # The last batch is filled by starting the list again.
-            positions = take(positions, lax.iota(jnp.int32, len(positions)) % length)
-            length = jnp.minimum(length + -length % batch_size, len(positions))
+            positions = take(positions, lax.rem(lax.iota(jnp.int32, len(positions)), length))
+            batches = lax.div(length + batch_size - 1, jnp.int32(batch_size))
+            length = jnp.minimum(batches * batch_size, len(positions))
         return Plan(lax.rem(positions, jnp.int32(pop_size)), length)
 
     def _probability(self, relative_gain: Array, view: View) -> Array:

@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, size
+from jmoead.ops.chains import largest_chain, suits_chain
 from jmoead.ops.epsilon_archive import Members, admit
 from jmoead.ops.geometry import in_units
 from jmoead.ops.subsets import largest_hypervolume
@@ -15,7 +16,7 @@ from jmoead.parts.archives.base import Archive
 from jmoead.parts.base import Sizes
 from jmoead.parts.scaling.normalization import usable_scale
 from jmoead.parts.view import Brood, View
-from jmoead.xla.reductions import argmin, count
+from jmoead.xla.reductions import any_true, argmin, count
 
 # The usual reference point, with the front scaled to the unit box.
 _REFERENCE = 1.1
@@ -49,9 +50,10 @@ class HypervolumeArchive(Archive):
         return self.replace(archive_size=max(capacity, sizes.pop_size))
 
     def init(self, view: View) -> _Kept:
-        population = view.population
-        points = population.join(population.empty(self.archive_size + 1 - population.size))
-        members = Members.of(points.f, points.feasible)
+        population = lax.optimization_barrier(view.population)
+        spare = self.archive_size + 1 - population.size
+        members = Members.of(population.f, population.feasible, spare)
+        points = population.join(population.empty(spare))
         scale = _range_of(population, jnp.ones_like(view.ideal))
         return _Kept(points.keep(members.present), members, scale)
 
@@ -69,8 +71,13 @@ class HypervolumeArchive(Archive):
         return state.points
 
     def answer(self, state: _Kept, view: View) -> Population:
-        chosen = best_subset(state.points, view.population.size, sweeps=2)
-        return chosen.where(chosen.valid.any(), view.population)
+        points, size = state.points, view.population.size
+        # At a batch size of 1, the first release's checkpoints keep the answer that they gave.
+        if view.batch_size > 1 and suits_chain(*points.f.shape, size):
+            chosen = points.take(largest_chain(points.f, points.valid, size, _REFERENCE))
+        else:
+            chosen = best_subset(points, size, sweeps=2)
+        return chosen.where(any_true(chosen.valid), view.population)
 
 
 def best_subset(points: Population, size: int, sweeps: int) -> Population:

@@ -1,7 +1,7 @@
 """How constraint violations enter the comparison of two points."""
 
 import abc
-from typing import Any
+from typing import Annotated, Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -17,6 +17,10 @@ class ConstraintHandling(Part, abc.ABC):
     @abc.abstractmethod
     def level(self, state: Any) -> Array | float:
         """The violation that is tolerated now. It must be finite."""
+
+    def constraint_scale(self, first: Population) -> Annotated[Array, "(n_constraints,)"] | None:
+        """What a decomposition divides each constraint by, given its first population."""
+        return None
 
     def excess(self, state: Any, violation: Array) -> Array:
         return jnp.where(violation > self.level(state), violation, 0)

@@ -13,7 +13,7 @@ from jmoead.parts.mating import Pool
 from jmoead.parts.replacement.base import Replacement
 from jmoead.parts.view import View
 from jmoead.xla.indexing import NO_SLOT, take
-from jmoead.xla.reductions import argmin, first_true, rough_argmin
+from jmoead.xla.reductions import first_true, rough_argmin, short_argmin
 
 
 class NearbyReplacement(Replacement):
@@ -46,7 +46,7 @@ class NearbyReplacement(Replacement):
         merits = lax.optimization_barrier(
             contest.gain if self.largest_gain_first else contest.wins.astype(float)
         )
-        most = argmin(-merits)
+        most = short_argmin(-merits)
         first = jnp.where(take(merits, most) > 0, take(slots, most), NO_SLOT)
         nearest_other = first_true((merits > 0) & (slots != first) & child.feasible)
         return jnp.stack([first, take(jnp.append(slots, jnp.int32(NO_SLOT)), nearest_other)])

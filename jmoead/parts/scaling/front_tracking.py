@@ -6,9 +6,9 @@ from jax import Array
 from jmoead.core.population import Population
 from jmoead.core.pytree import number
 from jmoead.parts.scaling.ideal import IdealPoint
-from jmoead.parts.scaling.normalization import PopulationRange
+from jmoead.parts.scaling.normalization import PopulationRange, usable_scale
 from jmoead.parts.view import Brood, View
-from jmoead.xla.reductions import count
+from jmoead.xla.reductions import any_true, count
 
 # An archive with fewer points says little about the front's extent.
 _TRUSTED_POINTS = 10
@@ -32,7 +32,7 @@ class FrontIdeal(IdealPoint):
     def update(self, state: Array, view: View, brood: Brood) -> Array:
         best = _best_values(view)
         scale = view.population.extent()[1] - best if view.scale is None else view.scale
-        return jnp.where(view.population.valid.any(), best - self.ideal_margin * scale, state)
+        return jnp.where(any_true(view.population.valid), best - self.ideal_margin * scale, state)
 
     def reference(self, ideal: Array) -> Array:
         return ideal
@@ -43,6 +43,9 @@ class FrontRange(PopulationRange):
 
     While the archive has only a few points, it is blended with the population's range.
     """
+
+    def _usable(self, scale: Array, ideal: Array, fallback: Array) -> Array:
+        return usable_scale(scale, ideal, fallback)
 
     def update(self, state: Array, view: View, brood: Brood) -> Array:
         best = _best_values(view)
@@ -57,7 +60,7 @@ class FrontRange(PopulationRange):
 def _best_values(view: View) -> Array:
     population, archive = view.population, view.archive
     tolerated = view.excess(population) <= 0
-    best = population.extent(tolerated | ~tolerated.any())[0]
+    best = population.extent(tolerated | ~any_true(tolerated))[0]
     if archive is None:
         return best
-    return jnp.where(archive.valid.any(), jnp.minimum(best, archive.extent()[0]), best)
+    return jnp.where(any_true(archive.valid), jnp.minimum(best, archive.extent()[0]), best)

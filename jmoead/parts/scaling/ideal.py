@@ -8,6 +8,7 @@ from jax import Array
 from jmoead.core.population import Population
 from jmoead.parts.base import Part
 from jmoead.parts.view import Brood, View
+from jmoead.xla.reductions import column_minima
 
 
 class IdealPoint(Part, abc.ABC):
@@ -15,7 +16,7 @@ class IdealPoint(Part, abc.ABC):
 
     def observe(self, ideal: Array, points: Population) -> Array:
         """`ideal` after these points were evaluated. It starts as infinite."""
-        return jnp.minimum(ideal, jnp.where(points.valid[:, None], points.f, jnp.inf).min(0))
+        return jnp.minimum(ideal, column_minima(points.f, points.valid))
 
     def update(self, state: Array, view: View, brood: Brood) -> Array:
         return state

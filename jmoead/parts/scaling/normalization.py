@@ -18,17 +18,22 @@ class Normalization(Part, abc.ABC):
         """The distance from `ideal` to the nadir. An entry that is not usable is ignored."""
 
     def first_scale(self, points: Population, ideal: Array) -> Array:
-        span = usable_scale(points.extent()[1] - ideal, ideal, jnp.ones_like(ideal))
+        span = self._usable(points.extent()[1] - ideal, ideal, jnp.ones_like(ideal))
         return self.next_scale(points, ideal, span)
 
     def next_scale(self, points: Population, ideal: Array, previous: Array) -> Array:
-        return usable_scale(self.estimate(points, ideal, previous), ideal, previous)
+        return self._usable(self.estimate(points, ideal, previous), ideal, previous)
 
     def init(self, view: View) -> Array:
         return self.first_scale(view.population, view.ideal)
 
     def update(self, state: Array, view: View, brood: Brood) -> Array:
         return self.next_scale(view.population, view.ideal, state)
+
+    def _usable(self, scale: Array, ideal: Array, fallback: Array) -> Array:
+        # The published comparisons were run with this floor, which DTLZ4's ranges fall below.
+        above_floor = scale > jnp.finfo(scale.dtype).tiny ** 0.5
+        return jnp.where(above_floor, usable_scale(scale, ideal, fallback), fallback)
 
 
 class PopulationRange(Normalization):
@@ -41,5 +46,5 @@ class PopulationRange(Normalization):
 def usable_scale(scale: Array, ideal: Array, fallback: Array) -> Array:
     # A range lost in rounding, as of a constant objective, would magnify noise.
     limits = jnp.finfo(scale.dtype)
-    resolvable = scale > jnp.maximum(4 * limits.eps * jnp.abs(ideal), limits.tiny**0.5)
+    resolvable = scale > jnp.maximum(4 * limits.eps * jnp.abs(ideal), limits.tiny)
     return jnp.where(resolvable & jnp.isfinite(scale), scale, fallback)
