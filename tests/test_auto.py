@@ -1,5 +1,7 @@
 """The default optimiser on ordinary inputs. Every case is one function, so it compiles once."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import moocore
@@ -11,7 +13,7 @@ from jmoead import algorithms, problems
 
 # x[0] is an integer. A case pins the variables that it does not use.
 N_VAR = 11
-ZDT1, ZDT4 = problems.get("zdt1", n_var=10), problems.get("zdt4")
+ZDT1, ZDT4, OSY = problems.get("zdt1", n_var=10), problems.get("zdt4"), problems.get("osy")
 
 
 def two_bowls(x):
@@ -19,7 +21,8 @@ def two_bowls(x):
 
 
 CASES = {
-    "zdt1": lambda x, factor: (ZDT1.evaluate(x[1:]).f * jnp.array([1, factor]), 0.0),
+    "zdt1": lambda x, _: (ZDT1.evaluate(x[1:]).f, 0.0),
+    "osy": lambda x, _: OSY.evaluate(x[1:7]),
     "zdt4": lambda x, _: (ZDT4.evaluate(x[1:]).f, 0.0),
     "sum": lambda x, least: (x[1:3], least - x[1] - x[2]),
     "circle": lambda x, _: (x[1:3], jnp.abs(x[1] ** 2 + x[2] ** 2 - 1) - 1e-4),
@@ -29,7 +32,13 @@ CASES = {
 
 
 def any_case(x, args):
-    return jmoead.Evaluation(*jax.lax.switch(args[0], list(CASES.values()), x, args[1]))
+    def padded(case):
+        f, g = case(x, number)
+        return f, jnp.pad(jnp.ravel(g), (0, 6 - jnp.size(g)))
+
+    index, number, factors = args
+    f, g = jax.lax.switch(index, [functools.partial(padded, case) for case in CASES.values()])
+    return jmoead.Evaluation(f * factors[:2], g * factors[2:])
 
 
 @jax.jit
@@ -37,15 +46,18 @@ def run(problem, algorithm, evaluations, seed):
     return jmoead.run(jax.random.key(seed), problem, algorithm, evaluations=evaluations)
 
 
-def solve(case, number, lower, upper, levels=0, evaluations=10_000, batch_size=None, seed=0):
+def problem_of(case, number, lower, upper, levels=0, factors=1):
     bounds = (
         np.pad(np.append(whole, side), (0, N_VAR - 1 - len(side)))
         for whole, side in ((0, lower), (levels, upper))
     )
-    args = np.int32(list(CASES).index(case)), np.float32(number)
-    problem = jmoead.Problem(any_case, *bounds, integer=np.arange(N_VAR) == 0, args=args)
+    args = np.int32(list(CASES).index(case)), np.float32(number), np.full(8, factors, np.float32)
+    return jmoead.Problem(any_case, *bounds, integer=np.arange(N_VAR) == 0, args=args)
+
+
+def solve(*case, evaluations=10_000, batch_size=None, seed=0, **options):
     algorithm = algorithms.get("auto", batch_size=batch_size)
-    return jax.device_get(run(problem, algorithm, evaluations, seed))
+    return jax.device_get(run(problem_of(*case, **options), algorithm, evaluations, seed))
 
 
 def widest_gap(values, low, high):
@@ -53,16 +65,37 @@ def widest_gap(values, low, high):
 
 
 @pytest.mark.parametrize("batch_size", [None, 1])
-def test_scale_makes_no_difference(batch_size):
-    def igd(factor):
-        result = solve("zdt1", factor, ZDT1.lower, ZDT1.upper, batch_size=batch_size)
-        assert result.f.shape == (100, 2) and len(result.front()[1]) == 100
-        return moocore.igd(result.f / [1, factor], ZDT1.pareto_front(1000))
-
-    plain = igd(1)
+def test_a_smooth_front_is_covered_almost_evenly(batch_size):
+    result = solve("zdt1", 0, ZDT1.lower, ZDT1.upper, batch_size=batch_size)
+    assert result.f.shape == (100, 2) and len(result.front()[1]) == 100
     perfect = moocore.igd(ZDT1.pareto_front(100), ZDT1.pareto_front(1000))
-    assert plain < 1.2 * perfect
-    assert igd(1024) < 1.1 * plain and igd(1e-9) < 1.1 * plain
+    assert moocore.igd(result.f, ZDT1.pareto_front(1000)) < 1.2 * perfect
+
+
+@pytest.mark.parametrize("batch_size", [None, 1])
+@pytest.mark.parametrize(
+    ("case", "number", "lower", "upper", "low", "high"),
+    [
+        ("zdt1", 0, ZDT1.lower, ZDT1.upper, [0, 0], [1, 1]),
+        ("osy", 0, OSY.lower, OSY.upper, [-274, 4], [-42, 76]),
+        ("sum", 1, [0, 0], [1, 1], [0, 0], [1, 1]),
+    ],
+)
+def test_no_objectives_or_constraints_scale_matters(
+    case, number, lower, upper, low, high, batch_size
+):
+    algorithm = algorithms.get("auto", batch_size=batch_size)
+
+    def volume(factors):
+        problem = problem_of(case, number, lower, upper, factors=factors)
+        fronts = (run(problem, algorithm, 5000, seed).front()[1] for seed in range(7))
+        units = ((f / factors[:2] - low) / np.subtract(high, low) for f in fronts)
+        return np.median([moocore.hypervolume(f, ref=1.1) for f in units])
+
+    drawn = np.random.default_rng(0).uniform(-20, 20, (3, 8))
+    exponents = [[-20] * 8, [20] * 8, [20, -20] * 4, [0, 0, 8, -6, 3, -3, 6, -8], *drawn]
+    plain, *scaled = map(volume, 10.0 ** np.array([[0] * 8, *exponents]))
+    np.testing.assert_allclose(scaled, plain, rtol=0.01)
 
 
 @pytest.mark.parametrize("batch_size", [None, 1])
@@ -72,7 +105,7 @@ def test_local_fronts_are_left_behind(batch_size):
 
 
 def test_a_constant_objective_leaves_the_best_of_the_other():
-    _, f = solve("zdt1", 0, ZDT1.lower, ZDT1.upper).front()
+    _, f = solve("zdt1", 0, ZDT1.lower, ZDT1.upper, factors=np.eye(8)[0]).front()
     np.testing.assert_allclose(f, [[0, 0]], atol=1e-5)
 
 

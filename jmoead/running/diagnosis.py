@@ -113,6 +113,16 @@ def _check_scales(first: np.ndarray, last: np.ndarray, names: Sequence[str]) -> 
 
 
 def _check_resolution(first: np.ndarray, last: np.ndarray, names: Sequence[str]) -> None:
+    # `first` is minimised and `last` is in the user's sign.
+    sizes = np.abs([*first, *last])
+    if (constant := (first[0] == first[1]) & (sizes == sizes[0]).all(0)).any():
+        name, value = names[constant.argmax()], last[0, constant.argmax()]
+        remedy = "subtract its constant part" if value else "multiply it by a large number"
+        warn(
+            f"float32 cannot resolve {name}, which is {value:.6g} at every point; "
+            f"if it should vary, {remedy}, or {_FLOAT64}"
+        )
+        return
     large = np.abs(last).max(0) >= _LARGE_VALUE
     coarse = (_steps(*first) < _FEWEST_STEPS) & (large | (first[1] > first[0]))
     if (coarse := coarse | (large & (_steps(*last) < _FEWEST_STEPS_ON_FRONT))).any():

@@ -24,9 +24,11 @@ def test_reductions_agree_with_numpy(arrangement, size):
     np.testing.assert_array_equal(first, np.where(count, (values > 9).argmax(1), size))
 
 
-@pytest.mark.parametrize("platform", ["cpu", "gpu"])
-def test_compact_lists_the_true_entries(platform):
-    masks = np.random.default_rng(0).random((4, 333)) < np.array([[0], [0.05], [0.6], [1]])
+@pytest.mark.parametrize(
+    ("platform", "size"), [("cpu", 9), ("cpu", 333), ("cpu", 1333), ("gpu", 333)]
+)
+def test_compact_lists_the_true_entries(platform, size):
+    masks = np.random.default_rng(0).random((4, size)) < np.array([[0], [0.05], [0.6], [1]])
     with jmoead.target(platform):
         indices, counts = jax.jit(jax.vmap(reductions.compact))(masks)
     for mask, found, count in zip(masks, np.asarray(indices), counts, strict=True):

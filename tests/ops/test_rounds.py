@@ -112,7 +112,7 @@ def test_directions_claim_the_points_that_they_would_in_turn(limit):
 def test_an_archive_takes_whole_batches_and_a_cpu_goes_on_from_it():
     f, capacity = cloud(0, 240, 3, 0.3), 20
     f[100:110] = f[90:100]
-    members = Members.of(jnp.zeros((capacity + 1, 3)), jnp.zeros(capacity + 1, bool))
+    members = Members.of(jnp.zeros((1, 3)), jnp.zeros(1, bool), capacity)
     take_in = jax.jit(lambda old, new: admit(old, new, jnp.ones(40, bool), jnp.ones(3), 0.0))
     for end in range(40, 241, 40):
         before = np.asarray(members.columns.T[members.present])
