@@ -74,18 +74,18 @@ def removed_in_rounds(columns: Array, present: Array, size: Array | int, room: R
             head & left & (rooms < jnp.inf), limits.min + chance.astype(keys.dtype), keys
         )
         precedes = line[:, None] <= take(line, jnp.minimum(tag_of(nearest, width), width - 1))
-        leads = left & (precedes | (nearest == limits.max)).all(axis=1)
+        unblocked = left & (precedes | (nearest == limits.max)).all(axis=1)
 
         later = jax.vmap(lambda own, place: room(own, left & (line >= place)))(
             *_afresh(index, line)
         )
         later = jnp.where(later > rooms, jnp.minimum(later, largest), rooms)
         # One rounding of each room must serve both the sort and the comparison with its result.
-        later_keys = lax.optimization_barrier(keys_of(later, leads))
+        later_keys = lax.optimization_barrier(keys_of(later, unblocked))
         level = take(ranked, jnp.maximum(surplus - 1, 0))
         level = jnp.maximum(level, take(jnp.sort(later_keys, stable=False), last))
         goes = (
-            leads
+            unblocked
             & (later_keys <= level)
             & (surplus > 0)
             & ((rooms < jnp.inf) | (keys == ranked[0]))

@@ -1,7 +1,7 @@
 """A bounded set of non-dominated points that takes newcomers.
 
-A member's worth is its lead: how far the nearest rival would have to move to dominate it, which is
-its contribution to the additive epsilon indicator. Crowded and lagging members both have little.
+A member's worth is its contribution to the additive epsilon indicator: how far the nearest rival
+would have to move to dominate it. Crowded and lagging members both contribute little.
 """
 
 from collections.abc import Callable
@@ -33,7 +33,7 @@ class Members(NamedTuple):
 
     Attributes:
         columns: The objectives, (n_obj, rows).
-        leads: A positive lower bound on each member's lead, or 0 in a vacant row, (rows,).
+        leads: A positive lower bound on each contribution, or 0 in a vacant row, (rows,).
         champions: The row that is best in each objective, which is never crowded out, (n_obj,).
         free: A vacant row.
     """
@@ -65,7 +65,7 @@ class Members(NamedTuple):
 def admit(
     members: Members, f: Array, offered: Array, scale: Array, least_trade: Any
 ) -> tuple[Members, Array]:
-    """The set after each offered point has tried to join. When it is full, the least lead leaves.
+    """The set after each offered point has tried to join. If full, the least contributor leaves.
 
     A CPU takes them one at a time. An accelerator takes them all, and then cuts the set to size.
 
@@ -83,22 +83,22 @@ def admit(
     size = len(members.leads)
     per_unit, tiny = 1 / scale, jnp.finfo(f.dtype).tiny
 
-    def lead(ahead: Array) -> Array:
-        """The lead of a point that is ahead of its rival by these amounts, (..., n_obj)."""
+    def epsilon(ahead: Array) -> Array:
+        """The indicator of a rival that a point is ahead of by these amounts, (..., n_obj)."""
         ahead = jnp.multiply(*aligned(ahead, per_unit))
         loss = over_objectives(larger, -ahead)
         return over_objectives(larger, ahead) - least_trade * jnp.where(loss < 1, loss, 1)
 
-    def least_lead(columns: Array, rivals: Array, point: Array) -> Array:
-        leads = jnp.where(rivals, lead(columns.T - point[None]), jnp.inf)
+    def contribution(columns: Array, rivals: Array, point: Array) -> Array:
+        leads = jnp.where(rivals, epsilon(columns.T - point[None]), jnp.inf)
         # Read as integers, negative floats are in the wrong order, but only their sign matters.
         keys = lax.bitcast_convert_type(leads, jnp.dtype(f"int{8 * leads.dtype.itemsize}"))
         return lax.bitcast_convert_type(fused_least(keys), leads.dtype)
 
     if not on_cpu():
-        return _admit_together(members, f, offered, scale, lead)
+        return _admit_together(members, f, offered, scale, epsilon)
 
-    def make_room(members: Members, own_lead: Array) -> Members:
+    def make_room(members: Members, own: Array) -> Members:
         """Bounds are made exact only when they are the least, until one stays the least."""
 
         def check(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -106,9 +106,9 @@ def admit(
 
             def measured() -> Array:
                 rivals = (leads > 0) & (lax.iota(jnp.int32, size) != row)
-                return least_lead(members.columns, rivals, take(members.columns.T, row))
+                return contribution(members.columns, rivals, take(members.columns.T, row))
 
-            exact = lax.cond(before == NO_SLOT, lambda: own_lead, measured)
+            exact = lax.cond(before == NO_SLOT, lambda: own, measured)
             exact = jnp.where((members.champions == row).any(), jnp.inf, jnp.maximum(exact, 0))
             leads = put(leads, row, exact)
             return leads, rough_argmin(leads), row
@@ -121,54 +121,54 @@ def admit(
         leads, weakest, _ = lax.while_loop(unsettled, check, start)
         return members._replace(leads=put(leads, weakest, 0), free=weakest)
 
-    def join(members: Members, point: Array, own_lead: Array) -> Members:
+    def join(members: Members, point: Array, own: Array) -> Members:
         columns, leads, champions, row = members
         records = take(columns.ravel(), size * lax.iota(jnp.int32, len(point)) + champions)
         beaten = lax.optimization_barrier(jnp.where(point < records, champions, NO_SLOT))
-        # A champion's lead was not kept up, so a former one needs a bound that surely holds.
+        # A champion's bound was not kept up, so a former one needs one that surely holds.
         former = over_objectives(jnp.logical_or, lax.iota(jnp.int32, size)[:, None] == beaten[None])
-        against = lead(point[None] - columns.T)
+        against = epsilon(point[None] - columns.T)
         leads = jnp.where(against > 0, lesser(jnp.where(former, tiny, against), leads), 0)
         leads = lax.optimization_barrier(leads)
         champions = jnp.where((beaten != NO_SLOT) | (take(leads, champions) <= 0), row, champions)
         columns = lax.dynamic_update_index_in_dim(columns, point, row, 1)
-        return make_room(Members(columns, leads, champions, row), own_lead)
+        return make_room(Members(columns, leads, champions, row), own)
 
     def try_next(carry: tuple[Array, Members, Array, Array]) -> tuple[Array, Members, Array, Array]:
-        index, members, rows, sitters = carry
+        index, members, rows, entrants = carry
         point = take(f, index)
-        own_lead = least_lead(members.columns, members.present, point)
-        rows, sitters = put(rows, index, members.free), put(sitters, members.free, index)
+        own = contribution(members.columns, members.present, point)
+        rows, entrants = put(rows, index, members.free), put(entrants, members.free, index)
         # A loop of one trip or none, unlike a `cond`, updates its arrays in place.
         members, _ = lax.while_loop(
             lambda inner: inner[1],
-            lambda inner: (join(inner[0], point, own_lead), jnp.bool_(False)),
-            (members, take(offered, index) & (own_lead > 0)),
+            lambda inner: (join(inner[0], point, own), jnp.bool_(False)),
+            (members, take(offered, index) & (own > 0)),
         )
-        return index + 1, members, rows, sitters
+        return index + 1, members, rows, entrants
 
     start = jnp.int32(0), members, jnp.zeros(len(f), jnp.int32), jnp.zeros(size, jnp.int32)
-    _, members, rows, sitters = fused_while(lambda carry: carry[0] < len(f), try_next, start)
-    stayed = (take(sitters, rows) == lax.iota(jnp.int32, len(f))) & (take(members.leads, rows) > 0)
+    _, members, rows, entrants = fused_while(lambda carry: carry[0] < len(f), try_next, start)
+    stayed = (take(entrants, rows) == lax.iota(jnp.int32, len(f))) & (take(members.leads, rows) > 0)
     return members, jnp.where(stayed, rows, size)
 
 
 def _admit_together(
-    members: Members, f: Array, offered: Array, scale: Array, lead: Callable[[Array], Array]
+    members: Members, f: Array, offered: Array, scale: Array, epsilon: Callable[[Array], Array]
 ) -> tuple[Members, Array]:
     size, pool = len(members.leads), jnp.concatenate([members.columns.T, f])
     index = lax.iota(jnp.int32, len(pool))
-    covered = members.present[None] & (lead(members.columns.T[None] - f[:, None]) <= 0)
+    covered = members.present[None] & (epsilon(members.columns.T[None] - f[:, None]) <= 0)
     fresh = offered & ~covered.any(1)
     ahead = f[None] - pool[:, None]
-    beaten = (lead(ahead) <= 0) & ((index[None, size:] < index[:, None]) | (lead(-ahead) > 0))
+    beaten = (epsilon(ahead) <= 0) & ((index[None, size:] < index[:, None]) | (epsilon(-ahead) > 0))
     left = jnp.append(members.present, fresh) & ~(beaten & fresh[None]).any(1)
     # With a large `least_trade`, points can beat each other in a circle.
     left = jnp.where(left.any(), left, jnp.append(members.present, fresh))
     champions = argmin(jnp.where(left, pool.T, jnp.inf))
 
     def room(own: Array, among: Array) -> Array:
-        leads = jnp.where(among & (index != own), lead(pool - take(pool, own)[None]), jnp.inf)
+        leads = jnp.where(among & (index != own), epsilon(pool - take(pool, own)[None]), jnp.inf)
         return jnp.where((champions == own).any(), jnp.inf, leads.min())
 
     left = removed_in_rounds((pool / scale[None]).T, left, size - 1, room).left

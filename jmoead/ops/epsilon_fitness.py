@@ -78,10 +78,10 @@ def thinned_by_penalty(points: PointSet, size: Array, scaling: Array | float) ->
 
 
 def nearest_to_directions(units: PointSet, directions: Array, order: Array, limit: int) -> Array:
-    """Which points are claimed, (width,), when each direction in `order` takes its nearest.
+    """Which points are protected, (width,), when each direction in `order` takes its nearest.
 
-    A direction claims a point only at a smaller angle than its nearest other direction, and none
-    once `limit` are claimed. The points and `directions` (N, n_obj) are unit vectors.
+    A direction protects a point only at a smaller angle than its nearest other direction, and none
+    once `limit` are protected. The points and `directions` (N, n_obj) are unit vectors.
     """
     rays, width = PointSet.of(directions), units.width
 
@@ -102,18 +102,18 @@ def nearest_to_directions(units: PointSet, directions: Array, order: Array, limi
                 units.used & (keys < take(cones, ray)), keys, jnp.iinfo(keys.dtype).max
             )
 
-        claims = matched_points(jnp.ones(len(order), bool), wishes, lambda k: jnp.full(width, k))
-        granted = claims != NO_SLOT
+        matches = matched_points(jnp.ones(len(order), bool), wishes, lambda k: jnp.full(width, k))
+        granted = matches != NO_SLOT
         if limit < len(order):
             granted &= jnp.cumsum(granted) <= limit
-        return scatter(jnp.zeros(width, bool), jnp.where(granted, claims, width), True)
+        return scatter(jnp.zeros(width, bool), jnp.where(granted, matches, width), True)
 
     nearest = over_pairs(
         lambda best, p: jnp.minimum(best, key(p.a, p.b, p.i)), "min", far, units, rays
     )
 
-    def claim(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        position, claimed, free = carry
+    def protect(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        position, n_protected, free = carry
         ray = take(order, position)
         best, cone = take(nearest, ray), take(cones, ray)
 
@@ -126,10 +126,14 @@ def nearest_to_directions(units: PointSet, directions: Array, order: Array, limi
         best = lax.cond(contested, next_best, lambda: best)
         point = tag_of(best, width)
         still_free = lax.optimization_barrier(jnp.where(best < cone, 0, take(free, point)))
-        return position + 1, claimed + (best < cone).astype(jnp.int32), put(free, point, still_free)
+        return (
+            position + 1,
+            n_protected + (best < cone).astype(jnp.int32),
+            put(free, point, still_free),
+        )
 
     start = jnp.int32(0), jnp.int32(0), units.used.astype(jnp.int32)
-    free = fused_while(lambda c: (c[0] < len(order)) & (c[1] < limit), claim, start)[2]
+    free = fused_while(lambda c: (c[0] < len(order)) & (c[1] < limit), protect, start)[2]
     return units.used & (free == 0)
 
 

@@ -17,7 +17,7 @@ from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import NO_KEY, count, first_true, least, least_float
 
 # The least few values so far and their indices, least first, for many contests side by side.
-_Podium = list[tuple[Array, Array]]
+_Nearest = list[tuple[Array, Array]]
 
 
 def nearest_with_penalties(points: Array, columns: Array, penalties: Array, k: int) -> Array:
@@ -34,33 +34,33 @@ def nearest_with_penalties(points: Array, columns: Array, penalties: Array, k: i
         )
     rows, targets = PointSet.of(columns.T), PointSet.of(points)
 
-    def meet_tier(carry: tuple[Array, _Podium]) -> tuple[Array, _Podium]:
-        penalty, podium = carry
+    def meet_tier(carry: tuple[Array, _Nearest]) -> tuple[Array, _Nearest]:
+        penalty, nearest = carry
         tier = rows.keep(penalties == penalty)
 
-        def meet(podium: _Podium, pair: Pair) -> _Podium:
+        def meet(nearest: _Nearest, pair: Pair) -> _Nearest:
             price = penalty.astype(points.dtype) + jnp.sqrt(squared_gap(pair.a, pair.b))
-            return _entered(podium, price, take(tier.rows, pair.i))
+            return _entered(nearest, price, take(tier.rows, pair.i))
 
         next_penalty = least(jnp.where(penalties > penalty, penalties, NO_KEY))
-        return next_penalty, fold_over_pairs(meet, podium, tier, targets)
+        return next_penalty, fold_over_pairs(meet, nearest, tier, targets)
 
-    def worth_meeting(carry: tuple[Array, _Podium]) -> Array:
-        penalty, podium = carry
-        contested = targets.used & (penalty.astype(points.dtype) < podium[-1][0])
+    def worth_meeting(carry: tuple[Array, _Nearest]) -> Array:
+        penalty, nearest = carry
+        contested = targets.used & (penalty.astype(points.dtype) < nearest[-1][0])
         return (penalty != NO_KEY) & (count(contested) > 0)
 
     empty = jnp.full(targets.width, jnp.inf, points.dtype), jnp.zeros(targets.width, jnp.int32)
-    podium = fused_while(worth_meeting, meet_tier, (least(penalties), [empty] * k))[1]
-    return jnp.stack([row for _, row in podium], axis=1)[: len(points)]
+    nearest = fused_while(worth_meeting, meet_tier, (least(penalties), [empty] * k))[1]
+    return jnp.stack([row for _, row in nearest], axis=1)[: len(points)]
 
 
-def _entered(podium: _Podium, values: Array, index: Array) -> _Podium:
-    """`podium` once `index` has entered each contest with its value. It ranks behind its equals."""
+def _entered(nearest: _Nearest, values: Array, index: Array) -> _Nearest:
+    """`nearest` once each list was offered `index` with its value. It ranks behind its equals."""
     values = lax.optimization_barrier(values)
     entry = values, index
-    offers = [entry, *(select(values < held[0], held, entry) for held in podium[:-1])]
-    return [select(values < held[0], new, held) for held, new in zip(podium, offers, strict=True)]
+    offers = [entry, *(select(values < held[0], held, entry) for held in nearest[:-1])]
+    return [select(values < held[0], new, held) for held, new in zip(nearest, offers, strict=True)]
 
 
 def gaps_to_nearest_other(points: Array, mask: Array) -> Array:

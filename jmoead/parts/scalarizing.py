@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jmoead.core.pytree import number
+from jmoead.core.shapes import ObjectiveVectors, Values
 from jmoead.ops.geometry import dot, unit_vectors
 from jmoead.parts.base import Part
 from jmoead.xla.broadcasting import aligned
@@ -16,18 +17,18 @@ class Scalarizing(Part, abc.ABC):
     """Turns a point's offset from the reference point into one non-negative cost."""
 
     @abc.abstractmethod
-    def cost(self, offset: Array, coefficients: Array) -> Array:
+    def cost(self, offset: ObjectiveVectors, coefficients: ObjectiveVectors) -> Values:
         """Reduces the last axis, the objectives; the other axes broadcast."""
 
-    def coefficients(self, weights: Array) -> Array:
+    def coefficients(self, weights: ObjectiveVectors) -> ObjectiveVectors:
         """What `cost` gets in place of the weights, computed once, (..., n_obj)."""
         return weights
 
-    def direction(self, weights: Array) -> Array:
+    def direction(self, weights: ObjectiveVectors) -> ObjectiveVectors:
         """A vector along the ray on which these weights have their optimum."""
         return weights
 
-    def weights_along(self, direction: Array) -> Array:
+    def weights_along(self, direction: ObjectiveVectors) -> ObjectiveVectors:
         """The inverse of `direction`: weights that sum to 1."""
         positive = jnp.maximum(unit_vectors(direction), 1e-6)
         return positive / positive.sum(-1, keepdims=True)

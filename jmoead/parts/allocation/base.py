@@ -1,13 +1,14 @@
 """Which subproblems make children."""
 
 import abc
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
+from jmoead.core.shapes import PartState, PerSlot, Scalar, Slots
 from jmoead.parts.base import Part
 from jmoead.parts.view import View
 
@@ -15,8 +16,8 @@ from jmoead.parts.view import View
 class Plan(NamedTuple):
     """The next children: `order[:length]` names the slot of each. `length` is at least 1."""
 
-    order: Array
-    length: Array | int
+    order: Slots
+    length: Scalar | int
 
 
 class Allocation(Part, abc.ABC):
@@ -34,14 +35,14 @@ class Allocation(Part, abc.ABC):
         return self
 
     @abc.abstractmethod
-    def plan(self, state: Any, view: View, draws: Draws) -> Plan:
+    def plan(self, state: PartState, view: View, draws: Draws) -> Plan:
         """The next plan."""
 
 
 class EverySubproblem(Allocation):
     """Each subproblem makes one child a generation, in order."""
 
-    def plan(self, state: Any, view: View, draws: Draws) -> Plan:
+    def plan(self, state: PartState, view: View, draws: Draws) -> Plan:
         return Plan(lax.iota(jnp.int32, view.population.size), view.population.size)
 
 
@@ -50,6 +51,6 @@ def snapshot(population: Population) -> Population:
     return population.replace(x=population.x[:, :0])
 
 
-def improvement_since(saved: Population, view: View) -> Array:
+def improvement_since(saved: Population, view: View) -> PerSlot:
     """Each subproblem's relative gain over `saved`, both scored as of now, (N,) in [0, 1]."""
     return jnp.where(view.population.valid, view.contest(view.population, holders=saved).gain, 0)

@@ -1,9 +1,9 @@
 """What is kept beside the population."""
 
 import abc
-from typing import Any
 
 from jmoead.core.population import Population
+from jmoead.core.shapes import PartState
 from jmoead.parts.base import Part
 from jmoead.parts.view import Brood, View
 
@@ -12,15 +12,15 @@ class Archive(Part, abc.ABC):
     """A set of points at a fixed capacity, updated after each generation."""
 
     @abc.abstractmethod
-    def init(self, view: View) -> Any: ...
+    def init(self, view: View) -> PartState: ...
 
     @abc.abstractmethod
-    def update(self, state: Any, view: View, brood: Brood) -> Any: ...
+    def update(self, state: PartState, view: View, brood: Brood) -> PartState: ...
 
-    def points(self, state: Any) -> Population:
+    def points(self, state: PartState) -> Population:
         """The archive's rows, of which the unused are not `valid`. Other parts see these."""
         return state
 
-    def answer(self, state: Any, view: View) -> Population:
+    def answer(self, state: PartState, view: View) -> Population:
         """The run's result."""
         return self.points(state)

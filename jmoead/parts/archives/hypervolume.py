@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.population import Population
-from jmoead.core.pytree import number, size
+from jmoead.core.pytree import flag, number, size
 from jmoead.ops.chains import largest_chain, suits_chain
 from jmoead.ops.epsilon_archive import Members, admit
 from jmoead.ops.geometry import in_units
@@ -40,10 +40,13 @@ class HypervolumeArchive(Archive):
         archive_size: Its capacity, at least `pop_size`; by default four times that.
         least_trade: A point that gains less than this on another for each unit that it loses, both
             as shares of the archive's range, counts as dominated. That removes far outliers.
+        by_swaps: Whether the answer is always found by swapping points in and out, as in runs
+            that began in the first release. Otherwise a CPU finds the best for two objectives.
     """
 
     archive_size: int = size(default=None)
     least_trade: float = number(default=1e-3, high=0.5)
+    by_swaps: bool | None = flag(default=None)
 
     def resolve(self, sizes: Sizes) -> Self:
         capacity = self.archive_size or 4 * sizes.pop_size - 1
@@ -72,8 +75,7 @@ class HypervolumeArchive(Archive):
 
     def answer(self, state: _Kept, view: View) -> Population:
         points, size = state.points, view.population.size
-        # At a batch size of 1, the first release's checkpoints keep the answer that they gave.
-        if view.batch_size > 1 and suits_chain(*points.f.shape, size):
+        if self.by_swaps is False and suits_chain(*points.f.shape, size):
             chosen = points.take(largest_chain(points.f, points.valid, size, _REFERENCE))
         else:
             chosen = best_subset(points, size, sweeps=2)

@@ -1,12 +1,13 @@
 """How constraint violations enter the comparison of two points."""
 
 import abc
-from typing import Annotated, Any
+from typing import Annotated
 
 import jax.numpy as jnp
 from jax import Array
 
 from jmoead.core.population import Population
+from jmoead.core.shapes import PartState, Scalar, Values
 from jmoead.parts.base import Part
 from jmoead.parts.view import Contest
 
@@ -15,24 +16,26 @@ class ConstraintHandling(Part, abc.ABC):
     """Violations up to a level count as none; above it, the smaller violation wins."""
 
     @abc.abstractmethod
-    def level(self, state: Any) -> Array | float:
+    def level(self, state: PartState) -> Scalar | float:
         """The violation that is tolerated now. It must be finite."""
 
     def constraint_scale(self, first: Population) -> Annotated[Array, "(n_constraints,)"] | None:
         """What a decomposition divides each constraint by, given its first population."""
         return None
 
-    def excess(self, state: Any, violation: Array) -> Array:
+    def excess(self, state: PartState, violation: Values) -> Values:
         return jnp.where(violation > self.level(state), violation, 0)
 
-    def contest(self, state: Any, costs: Contest, challenger: Array, holder: Array) -> Contest:
+    def contest(
+        self, state: PartState, costs: Contest, challenger: Values, holder: Values
+    ) -> Contest:
         """The contest between two points with these costs and these violations."""
         new, old = self.excess(state, challenger), self.excess(state, holder)
         return Contest(
             jnp.where(new == old, costs.challenger, new), jnp.where(new == old, costs.holder, old)
         )
 
-    def restart(self, state: Any) -> tuple[Array, Population] | None:
+    def restart(self, state: PartState) -> tuple[Scalar, Population] | None:
         """Whether a decomposition goes on from another population after this `update`, and that."""
         return None
 
@@ -40,5 +43,5 @@ class ConstraintHandling(Part, abc.ABC):
 class FeasibilityFirst(ConstraintHandling):
     """A feasible point beats an infeasible one, and a smaller violation a larger (Deb, 2000)."""
 
-    def level(self, state: Any) -> float:
+    def level(self, state: PartState) -> float:
         return 0.0

@@ -1,12 +1,10 @@
 """Which slots a child bids for."""
 
 import abc
-from typing import Any
-
-from jax import Array
 
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
+from jmoead.core.shapes import PartState, Slots
 from jmoead.parts.base import Part
 from jmoead.parts.mating import Pool
 from jmoead.parts.view import Brood, View
@@ -16,12 +14,14 @@ class Replacement(Part, abc.ABC):
     """Decides where children go: one at a time in `bids`, or a generation at once in `select`."""
 
     @abc.abstractmethod
-    def bids(self, state: Any, view: View, child: Population, pool: Pool, draws: Draws) -> Array:
+    def bids(
+        self, state: PartState, view: View, child: Population, pool: Pool, draws: Draws
+    ) -> Slots:
         """The few slots that one child should take: int32 (K,), padded at the end with `NO_SLOT`.
 
         When several children of a batch bid for a slot, the best of them gets it.
         """
 
-    def select(self, state: Any, view: View, brood: Brood) -> Population:
+    def select(self, state: PartState, view: View, brood: Brood) -> Population:
         """The population after a generation."""
         return view.population

@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
+from jmoead.core.shapes import PartState, PerSlot
 from jmoead.parts.mating import Pool
 from jmoead.parts.replacement.base import Replacement
 from jmoead.parts.view import Brood, View
@@ -22,7 +23,7 @@ class GenerationReplacement(Replacement, abc.ABC):
     """
 
     @abc.abstractmethod
-    def assign(self, state: Any, view: View, points: Population, brood: Brood) -> Array:
+    def assign(self, state: PartState, view: View, points: Population, brood: Brood) -> PerSlot:
         """The row of `points`, the population and then the children, for each slot, (N,)."""
 
     def bids(self, state: Any, view: View, child: Population, pool: Pool, draws: Draws) -> Array:
