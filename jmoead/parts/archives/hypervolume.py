@@ -75,7 +75,7 @@ class HypervolumeArchive(Archive):
 
     def answer(self, state: _Kept, view: View) -> Population:
         points, size = state.points, view.population.size
-        if self.by_swaps is False and suits_chain(*points.f.shape, size):
+        if not self.by_swaps and suits_chain(*points.f.shape, size):
             chosen = points.take(largest_chain(points.f, points.valid, size, _REFERENCE))
         else:
             chosen = best_subset(points, size, sweeps=2)

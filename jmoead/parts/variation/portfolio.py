@@ -30,7 +30,7 @@ from jmoead.parts.variation.permutations import (
 )
 from jmoead.parts.view import Brood, Outcome, View
 from jmoead.xla.indexing import take
-from jmoead.xla.reductions import over_objectives
+from jmoead.xla.reductions import over_objectives, total
 
 # Credit that every operator has for nothing, so that all start level.
 _PRIOR = 0.01
@@ -116,7 +116,7 @@ class Portfolio(Variation):
             choices = take(brood.tags.choice, rows)
         kinds = np.arange(len(self.operators), dtype=np.int32)[:, None]
         made = (choices[None] == kinds) & take(brood.children.valid, rows)[None]
-        credit = jnp.where(made, earned, 0).sum(1)
+        credit = total(jnp.where(made, earned, 0))
         credit /= jnp.maximum(credit.sum(), jnp.finfo(credit.dtype).tiny)
         effort = jnp.diff(state.thresholds, prepend=0, append=1)
         own = tuple(
@@ -181,7 +181,8 @@ class Portfolio(Variation):
     def _record(self, own: Any, view: View, credit: Array, effort: Array) -> _Record:
         rates = ((credit + _PRIOR) / (effort + _PRIOR)) ** 2
         chances = self.even_share / len(rates) + (1 - self.even_share) * rates / rates.sum()
-        return _Record(own, snapshot(view.population), credit, effort, jnp.cumsum(chances)[:-1])
+        thresholds = total(jnp.where(np.tri(len(rates) - 1, len(rates), dtype=bool), chances, 0))
+        return _Record(own, snapshot(view.population), credit, effort, thresholds)
 
 
 def _for_operator(children: Any, operator: int) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 
 from jmoead.errors import InputError
 from jmoead.io import storage
+from jmoead.parts.archives.hypervolume import HypervolumeArchive
 from jmoead.running.campaign import Campaign
 from jmoead.running.checkpoint import campaigns, states
 from jmoead.running.checkpoint.identity import changed_code, difference, dotted_settings
@@ -112,6 +113,10 @@ class Checkpoint(states.StoredStates):
                 requested = requested.replace(pop_size=pop_size)
             if header["counts_known"]:
                 job = job.replace(requested=requested, whole_batches=False)
+        # Runs that are older than this setting keep the answer that they gave.
+        is_older = stored.get("algorithm.archive.by_swaps", True) and not header.get("method")
+        if is_older and isinstance(getattr(job.requested, "archive", None), HypervolumeArchive):
+            job = job.replace(requested=job.requested.configure(by_swaps=True))
         if header.get("aspiration") and job.aspiration is None:
             raise self.refusal(f"aspiration={header['aspiration']}", "give an aspiration")
         if job.budget < header["budget"]:
