@@ -22,13 +22,11 @@ from jmoead.xla.reductions import count, larger
 _MOST_RAYS, _RAYS_PER_ROW, _DEPTHS = 2048, 12, 4
 # The reference point lies this share of the front's range beyond it, and by this chance anywhere
 # from there to the worst values, so that a narrow front can spread.
-_MARGIN, _WIDE_CHANCE = 0.15, 0.3
+_MARGIN, _WIDE_CHANCE = 0.2, 0.5
 _LEAST_PARENTS = 6
 # The points of a batch are kept about this far apart, as a share of a variable's range.
 _APART = 0.1
 _SAME, _USELESS = 1e-12, -1e20
-_INFL = _CINFL = 1.0
-_DENOISE = 0.0
 
 
 class Forecast(NamedTuple):
@@ -83,7 +81,7 @@ class Acquisition(NamedTuple):
         # A pending point is taken at its predicted values.
         believed = evidence.pending & (models.means[n_obj:] <= 0).all(0)
         predicted = gp.unwarped(models.means[:n_obj], bends)
-        f = jnp.where(believed[None] | (_DENOISE > 0), predicted, evidence.values[:n_obj]).T
+        f = jnp.where(believed[None], predicted, evidence.values[:n_obj]).T
         front = non_dominated(f, rows.feasible | believed)
 
         points = rows.replace(f=f, violation=jnp.where(believed, 0, rows.violation))
@@ -128,10 +126,10 @@ class Acquisition(NamedTuple):
         found = jnp.broadcast_to(certain, (len(evidence.values), 2, len(x)))
         found = lax.fori_loop(jnp.int32(0), evidence.n_models, predict, found)
         mean, scale = found[:, 0], improvement.LOGISTIC_SCALE * found[:, 1]
-        log_chance = jax.nn.log_sigmoid(-mean[n_obj:] / scale[n_obj:] / _CINFL).sum(0)
+        log_chance = jax.nn.log_sigmoid(-mean[n_obj:] / scale[n_obj:]).sum(0)
         placed = lax.iota(jnp.int32, evidence.rows.size) < evidence.n_placed
         tried = ((feature_distances(points, evidence.features) < _SAME) & placed[None]).any(1)
-        return Forecast(mean[:n_obj], _INFL * scale[:n_obj], jnp.where(tried, _USELESS, log_chance))
+        return Forecast(mean[:n_obj], scale[:n_obj], jnp.where(tried, _USELESS, log_chance))
 
     def scores(self, forecast: Forecast) -> Array:
         """The log expected volume that each point takes of each gap, (directions, points)."""

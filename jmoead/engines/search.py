@@ -17,7 +17,7 @@ from jmoead.xla.indexing import take
 N_NEIGHBORS = 6
 # The first generations are drawn at random or bred from the best trials, and offered to everybody.
 _SEEDING_GENERATIONS, _RANDOM_SHARE = 8, 0.4
-_NEIGHBOR_RATE, _TRIAL_RATE = 0.6, 0.2
+_NEIGHBOR_RATE, _TRIAL_RATE = 0.6, 0.15
 _SWAP_CHANCE, _MUTATION_CHANCE = 0.3, 0.4
 
 

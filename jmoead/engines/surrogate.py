@@ -26,7 +26,7 @@ from jmoead.xla.indexing import take
 FIRST_DESIGN = 10
 MODEL_SIZE = 128
 # A fit goes on from the last, for steps in proportion to the share of the data that is new.
-_LEAST_STEPS, _MOST_STEPS, _STEPS_IF_ALL_NEW = 3, 30, 200
+_LEAST_STEPS, _MOST_STEPS, _STEPS_IF_ALL_NEW = 3, 30, 150
 
 
 class SurrogateState(State):
@@ -58,7 +58,7 @@ class Surrogate(Algorithm[SurrogateState]):
 
     model_size: int = size(default=None, low=8)
     n_directions: int = size(default=48, low=N_NEIGHBORS)
-    search_generations: int = whole(default=50)
+    search_generations: int = whole(default=40)
     focus: Focus | None = slot(Focus, default=None)
 
     def resolve(self, outline: Outline) -> Self:

@@ -21,7 +21,7 @@ _LEARNING_RATE = 0.25
 
 # The priors are log-normal, with these medians and these deviations of the logarithm.
 _JOINT_LENGTH, _OWN_LENGTH, _NOISE, _BEND = 0.5, 0.5, 1e-4, 0.1
-_LENGTH_DEVIATION, _VARIANCE_DEVIATION, _NOISE_DEVIATION, _BEND_DEVIATION = 1.0, 2.0, 3.0, 2.0
+_LENGTH_DEVIATION, _VARIANCE_DEVIATION, _NOISE_DEVIATION, _BEND_DEVIATION = 1.25, 2.0, 3.0, 1.0
 
 
 class Hyperparameters(NamedTuple):
@@ -137,12 +137,9 @@ def predict(model: Posterior, features: Array, points: Array) -> tuple[Array, Ar
     between = _covariance(own, *_kernel_sums(own, points, features))
     # As a product, since XLA is several times slower at a sum that follows one.
     explained = _product(_product(between, model.whitening) ** 2, jnp.ones_like(model.weights))
-    variance = jnp.maximum(own.variance - explained, _JITTER * own.variance) + _NOISY * own.noise
+    variance = jnp.maximum(own.variance - explained, _JITTER * own.variance) + own.noise
     mean = model.centre + model.spread * _product(between, model.weights)
     return mean, model.spread * jnp.sqrt(variance)
-
-
-_NOISY = 1.0
 
 
 def whitening(matrix: Array, nugget: Array, count: Array) -> Array:
