@@ -111,11 +111,16 @@ class Shares(Kind):
         return self.nearest(-namespace(unit).log1p(-unit))
 
     def nearest(self, x: Any) -> Any:
-        xp, precision = namespace(x), np.finfo(x.dtype)
-        x = xp.clip(xp.nan_to_num(x), 0, 1e30)
-        x = xp.where(x.sum(-1, keepdims=True) > precision.tiny, x, 1)
-        total = x.sum(-1, keepdims=True)
-        return xp.minimum(x / xp.where(abs(total - 1) > 4 * precision.eps, total, 1), 1)
+        xp = namespace(x)
+        return self.at(xp.clip(xp.nan_to_num(x), 0, 1e30))
+
+    def at(self, coordinates: Any) -> Any:
+        xp, precision = namespace(coordinates), np.finfo(coordinates.dtype)
+        total = coordinates.sum(-1, keepdims=True)
+        is_empty = total < precision.tiny
+        is_whole = is_empty | (abs(total - 1) <= 4 * precision.eps)
+        shares = xp.minimum(coordinates / xp.where(is_whole, 1, total), 1)
+        return xp.where(is_empty, 1 / coordinates.shape[-1], shares)
 
     def is_valid(self, x: Any) -> Any:
         sums_to_one = abs(x.sum(-1, keepdims=True) - 1) <= _SUM_TOLERANCE

@@ -75,7 +75,7 @@ def varied(
         if view.space.layout.kinds is not None and not is_built_in(stage):
             # An operator that was written for a box may do no more than clip.
             child = view.space.nearest(child)
-    if view.space.layout.kinds is not None:
+    if view.space.layout.kinds is not None and not engine.mutation._mutates_copies:
         child = unlike(family.parents, child, view.space, draws[-1].fork("copy"))
     return child, strongly_typed(tags)
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 
@@ -43,6 +43,9 @@ class Family(NamedTuple):
 
 class Variation(Part):
     """One stage in making a child: a crossover or a mutation. Write `vary` or `breed`."""
+
+    # Spares the engine its own test for a copy of a parent.
+    _mutates_copies: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

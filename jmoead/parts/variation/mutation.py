@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -92,6 +92,7 @@ class MultiscaleMutation(Variation):
     mutation_chance: float = number(default=0.35, high=1)
     coarsest_eta: float = number(default=1.0, low=1e-3)
     finest_eta: float = number(default=100.0, low=1e-3)
+    _mutates_copies: ClassVar[bool] = True
 
     def init(self, view: View) -> tuple[Array, Array]:
         """The variables that are not pinned, and how many they are."""
@@ -101,7 +102,10 @@ class MultiscaleMutation(Variation):
         return compact(box.upper > box.lower)
 
     def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
-        copied = (child == parents.current).all() | (child == parents.first).all()
+        if space.layout.kinds is None:
+            copied = (child == parents.current).all() | (child == parents.first).all()
+        else:
+            copied = _is_among(parents, child)
         mutates = copied | draws.chance("mutates", self.mutation_chance)
         stepped = functools.partial(self._stepped, state, mutates, draws)
         x = on_numbers(stepped, space, child, choose=another_option(draws))
@@ -162,8 +166,11 @@ def unlike(parents: Iterable[Array], child: Array, space: Space, draws: Draws) -
         moved = reordered(any_move, child, child, space.layout, draws)
         return jnp.where(take(is_ordering, index), moved, x)
 
-    copied = functools.reduce(operator.or_, (count(child != parent) == 0 for parent in parents))
-    return lax.cond(copied, mutated, lambda: child)
+    return lax.cond(_is_among(parents, child), mutated, lambda: child)
+
+
+def _is_among(parents: Iterable[Array], child: Array) -> Array:
+    return functools.reduce(operator.or_, (count(child != parent) == 0 for parent in parents))
 
 
 def _mutated(value: Array, index: Array | None, space: Space, eta: Any, draw: Array) -> Array:
