@@ -197,7 +197,7 @@ class Options(Kind):
     def codes(self) -> np.ndarray:
         """What a row holds for each option: its number, unless float32 would lose that."""
         numbers = self.numbers.astype(float)
-        if np.abs(numbers).max() < 1e30 and len(set(np.float32(numbers))) == len(numbers):
+        if np.abs(numbers).max() < 1e30 and len(set(numbers.astype(np.float32))) == len(numbers):
             return numbers
         return np.arange(len(numbers), dtype=float)
 

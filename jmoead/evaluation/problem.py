@@ -257,8 +257,8 @@ class Problem(Module):
             return rows
         flat = rows.reshape(-1, self.n_var)
         if self._repairs_on_host:
-            mended = host_repair(self.repair, self.args, self.space, np.asarray(flat), self.batched)
-            return mended.reshape(rows.shape)
+            flat = host_repair(self.repair, self.args, self.space, np.asarray(flat), self.batched)
+            return flat.reshape(rows.shape)
         # Compiled code cannot raise, so what `_try_repair` missed is pulled back into the space.
         mended = jax.vmap(self._repair_point)(jnp.asarray(flat, float))
         space = jax.tree.map(lambda bound: jnp.asarray(bound, float), self.space)

@@ -44,8 +44,8 @@ def run(
     check_key(key)
     requested = chosen_algorithm(algorithm)
     if not is_traced((requested, evaluations)):
-        budget = whole_number("evaluations", evaluations, 1, LARGEST_BUDGET)
-        requested = for_budget(requested, problem.outline, budget)[0]
+        count = whole_number("evaluations", evaluations, 1, LARGEST_BUDGET)
+        requested = for_budget(requested, problem.outline, count)[0]
     resolved = requested.resolve(problem.outline)
     budget = resolved.checked_budget(evaluations)
     start = None if initial is None else points_and_values(initial, problem)

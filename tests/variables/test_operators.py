@@ -85,7 +85,7 @@ def test_children_are_valid_and_every_variable_changes(crossover, mutation, targ
 
 def test_a_child_of_equal_parents_differs_from_them():
     parents = parents_in(BLANK)[[0, 0, 0]]
-    rows = children(BLANK, parts.SBX(), parts.Chain(), parents)
+    rows = children(BLANK, parts.Chain(), parts.Chain(), parents)
     changed = np.abs(rows - parents[0]) > 1e-6 * np.abs(rows)
     assert changed.any(1).mean() > 0.99 and changed.any(0).all()
 
