@@ -21,7 +21,6 @@ from jmoead.running.job import check_problem, checked_seeds, job_for
 from jmoead.running.stopping import Limits
 
 
-@jax.transfer_guard("allow")
 def minimize(
     problem: Problem,
     algorithm: Algorithm[Any] | str | None = None,
@@ -104,29 +103,31 @@ def minimize(
         raise InputError(
             f"callback must be a function of a Result, not a {type(callback).__name__}"
         )
-    job = job_for(
-        problem,
-        algorithm,
-        evaluations=evaluations,
-        seeds=checked_seeds(seed, seeds),
-        initial=initial,
-        aspiration=aspiration,
-        outside=problem.host,
-        workers=calling.at_once,
-        history=history,
-        records=records,
-    )
-    call = Call(
-        job,
-        seeds is None,
-        Limits.checked(stop_after, max_seconds, patience, min_improvement),
-        *checkpoint_arguments(checkpoint, checkpoint_seconds),
-        calling=calling,
-        callback=callback,
-        progress=progress,
-        max_memory=None if max_memory is None else real_number("max_memory", max_memory, 1),
-        began=began,
-    )
-    check_bounds(problem)
-    with interrupts.on_signals(), job.provenance.running() if call.path else nullcontext():
-        return call.result()
+    # Moving values between the host and the devices is this function's job.
+    with jax.transfer_guard("allow"):
+        job = job_for(
+            problem,
+            algorithm,
+            evaluations=evaluations,
+            seeds=checked_seeds(seed, seeds),
+            initial=initial,
+            aspiration=aspiration,
+            outside=problem.host,
+            workers=calling.at_once,
+            history=history,
+            records=records,
+        )
+        call = Call(
+            job,
+            seeds is None,
+            Limits.checked(stop_after, max_seconds, patience, min_improvement),
+            *checkpoint_arguments(checkpoint, checkpoint_seconds),
+            calling=calling,
+            callback=callback,
+            progress=progress,
+            max_memory=None if max_memory is None else real_number("max_memory", max_memory, 1),
+            began=began,
+        )
+        check_bounds(problem)
+        with interrupts.on_signals(), job.provenance.running() if call.path else nullcontext():
+            return call.result()

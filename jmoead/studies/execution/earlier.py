@@ -59,9 +59,11 @@ def show_older(cells: Sequence[Cell], wanted: set[Cell], store: Store) -> None:
     for cell, strays in _with_strays(cells, store):
         if cell not in wanted:
             continue
-        found = []
+        found, forms = [], [cell]
+        if cell.as_first_released is not None:
+            forms.append(dataclasses.replace(cell, algorithm=cell.as_first_released))
         for digest, folder in strays.items():
-            if (header := _header(folder)) and _is_older(cell, folder, header):
+            if (header := _header(folder)) and any(_is_older(c, folder, header) for c in forms):
                 found.append((len(_differing(cell, header)), -folder.stat().st_mtime, digest))
         if found:
             cell.digest, cell.is_older, cell.is_widened = min(found)[2], True, False

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from jmoead.algorithms.budget import for_budget
 from jmoead.changes.fingerprint import fingerprint
 from jmoead.errors import real_number, unknown_name, whole_number
 from jmoead.io.files import PathLike, as_path
@@ -268,13 +269,12 @@ class _Reader:
         budget = self.root.required("evaluations", keys, "25000")
         with entry.id.blamed(keys):
             requested, outline = algorithm, row.problem.outline
-            algorithm = requested.resolve(outline)
-            is_widened = not on_cpu() and algorithm.batch_size > batch_size_on_cpu(
-                requested, outline
-            )
             share = real_number("budget_share", keys["budget_share"].value, 0, 10**9)
             evaluations = round(share * whole_number("evaluations", budget.value, 1, 10**18))
             snapshots = whole_number("snapshots", keys["snapshots"].value, 2, 1000)
+            chosen = for_budget(requested, outline, max(evaluations, 1))[0]
+            algorithm = chosen.resolve(outline)
+            is_widened = not on_cpu() and algorithm.batch_size > batch_size_on_cpu(chosen, outline)
         with budget.blamed():
             algorithm.checked_budget(evaluations)
         seeds = self.seeds(keys["seeds"])
