@@ -42,7 +42,7 @@ def _picture(summary: Summary) -> str:
     ax = figure.add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     if len(names) == 2:
-        ax.scatter(*f.T, s=10, color=_COLOR)
+        ax.scatter(f[:, 0], f[:, 1], s=10, color=_COLOR)
         ax.set(xlabel=labels[0], ylabel=labels[1])
     else:
         loss, extent = np.where([summary.maximize], -f, f), np.ptp(f, axis=0)

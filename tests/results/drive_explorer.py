@@ -192,7 +192,6 @@ class Visit:
         self.check_selection((self.names[-1], 0.4, 0.8))
 
     def brush_text(self):
-        self.page.click("#clear")
         self.drag(self.axis("material"), (0.5, 0.4), (0.5, 0.8))
         assert set(self.columns["material"][self.downloaded()]) == set(HOSTILE[:2])
         assert self.page.locator("img, script").count() == 3
