@@ -39,7 +39,7 @@ def test_first_passing_walks_the_head_of_a_stable_sort(platform, size):
 
 def test_tiers_come_before_values():
     values = np.float32([0, 1e-30, 1, 1.00001, np.inf])
-    keys = np.asarray(jax.jit(tiered)(np.arange(4)[:, None], values), np.int64).ravel()
+    keys = np.asarray(jax.jit(tiered)(np.arange(4)[:, None], values[None]), np.int64).ravel()
     assert (np.diff(keys) > 0).all() and keys[-1] < np.iinfo(np.int32).max
 
 

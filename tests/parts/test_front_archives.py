@@ -80,7 +80,7 @@ def test_an_archive_keeps_the_distinct_front_of_the_least_violating(
 def test_a_normalised_archive_does_not_depend_on_the_units():
     @jax.jit
     def update(f, scale):
-        first, children = points(f[:15] * scale), points(f[15:] * scale, first_born=15)
+        first, children = points(f[:15] * scale[None]), points(f[15:] * scale[None], first_born=15)
         archive = parts.IndicatorArchive(archive_share=1.4)
         return after_a_generation(archive, first, first, children, scale=scale)
 
