@@ -12,6 +12,8 @@ CACHE = os.environ.setdefault(
 )
 os.environ["JMOEAD_CACHE"] = CACHE
 jax.config.update("jax_compilation_cache_dir", CACHE)
+jax.config.update("jax_numpy_rank_promotion", "raise")
+os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 # A shell starts background jobs with Ctrl-C ignored, and some tests press it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
