@@ -288,7 +288,7 @@ class Space(Module):
     def in_float64(self, rows: np.ndarray) -> np.ndarray:
         # Rounded to float32, a point on a bound such as 0.3 lies just outside it, and shares
         # sum to 1 in seven digits only.
-        return self._by_rules(np.clip(rows.astype(float), self.lower, self.upper))  # type: ignore[no-any-return]
+        return self._by_rules(np.clip(rows.astype(float), self.lower, self.upper))
 
     def fault(self, rows: np.ndarray, slack: float = 0) -> tuple[int, int, str] | None:
         """The row, column and cause of the first invalid value, if there is one.

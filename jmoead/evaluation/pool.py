@@ -74,7 +74,8 @@ class Pool:
             except BaseException as caught:
                 future.set_exception(caught)
             if worker is not None and worker.has_ended:
-                worker = self._discarded(worker)
+                self._discarded(worker)
+                worker = None
         if worker is not None:
             self._discarded(worker)
 
@@ -168,7 +169,7 @@ class _Worker:
             timer.cancel()
         if error is not None:
             raise error
-        return outcome  # type: ignore[no-any-return]
+        return outcome
 
     def kill(self) -> None:
         if self.has_ended:
@@ -214,7 +215,7 @@ def _pickled(value: Any, by_value: set[str]) -> bytes:
             cloudpickle.register_pickle_by_value(sys.modules[name])
             registered.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
         try:
-            return cloudpickle.dumps(value)  # type: ignore[no-any-return]
+            return cloudpickle.dumps(value)
         except Exception as error:
             raise InputError(
                 f"the problem cannot be sent to a worker process ({error}); make that object "

@@ -25,7 +25,8 @@ def main(lifeline: int | None = None, output: int = 2) -> None:
     sys.path[:] = pickle.loads(messages.get())
     import cloudpickle
 
-    caller, reply = None, None
+    caller = None
+    reply: tuple[bytes, str | None]
     while True:
         outcome = None
         try:

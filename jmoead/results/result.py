@@ -98,7 +98,7 @@ class Result(Module):
     def _with_trials(self, trials: Trials | None) -> Self:
         copy = assemble(type(self), vars(self).items())
         vars(copy)["_trials"] = trials
-        return copy  # type: ignore[no-any-return]
+        return copy
 
     @property
     def info(self) -> dict[str, Any]:

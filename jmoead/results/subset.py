@@ -61,7 +61,7 @@ def _largest_hypervolume(unit: np.ndarray, size: int) -> np.ndarray:
         rows = np.union1d(leaders, rows[:: len(rows) // (2 * size)])
     rows = np.concatenate([ends, np.setdiff1d(rows, ends)])
     table = reaches(rows) ** n_obj
-    return rows[_swapped(table, _greedy(table, size, len(ends)), len(ends))]  # type: ignore[no-any-return]
+    return rows[_swapped(table, _greedy(table, size, len(ends)), len(ends))]
 
 
 def _greedy(table: np.ndarray, size: int, pinned: int) -> list[int]:

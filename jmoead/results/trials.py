@@ -61,7 +61,8 @@ def point_columns(
     outline: Outline, x: np.ndarray, f: np.ndarray, g: np.ndarray, aux: Mapping[str, np.ndarray]
 ) -> tuple[Columns, Columns, Columns]:
     """Named columns of flat points: the objectives, the variables, and constraints then aux."""
-    rest = list(zip(outline.constraint_labels, g.T, strict=True))
+    labels = dataclasses.replace(outline, n_constraints=g.shape[1]).constraint_labels
+    rest = list(zip(labels, g.T, strict=True))
     for name, array in aux.items():
         for index in np.ndindex(array.shape[1:]):
             place = f"[{','.join(map(str, index))}]" if index else ""
@@ -82,6 +83,6 @@ def stacked(cells: Sequence[Any]) -> np.ndarray:
     array = np.full(whole, "" if is_text else np.nan, object if is_text else float)
     for row, cell in enumerate(cells):
         if cell is not None:
-            corner = (*map(slice, cell.shape), *[0] * (axes - cell.ndim))
+            corner: Any = (*map(slice, cell.shape), *[0] * (axes - cell.ndim))
             array[row, *corner] = cell.tolist()
     return array.astype(str) if is_text else array

@@ -36,17 +36,19 @@ def best_of(ledger: Ledger, job: Job) -> Points:
     valid = np.arange(len(rows)) < len(chosen)
     if not len(violation):
         x = np.tile(job.problem.space.lower, (len(rows), 1))
-        return Points(x, *(np.zeros((len(x), ledger[name].shape[1])) for name in "fg"), valid, {})
-    return Points(*(ledger[name][rows] for name in "xfg"), valid, ledger.aux_of(rows))
+        f, g = (np.zeros((len(x), ledger[name].shape[1])) for name in "fg")
+        return Points(x, f, g, valid, {})
+    x, f, g = (ledger[name][rows] for name in "xfg")
+    return Points(x, f, g, valid, ledger.aux_of(rows))
 
 
 def as_entered(
     answer: Population, ledger: Ledger, conditioning: Conditioning, outline: Outline
 ) -> Points:
     """The algorithm's own answer, with each point's entry in place of its rounded copy."""
-    valid = answer.violation < np.inf
+    valid = np.asarray(answer.violation) < np.inf
     places = np.where(valid, np.arange(len(valid)), valid.argmax())
-    x, f, g, born = (array[places] for array in (answer.x, answer.f, answer.g, answer.born))
+    x, f, g, born = (np.asarray(a)[places] for a in (answer.x, answer.f, answer.g, answer.born))
     rows, arrived = ledger.rows_of_born(born), ledger.arrived
     # Those that the algorithm was told of only for this answer come after all the others.
     late = born - (ledger.returned - len(arrived))
@@ -54,10 +56,10 @@ def as_entered(
     rows[is_late] = arrived[late[is_late]]
     found = rows >= 0
     found[found] = (ledger["x"][rows[found]].astype(x.dtype) == x[found]).all(-1)
-    columns = [x.astype(float), *conditioning.undone(outline.flip(f), g)]
-    for column, name in zip(columns, "xfg", strict=True):
+    x, (f, g) = x.astype(float), conditioning.undone(outline.flip(f), g)
+    for column, name in zip((x, f, g), "xfg", strict=True):
         column[found] = ledger[name][rows[found]]
-    return Points(*columns, valid, ledger.aux_of(np.where(found, rows, -1)))  # type: ignore[call-arg]
+    return Points(x, f, g, valid, ledger.aux_of(np.where(found, rows, -1)))
 
 
 def result_of(

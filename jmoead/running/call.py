@@ -96,7 +96,8 @@ class Call:
 
     def _run_chunks(self, placement: Placement, chunk: int, resumable: bool) -> Result:
         results: list[Result] = []
-        count, reasons, first_extent = len(self.job.seeds), [], None
+        reasons: list[str] = []
+        count, first_extent = len(self.job.seeds), None
         bar = Bar(self.progress, count * self.job.budget, self.job.algorithm.name)
         with contextlib.closing(bar):
             for index in range(math.ceil(count / chunk)):

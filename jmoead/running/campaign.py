@@ -47,10 +47,12 @@ class Campaign(Runs):
         self.history: History | None = None
         self.journal: Journal | None = None
         self._widths_of_failures: tuple[int, int] | None = None
+        self._programs: dict[Any, Any] = {}
+        self._random: dict[int, np.ndarray] = {}
         self._take_up(job)
         if job.initial is not None and job.initial.values is None:
             self.given = job.initial.x
-        elif job.initial is not None:
+        elif job.initial is not None and job.initial.values is not None:
             for ledger in self.ledgers:
                 ledger.add_known(job.initial.x, *job.initial.values)
 
@@ -167,8 +169,7 @@ class Campaign(Runs):
         """A host function's first values show its counts, on which the default sizes depend."""
         self.job, outline = job, job.outline
         self._widths = (outline.n_obj, outline.n_constraints) if job.counts_known else None
-        self._programs: dict[Any, Any] = {}
-        self._random: dict[int, np.ndarray] = {}
+        self._programs, self._random = {}, {}
         self.conditioning = [Conditioning.identity(outline)] * len(self.ledgers)
         for ledger in self.ledgers:
             ledger.set_widths(outline.n_obj, outline.n_constraints)
@@ -182,9 +183,10 @@ class Campaign(Runs):
         known = int(self.ledgers[0].rows(0))
         return max(self.job.algorithm.pop_size, known + len(self.given))
 
-    def _first_points(self, counts: np.ndarray) -> list[tuple[np.ndarray, Notes]]:
+    def _first_points(self, counts: np.ndarray) -> repeats.Children:
         """The user's points, and then random ones for as long as the run cannot begin."""
-        size, made = self.job.algorithm.pop_size, []
+        size = self.job.algorithm.pop_size
+        made: repeats.Children = []
 
         def point(lane: int, own_id: int, known: int) -> np.ndarray:
             if own_id < len(self.given):
@@ -200,10 +202,10 @@ class Campaign(Runs):
             made.append((self._valid(np.reshape(x, (count, self.job.problem.n_var))), {}))
         return made
 
-    def _bred(self, counts: np.ndarray) -> tuple[Run, list[tuple[np.ndarray, Notes]]]:
+    def _bred(self, counts: np.ndarray) -> tuple[Run, repeats.Children]:
         assert self.run is not None
 
-        def asked(redraw: int) -> tuple[Any, list[tuple[np.ndarray, Notes]]]:
+        def asked(redraw: int) -> tuple[Any, repeats.Children]:
             request = stages.request(self.job.budget, self.issued - self.spent, counts, redraw)
             state, batch = self._call(stages.ask, self.run, request)
             notes = _notes_of(batch)
@@ -213,7 +215,7 @@ class Campaign(Runs):
                 for lane, total in enumerate(totals)
             ]
 
-        def others(turn: int) -> list[tuple[np.ndarray, Notes]]:
+        def others(turn: int) -> repeats.Children:
             if turn <= repeats.REBRED:
                 return asked(turn)[1]
             # Where the parents have no new child left, even a random point tells more than none.
@@ -273,10 +275,11 @@ class Campaign(Runs):
         """The runs after these rows, which go in by batches that stay within a generation."""
         run: Any = self.run
         size, lanes = self.job.algorithm.batch_size, len(rows)
+        widths = self.job.outline.n_obj, self.job.outline.n_constraints
         while any(map(len, rows)):
             counts = np.minimum(np.asarray(run.state.remaining), size)
             batch = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), self._blank_batch())
-            values = Evaluation(*(np.zeros((lanes, size, n), batch.x.dtype) for n in self._widths))
+            values = Evaluation(*(np.zeros((lanes, size, n), batch.x.dtype) for n in widths))
             notes = _notes_of(batch)
             for lane, (ledger, count) in enumerate(zip(self.ledgers, counts, strict=True)):
                 own = rows[lane][:count]
@@ -292,14 +295,14 @@ class Campaign(Runs):
                     notes[name][lane, places] = ledger.notes[name][sources]
             run = self._call(stages.tell, run, batch, values)
             rows = [own[count:] for own, count in zip(rows, counts, strict=True)]
-        return run  # type: ignore[no-any-return]
+        return run
 
     def _blank_batch(self) -> Batch:
         if "blank" not in self._programs:
             own = self.run, stages.request(self.spent)
             with self.placement.compiling() as prepare:
                 self._programs["blank"] = prepare(stages.ask, own, self.on_devices().algorithm)[1]
-        return self._programs["blank"]  # type: ignore[no-any-return]
+        return self._programs["blank"]
 
     def _commit(self, run: Run, rows: list[np.ndarray], before: np.ndarray) -> None:
         self.adopt(run)
@@ -332,7 +335,7 @@ class Campaign(Runs):
         )
         with interrupts.held():
             self.run = run
-            for lane in np.flatnonzero(due):
+            for lane in np.flatnonzero(due).tolist():
                 self.conditioning[lane] = conditioning[lane]
 
     def _bound_ledgers(self) -> None:

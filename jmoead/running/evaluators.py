@@ -134,7 +134,7 @@ def _first_population(runs: Runs) -> tuple[Any, ...]:
 
     if initial is not None:
         x = np.concatenate([for_each_seed(initial.x), x[:, given:]], axis=1)
-    blocks = [] if initial is None or not known else [list(map(for_each_seed, initial.values))]
+    blocks = [list(map(for_each_seed, initial.values))] if initial and initial.values else []
     if known < x.shape[1]:
         if problem.repair is not None:
             mended = runs.fetch(runs.placement.call(stages.repair, (x[:, known:],), problem))

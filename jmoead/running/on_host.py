@@ -95,7 +95,8 @@ class OnHost(Evaluator):
                 return
 
     def _send(self, runs: Campaign) -> None:
-        problem, calling, calls = runs.job.problem, self._calling, []
+        problem, calling = runs.job.problem, self._calling
+        calls: list[FunctionCall] = []
         for lane, ledger in enumerate(runs.ledgers):
             ids = ledger.due
             ids = ids[ids >= np.broadcast_to(self._unsent, len(runs.seeds))[lane]]

@@ -57,6 +57,7 @@ class Optimizer:
     """
 
     _runs: Campaign
+    _asked: list[int]
     _autosave: Autosave | None = None
     _first_extent: np.ndarray | None = None
 
@@ -82,7 +83,7 @@ class Optimizer:
         self._set_up(job, stored := Checkpoint.at(path), {})
         if path is not None:
             remove_drafts(path)
-            self._runs.journal = Journal(path, stored and stored.header.get("journal"))
+            self._runs.journal = Journal(path, stored.header.get("journal") if stored else None)
             self._autosave = Autosave(lambda: self.save(path), seconds)
 
     @classmethod
@@ -171,8 +172,8 @@ class Optimizer:
         f, g = f if isinstance(f, Evaluation) else (f, g)
         values = None
         if not _is_nan(f):
-            rows = (None if one is None else [one] for one in (f, g))
-            values = checked_values(*rows, 1, self._runs.job.problem, f"trial {own_id}'s ")
+            f, g = (None if one is None else [one] for one in (f, g))
+            values = checked_values(f, g, 1, self._runs.job.problem, f"trial {own_id}'s ")
         self._enter([own_id], values, aux_rows(aux, None))
 
     @cluster.alone()
@@ -235,7 +236,7 @@ class Optimizer:
                 job = stored.adjusted(job)
         memory.seeds_at_once(job, limit, devices)
         self._unseen = unseen
-        self._asked: list[int] = []
+        self._asked = []
         self._out_since: dict[int, float] = {}
         self._runs = runs = Campaign(job, job.seeds, Placement(devices, 1, None, limit))
         if stored is None:

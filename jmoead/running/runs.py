@@ -97,7 +97,7 @@ class Runs:
         """Each seed's first population, or with `redraw` other points like it."""
         own = self.seeds, np.full(len(self.seeds), redraw).astype(np.int32)
         shared = self.on_devices().algorithm, self._bare_problem()
-        return self.fetch(self.placement.call(stages.first_points, own, *shared))  # type: ignore[no-any-return]
+        return self.fetch(self.placement.call(stages.first_points, own, *shared))
 
     @staticmethod
     def born_of_first(paid: np.ndarray) -> np.ndarray:
@@ -142,7 +142,8 @@ class Runs:
             inputs = Inputs(job.unlabelled(job.algorithm), job.bare_problem, None)
             if not job.outside:
                 inputs = inputs._replace(problem=job.unlabelled(job.problem), recorder=job.recorder)
-            self._placed = job, *self.placement.shared((inputs, job.bare_problem))
+            inputs, bare = self.placement.shared((inputs, job.bare_problem))
+            self._placed = job, inputs, bare
         return self._placed[1]
 
     def _bare_problem(self) -> Problem:
