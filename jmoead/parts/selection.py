@@ -16,6 +16,7 @@ from jmoead.parts.mating import distinct_pair
 from jmoead.parts.survival.base import Standing
 from jmoead.parts.variation.base import Parents
 from jmoead.parts.view import View
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import take
 
 
@@ -120,5 +121,5 @@ class CompetitiveSwarm(Selection):
         winner = jnp.where(dot(one, one) <= dot(other, other), *rivals)
         own, elite = (take(view.population.x, row) for row in (child, winner))
         inertia, pull = (draws.uniform(name, own.shape) for name in ("inertia", "pull"))
-        velocity = lax.optimization_barrier(inertia * take(traits, child) + pull * (elite - own))
+        velocity = stored(inertia * take(traits, child) + pull * (elite - own))
         return Parents(view.space.repair(own + velocity, draws), elite, own), velocity

@@ -83,9 +83,14 @@ def fused_while(condition: Callable[[T], Any], body: Callable[[T], T], start: T)
     return fused(lambda carry: lax.while_loop(condition, body, carry), start)
 
 
+def stored(values: T) -> T:
+    """Has `values` computed once, into memory, and not again inside each of their uses."""
+    return lax.optimization_barrier(values)
+
+
 def stored_on_cpu(values: T) -> T:
     """Makes a CPU compute `values` once, into memory. An accelerator is better off fusing them."""
-    return lax.optimization_barrier(values) if on_cpu() else values
+    return stored(values) if on_cpu() else values
 
 
 def _as_one_kernel(call: Callable[..., list[Any]], *inputs: Any) -> list[Any]:

@@ -1,7 +1,7 @@
 """Allocation guided by what enters the archive, from EAG-MOEA/D."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jmoead.core.draws import Draws
 from jmoead.core.pytree import number, size
@@ -9,6 +9,7 @@ from jmoead.errors import InputError
 from jmoead.parts.allocation.base import Allocation, Plan
 from jmoead.parts.view import Brood, View
 from jmoead.xla.batching import each
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import put, take
 from jmoead.xla.reductions import count
 
@@ -42,5 +43,5 @@ class ArchiveGuidedAllocation(Allocation):
         successes = jnp.where(view.generation >= len(state), state.sum(axis=0), 0)
         edges = jnp.cumsum(successes / jnp.maximum(successes.sum(), 1) + self.least_share)
         drawn = draws.uniform("subproblem", (pop_size,)) * edges[-1]
-        edges, drawn = lax.optimization_barrier((edges[:-1], drawn))
+        edges, drawn = stored((edges[:-1], drawn))
         return Plan(each(lambda value: count(edges < value), drawn), pop_size)

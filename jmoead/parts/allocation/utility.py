@@ -8,13 +8,10 @@ from jax import Array, lax
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
 from jmoead.core.pytree import number, size
-from jmoead.ops.sampling import without_replacement
+from jmoead.ops.tournaments import tournament_round
 from jmoead.parts.allocation.base import Allocation, Plan, improvement_since, snapshot
 from jmoead.parts.view import Brood, View
 from jmoead.xla.batching import each, when
-from jmoead.xla.fusion import fused_while
-from jmoead.xla.indexing import put, take
-from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import argmin
 
 
@@ -70,39 +67,7 @@ class UtilityTournament(Allocation):
         length = _round_size(pop_size)
         # A small round must leave room for a winner, or only the axes would ever breed.
         axes = argmin(-view.subproblems.direction_columns)[: length // 2]
-
-        if not on_cpu():
-            return self._round_at_once(utility, axes, draws)
-
-        # `order[:chosen]` is the round so far, and tournaments draw from the rest.
-        def admit(order: Array, chosen: Any, position: Array) -> Array:
-            winner, displaced = lax.optimization_barrier(
-                (take(order, position), take(order, chosen))
-            )
-            return put(put(order, position, displaced), chosen, winner)
-
-        def tournament(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            chosen, order = carry
-            shape = (self.tournament_size,)
-            drawn = chosen + draws.fork(chosen).integer("entrants", pop_size - chosen, shape)
-            best = take(drawn, argmin(-take(utility, take(order, drawn))))
-            return chosen + 1, admit(order, chosen, best)
-
-        order = lax.iota(jnp.int32, pop_size)
-        for chosen in range(len(axes)):
-            order = admit(order, chosen, jnp.maximum(argmin(jnp.abs(order - axes[chosen])), chosen))
-        start = jnp.int32(len(axes)), order
-        return fused_while(lambda carry: carry[0] < length, tournament, start)[1][:length]
-
-    def _round_at_once(self, utility: Array, axes: Array, draws: Draws) -> Array:
-        """A winner's rank among those left is its entrants' least, whoever won before it."""
-        slots, turns = (lax.iota(jnp.int32, n) for n in (len(utility), _round_size(len(utility))))
-        on_axis = (slots[:, None] == axes[None]).any(axis=1)
-        ties = draws.bits("ties", slots.shape)
-        ranking = lax.sort((jnp.where(on_axis, -jnp.inf, -utility), ties, slots), num_keys=2)[-1]
-        shape = len(turns), self.tournament_size
-        ranks = draws.integer("entrants", len(slots) - turns[:, None], shape).min(axis=1)
-        return take(ranking, without_replacement(jnp.where(turns < len(axes), 0, ranks)))
+        return tournament_round(utility, axes, length, self.tournament_size, draws)
 
 
 def _round_size(pop_size: int) -> int:

@@ -17,6 +17,7 @@ from jmoead.parts.archives.base import Archive
 from jmoead.parts.base import Sizes
 from jmoead.parts.view import Brood, View
 from jmoead.xla.batching import when
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import take
 from jmoead.xla.reductions import compact
 
@@ -73,7 +74,7 @@ class FrontArchive(Archive, abc.ABC):
         self, kept: Population, offers: list[Population], view: View, draws: Draws
     ) -> Population:
         """The archive `kept` after it was offered these points."""
-        pool = lax.optimization_barrier(kept.join(*offers))
+        pool = stored(kept.join(*offers))
         front = merged_front(pool.f, _least_violating(pool), kept.size)
         stays = when(
             front.size > kept.size,

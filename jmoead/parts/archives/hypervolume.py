@@ -16,6 +16,7 @@ from jmoead.parts.archives.base import Archive
 from jmoead.parts.base import Sizes
 from jmoead.parts.scaling.normalization import usable_scale
 from jmoead.parts.view import Brood, View
+from jmoead.xla.fusion import stored
 from jmoead.xla.reductions import any_true, argmin, count
 
 # The usual reference point, with the front scaled to the unit box.
@@ -53,7 +54,7 @@ class HypervolumeArchive(Archive):
         return self.replace(archive_size=max(capacity, sizes.pop_size))
 
     def init(self, view: View) -> _Kept:
-        population = lax.optimization_barrier(view.population)
+        population = stored(view.population)
         spare = self.archive_size + 1 - population.size
         members = Members.of(population.f, population.feasible, spare)
         points = population.join(population.empty(spare))
@@ -75,7 +76,7 @@ class HypervolumeArchive(Archive):
 
     def answer(self, state: _Kept, view: View) -> Population:
         points, size = state.points, view.population.size
-        if not self.by_swaps and suits_chain(*points.f.shape, size):
+        if not self.by_swaps and suits_chain(points.size, points.f.shape[1], size):
             chosen = points.take(largest_chain(points.f, points.valid, size, _REFERENCE))
         else:
             chosen = best_subset(points, size, sweeps=2)

@@ -13,6 +13,7 @@ from jmoead.ops.pairs import squared_gap
 from jmoead.parts.replacement.generation import GenerationReplacement
 from jmoead.parts.view import Brood, View
 from jmoead.xla.batching import each
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import take
 from jmoead.xla.order_statistics import tiered
 from jmoead.xla.reductions import argmin
@@ -42,9 +43,7 @@ class BestInCone(GenerationReplacement):
     def assign(self, state: Any, view: View, points: Population, brood: Brood) -> Array:
         subproblems, slots = view.subproblems, lax.iota(jnp.int32, view.population.size)
         offsets, owner = view.offset(points.f), jnp.concatenate([slots, brood.subproblems])
-        columns, units, excess = lax.optimization_barrier(
-            (offsets.T, unit_vectors(offsets).T, view.excess(points))
-        )
+        columns, units, excess = stored((offsets.T, unit_vectors(offsets).T, view.excess(points)))
 
         def choose(slot: Array) -> Array:
             chord = squared_gap(take(subproblems.directions, slot), units)

@@ -4,7 +4,7 @@ import abc
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
@@ -12,6 +12,7 @@ from jmoead.core.shapes import PartState, PerSlot
 from jmoead.parts.mating import Pool
 from jmoead.parts.replacement.base import Replacement
 from jmoead.parts.view import Brood, View
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import NO_SLOT
 from jmoead.xla.order_statistics import tiered
 
@@ -30,7 +31,7 @@ class GenerationReplacement(Replacement, abc.ABC):
         return jnp.full(1, NO_SLOT, jnp.int32)
 
     def select(self, state: Any, view: View, brood: Brood) -> Population:
-        points = lax.optimization_barrier(view.population.join(brood.children))
+        points = stored(view.population.join(brood.children))
         return points.take(self.assign(state, view, points, brood))
 
 

@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
@@ -12,6 +12,7 @@ from jmoead.parts.base import Sizes
 from jmoead.parts.mating import Pool
 from jmoead.parts.replacement.base import Replacement
 from jmoead.parts.view import View
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import NO_SLOT, take
 from jmoead.xla.reductions import first_true, rough_argmin, short_argmin
 
@@ -41,11 +42,9 @@ class NearbyReplacement(Replacement):
         nearest = rough_argmin(view.subproblems.misalignment(view.offset(child.f)))
         around = take(view.subproblems.neighbors, nearest)[: self.n_nearest]
         own = jnp.where(view.progress >= self.own_slot_from, pool.subproblem, nearest)
-        slots = lax.optimization_barrier(jnp.append(around, own))
+        slots = stored(jnp.append(around, own))
         contest = view.contest(child, slots)
-        merits = lax.optimization_barrier(
-            contest.gain if self.largest_gain_first else contest.wins.astype(float)
-        )
+        merits = stored(contest.gain if self.largest_gain_first else contest.wins.astype(float))
         most = short_argmin(-merits)
         first = jnp.where(take(merits, most) > 0, take(slots, most), NO_SLOT)
         nearest_other = first_true((merits > 0) & (slots != first) & child.feasible)

@@ -15,6 +15,7 @@ from jmoead.ops.proximity import first_of_equals, gaps_to_nearest_other
 from jmoead.parts.survival.base import Standing, Survival
 from jmoead.parts.view import View
 from jmoead.xla import reductions
+from jmoead.xla.fusion import stored
 from jmoead.xla.order_statistics import kth_least
 
 
@@ -43,9 +44,7 @@ class StrengthenedFronts(Survival):
 
 
 def _fronts(offsets: Array, mask: Array, needed: int) -> Array:
-    directions, sums = lax.optimization_barrier(
-        (unit_vectors(offsets), reductions.over_objectives(jnp.add, offsets))
-    )
+    directions, sums = stored((unit_vectors(offsets), reductions.over_objectives(jnp.add, offsets)))
     columns, reach = directions.T, sums * _niche_angle(directions, mask)
 
     # Compared as chords, which spares an inverse sine for every pair.

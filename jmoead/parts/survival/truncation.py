@@ -3,28 +3,18 @@
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
-from jmoead.ops.batch_removal import removed_in_rounds
 from jmoead.ops.dominance import ranks
 from jmoead.ops.geometry import in_units
-from jmoead.ops.pairs import PointSet, squared_gap
-from jmoead.ops.proximity import gaps_to_nearest_other
-from jmoead.ops.thinning import nearest_squares
+from jmoead.ops.truncation import truncated
 from jmoead.parts.survival.base import Standing, Survival
 from jmoead.parts.view import View
 from jmoead.xla import reductions
-from jmoead.xla.fusion import fused_while
-from jmoead.xla.indexing import put, take
 from jmoead.xla.order_statistics import kth_least
-from jmoead.xla.platform import on_cpu
-from jmoead.xla.reductions import argmin, least_float
 
 _LARGEST_OFFSET = 1e15
-# Enough to part the two of a closest pair, where one number must order all points.
-_SECOND_NEIGHBOR_WEIGHT = 0.01
 
 
 class TruncatedFronts(Survival):
@@ -44,49 +34,5 @@ class TruncatedFronts(Survival):
         # Infinite distances mark the rows that are gone, so no square may overflow.
         scaled = jnp.clip(scaled, -_LARGEST_OFFSET, _LARGEST_OFFSET)
         surplus = reductions.count(points.valid & (front <= last)) - count
-        kept = _truncated(scaled, points.valid & (front == last), surplus)
+        kept = truncated(scaled, points.valid & (front == last), surplus)
         return state, Standing(front, kept.astype(float))
-
-
-def _truncated(points: Array, mask: Array, surplus: Array) -> Array:
-    """`mask` without its `surplus` most crowded rows.
-
-    Each row's distance to its nearest only grows as others go, so the stored one is a lower
-    bound, and is brought up to date only when it is the least.
-    """
-    columns, index = points.T, lax.iota(jnp.int32, len(points))
-    if not on_cpu():
-        everyone = PointSet(columns, index, jnp.int32(len(points)))
-
-        def room(row: Array, left: Array) -> Array:
-            squares = nearest_squares(everyone.point(row), everyone, left & (index != row), 2)
-            nearest, second = jnp.sqrt(jnp.minimum(squares, jnp.finfo(points.dtype).max))
-            return nearest + _SECOND_NEIGHBOR_WEIGHT * second
-
-        return removed_in_rounds(columns, mask, reductions.count(mask) - surplus, room).left
-
-    def step(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        surplus, bounds = carry
-
-        def gaps_from(row: Array, skipped: Array) -> Array:
-            others = (bounds < jnp.inf) & (index != row) & (index != skipped)
-            return jnp.where(others, squared_gap(take(points, row), columns), jnp.inf)
-
-        row = argmin(bounds)
-        gaps = lax.optimization_barrier(gaps_from(row, row))
-        gap = least_float(gaps)
-
-        def loser() -> Array:
-            partner = reductions.first_true(gaps <= gap) % len(points)
-            own, theirs = least_float(gaps_from(row, partner)), least_float(gaps_from(partner, row))
-            return jnp.where(theirs < own, partner, row)
-
-        stale = gap > take(bounds, row)
-        changed = lax.cond(stale, lambda: row, loser)
-        surplus -= (~stale).astype(jnp.int32)
-        return surplus, put(bounds, changed, jnp.where(stale, gap, jnp.inf))
-
-    # A row alone in `mask` has no neighbour, and must still count as present.
-    nearest = jnp.minimum(gaps_to_nearest_other(points, mask), jnp.finfo(points.dtype).max)
-    start = surplus, jnp.where(mask, nearest, jnp.inf)
-    return fused_while(lambda carry: carry[0] > 0, step, start)[1] < jnp.inf

@@ -1,0 +1,51 @@
+"""A round of distinct slots, chosen by tournaments on their utility (MOEA/D-DRA)."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jmoead.core.draws import Draws
+from jmoead.ops.sampling import without_replacement
+from jmoead.xla.fusion import fused_while
+from jmoead.xla.indexing import put, take
+from jmoead.xla.platform import on_cpu
+from jmoead.xla.reductions import argmin
+
+
+def tournament_round(
+    utility: Array, axes: Array, length: int, entrants: int, draws: Draws
+) -> Array:
+    """`length` slots: the `axes`, then each time the best of `entrants` not yet chosen."""
+    pop_size = len(utility)
+    if not on_cpu():
+        return _round_at_once(utility, axes, length, entrants, draws)
+
+    # `order[:chosen]` is the round so far, and tournaments draw from the rest.
+    def admit(order: Array, chosen: Any, position: Array) -> Array:
+        winner, displaced = lax.optimization_barrier((take(order, position), take(order, chosen)))
+        return put(put(order, position, displaced), chosen, winner)
+
+    def tournament(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        chosen, order = carry
+        shape = (entrants,)
+        drawn = chosen + draws.fork(chosen).integer("entrants", pop_size - chosen, shape)
+        best = take(drawn, argmin(-take(utility, take(order, drawn))))
+        return chosen + 1, admit(order, chosen, best)
+
+    order = lax.iota(jnp.int32, pop_size)
+    for chosen in range(len(axes)):
+        order = admit(order, chosen, jnp.maximum(argmin(jnp.abs(order - axes[chosen])), chosen))
+    start = jnp.int32(len(axes)), order
+    return fused_while(lambda carry: carry[0] < length, tournament, start)[1][:length]
+
+
+def _round_at_once(utility: Array, axes: Array, length: int, entrants: int, draws: Draws) -> Array:
+    """A winner's rank among those left is its entrants' least, whoever won before it."""
+    slots, turns = (lax.iota(jnp.int32, n) for n in (len(utility), length))
+    on_axis = (slots[:, None] == axes[None]).any(axis=1)
+    ties = draws.bits("ties", slots.shape)
+    ranking = lax.sort((jnp.where(on_axis, -jnp.inf, -utility), ties, slots), num_keys=2)[-1]
+    shape = len(turns), entrants
+    ranks = draws.integer("entrants", len(slots) - turns[:, None], shape).min(axis=1)
+    return take(ranking, without_replacement(jnp.where(turns < len(axes), 0, ranks)))
