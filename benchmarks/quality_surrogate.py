@@ -21,14 +21,12 @@ from jmoead import algorithms, problems
 from jmoead.algorithms.budget import for_budget
 from jmoead.core.population import Population
 
-BUDGETS = [100, 200, 300, 301, 1000, 2499, 2500, 9999, 10_000, 25_000]
+BUDGETS = [100, 300, 301, 1000, 2400, 5000, 9999, 10_000, 25_000]
 LADDER = {
     "zdt3": problems.zdt(3, n_var=10),
     "zdt4": problems.zdt(4, n_var=10),
     "wfg4": problems.wfg(4, n_obj=2, n_var=10, k=4),
     "uf2": problems.uf(2, n_var=10),
-    "zdt1, 30 variables": problems.zdt(1, n_var=30),
-    "c2-dtlz2": problems.c2_dtlz2(n_obj=3, n_var=7),
 }
 
 

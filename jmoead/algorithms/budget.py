@@ -17,11 +17,11 @@ FULL_POPULATION = 10_000
 """From this budget on, `auto` is the plain population of its recipe."""
 
 # Sizes come in few steps, so that most budgets share their compiled programs.
-_SMALL_BUDGET, _SMALL_POPULATION, _POPULATION = 2500, 24, 48
+_SIZE_STEP, _LEAST_POPULATION, _USUAL_POPULATION = 12, 24, 100
 _LARGEST_MODEL = 4 * MODEL_SIZE
 _MOST_VARIABLES = 100
 # A longer run gets larger batches, so that it fits its models about this many times.
-_FITS, _LEAD_BATCH, _LARGEST_BATCH = 150, 4, 32
+_FITS, _LARGEST_BATCH = 128, 32
 
 
 def for_budget(
@@ -44,13 +44,14 @@ def for_budget(
         return _sized(algorithm, budget, known, workers), None
     if budget >= FULL_POPULATION or not _is_plain_auto(algorithm):
         return algorithm, None
-    size = max(_SMALL_POPULATION if budget < _SMALL_BUDGET else _POPULATION, workers)
+    # It gets about as many generations as the full population does, so the two meet without a step.
+    steps = math.ceil(budget / FULL_POPULATION * _USUAL_POPULATION / _SIZE_STEP)
+    size = max(min(steps * _SIZE_STEP, _USUAL_POPULATION), _LEAST_POPULATION, workers)
     if outline.n_var > _MOST_VARIABLES:
         size = max(min(size, budget // 2), 4, outline.n_obj)
         return auto(pop_size=size), f"a population of {size}, with too many variables for a model"
-    # A lead-in needs less of a model, as the population's archive goes on to hold the answer.
-    modelled = budget if budget <= LEAD_IN else MODEL_SIZE - min(known, MODEL_SIZE // 2)
-    surrogate = _sized(Surrogate(name="auto"), modelled, known, workers)
+    # Every longer run begins as the longest run of the surrogate alone, so it can only add to that.
+    surrogate = _sized(Surrogate(name="auto"), min(budget, LEAD_IN), known, workers)
     first = f"Gaussian processes (moead-gp) after {surrogate.pop_size} first points"
     if budget <= LEAD_IN:
         return surrogate, first
@@ -61,7 +62,7 @@ def for_budget(
         model_size=max(surrogate.model_size, size + 1),
         successor=auto(pop_size=size, archive_size=4 * max(size, default_size(outline.n_obj))),
         lead_in=LEAD_IN,
-        lead_batch=max(_LEAD_BATCH, workers),
+        lead_batch=surrogate.batch_size,
     )
     return handover, f"{first}, then from {LEAD_IN} evaluations on a population of {size}"
 

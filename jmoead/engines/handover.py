@@ -1,6 +1,6 @@
 """The engine for middling budgets: a surrogate leads, and a population goes on from its trials."""
 
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -43,7 +43,8 @@ class Handover(Surrogate):
         size = self.successor.pop_size
         batch_size = size if self._batch_is_open else min(self.batch_size, size)
         successor = self.successor.replace(batch_size=batch_size).resolve(outline)
-        return Surrogate.resolve(self.replace(batch_size=batch_size, successor=successor), outline)  # type: ignore[return-value]
+        sized = Surrogate.resolve(self.replace(batch_size=self.lead_batch), outline)
+        return cast(Self, sized.replace(batch_size=batch_size, successor=successor))
 
     @property
     def generation_size(self) -> int:
