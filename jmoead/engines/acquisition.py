@@ -26,6 +26,8 @@ _MARGIN, _WIDE_CHANCE = 0.2, 0.5
 _LEAST_PARENTS = 6
 # The points of a batch are kept about this far apart, as a share of a variable's range.
 _APART = 0.1
+# A failure teaches the other models nothing, so its region would stay attractive for ever.
+_FAILURE_WEIGHT = 4
 _SAME, _USELESS = 1e-12, -1e20
 
 
@@ -126,10 +128,20 @@ class Acquisition(NamedTuple):
         found = jnp.broadcast_to(certain, (len(evidence.values), 2, len(x)))
         found = lax.fori_loop(jnp.int32(0), evidence.n_models, predict, found)
         mean, scale = found[:, 0], improvement.LOGISTIC_SCALE * found[:, 1]
-        log_chance = jax.nn.log_sigmoid(-mean[n_obj:] / scale[n_obj:]).sum(0)
-        placed = lax.iota(jnp.int32, evidence.rows.size) < evidence.n_placed
-        tried = ((feature_distances(points, evidence.features) < _SAME) & placed[None]).any(1)
-        return Forecast(mean[:n_obj], scale[:n_obj], jnp.where(tried, _USELESS, log_chance))
+        log_chances = jax.nn.log_sigmoid(-mean[n_obj:] / scale[n_obj:])
+        log_chance = log_chances[:-1].sum(0) + _FAILURE_WEIGHT * log_chances[-1]
+        log_chance = jnp.where(self._tried(points), _USELESS, log_chance)
+        return Forecast(mean[:n_obj], scale[:n_obj], log_chance)
+
+    def new_first(self, x: Array, others: Array) -> Array:
+        """The points `x`, with those last that were tried already or are among `others`."""
+        points, others = (features_of(rows, self.space) for rows in (x, others))
+        old = self._tried(points) | (feature_distances(points, others) < _SAME).any(1)
+        return take(x, jnp.argsort(old))
+
+    def _tried(self, points: Array) -> Array:
+        placed = lax.iota(jnp.int32, self.evidence.rows.size) < self.evidence.n_placed
+        return ((feature_distances(points, self.evidence.features) < _SAME) & placed[None]).any(1)
 
     def scores(self, forecast: Forecast) -> Array:
         """The log expected volume that each point takes of each gap, (directions, points)."""

@@ -25,6 +25,8 @@ from jmoead.xla.indexing import take
 
 FIRST_DESIGN = 10
 MODEL_SIZE = 128
+# More random points to fall back on, should the search find nothing new.
+_SPARE = 64
 # A fit goes on from the last, for steps in proportion to the share of the data that is new.
 _LEAST_STEPS, _MOST_STEPS, _STEPS_IF_ALL_NEW = 3, 30, 150
 
@@ -114,7 +116,8 @@ class Surrogate(Algorithm[SurrogateState]):
         wanted = jnp.where(unissued > 0, jnp.minimum(unissued, size), size)
         chosen = acquisition.choose(x, forecast, wanted, size)
         rows = jnp.maximum(chosen, 0)
-        fresh = space.from_unit(draws.uniform("fresh", (size, space.n_var)))
+        fresh = space.from_unit(draws.uniform("fresh", (size + _SPARE, space.n_var)))
+        fresh = acquisition.new_first(fresh, x)[:size]
         x = jnp.where(chosen[:, None] < 0, fresh, take(x, rows))
         return x, rows % self.n_directions, self._tags(state, models.logs, size)
 

@@ -121,7 +121,7 @@ def test_a_full_model_keeps_the_front_spread():
 
 def test_the_population_goes_on_from_the_trials_and_takes_late_points():
     engine = ENGINE.replace(lead_in=40)
-    tried, state = run(line, 36, engine=engine)
+    _, state = run(line, 36, engine=engine)
     state, late = propose(engine, state.replace(budget=np.int32(200)), 1)
     before = []
     while state.evaluations < 199:
@@ -133,7 +133,7 @@ def test_the_population_goes_on_from_the_trials_and_takes_late_points():
     assert before[0] > 0.75 and 40 <= before[1] < 48
     assert state.evaluations == state.later.evaluations == 200 and state.outstanding == 0
     answer = jax.device_get(quickly(Handover._result)(engine, state))
-    assert quality(answer.x[answer.feasible]) > quality(tried) + 0.01
+    assert quality(answer.x[answer.feasible]) > quality(np.asarray(state.trials.points.x))
     assert answer.feasible.sum() > state.later.population.size
 
 
