@@ -3,7 +3,8 @@
     python benchmarks/quality_surrogate.py peers   # 120 evaluations, beside Optuna's samplers
     python benchmarks/quality_surrogate.py ladder  # from 100 to 25,000 evaluations
 
-Optuna's runs are read from surrogate_peers.jsonl. Pin this to one core to compare CPU seconds.
+Optuna's runs are read from surrogate_peers.jsonl. A run that is missing there shows as nan.
+Pin this to one core to compare CPU seconds.
 """
 
 import argparse
@@ -87,7 +88,7 @@ def peers(options):
         theirs = [np.mean([share(run["front"]) for run in kept]) for kept in runs.values()]
         own, other = np.mean(seconds[options.seeds :]), [r["seconds"] for r in runs["GPSampler"]]
         ours = np.mean(shares[1]), min(shares[1]), np.mean(shares[4])
-        rows.append([case, *theirs, max(theirs), *ours, np.mean(other), own])
+        rows.append([case, *theirs, np.nanmax(theirs), *ours, np.mean(other), own])
         print(*rows[-1], shares, file=sys.stderr, flush=True)
     rows.append(["Mean", *np.mean([row[1:] for row in rows], axis=0)])
     headers = ["GPSampler", "TPESampler", "The better", "auto", "Worst seed", "Four at a time"]
