@@ -74,6 +74,11 @@ class Layout:
             names[columns] = "ordered" if getattr(kind, "ordered", False) else kind.name
         return names
 
+    @functools.cached_property
+    def leaf_paths(self) -> frozenset[str]:
+        leaves = jax.tree.leaves_with_path(self.structure.unflatten(range(len(self.shapes))))
+        return frozenset(jax.tree_util.keystr(path) for path, _ in leaves)
+
     def names(self) -> list[str]:
         """A name for each flat variable: x1, x2, ... or its path, such as `layer.bias[0]`."""
         if self.is_vector:

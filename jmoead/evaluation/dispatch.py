@@ -154,10 +154,12 @@ class _Parallel(Dispatcher):
                     yield call, future.result()
 
     def close(self) -> None:
+        # Forgotten first, so that a call which we end is not taken for a failure.
+        sent, self._sent = self._sent, {}
+        for future in (*sent, *self._abandoned):
+            future.cancel()
         if self._pool is not None:
             self._pool.close()
-        for future in (*self._sent, *self._abandoned):
-            future.cancel()
 
     def _room(self) -> float:
         """How many calls may be with the executor."""

@@ -23,6 +23,8 @@ class Functions:
     args: Any
     tolerance: Any
     has_aux: bool | None
+    # A choice's option may be a container itself, and stays the very object that was declared.
+    leaf_paths: frozenset[str]
 
     def traced(self, x: Any, key: Any, dtype: Any) -> tuple[Evaluation, Aux]:
         """The values and aux of one point, in JAX."""
@@ -37,7 +39,7 @@ class Functions:
     def on_host(self, x: Any, noise: Any, count: int | None) -> tuple[Evaluation, Aux]:
         """The values and aux, as rows, of one point or of `count` stacked points, in NumPy."""
         # Each function gets its own copy, as plain Python may write to it.
-        copy = np.ndarray.copy if type(x) is np.ndarray else _own_copy
+        copy = np.ndarray.copy if type(x) is np.ndarray else self._own_copy
         if count is None:
             f, limits, aux = self._call(x, copy, noise, _floats)
             f, g = np.array([f]), np.array([[value for one in limits for value in one]])
@@ -45,6 +47,13 @@ class Functions:
             f, limits, aux = self._call(x, copy, noise, lambda role, out: _rows(role, out, count))
             g = np.concatenate([np.zeros((count, 0)), *limits], axis=1)
         return Evaluation(f, g), aux_rows(aux, count)
+
+    def _own_copy(self, x: Any) -> Any:
+        def is_leaf(path: Any, _: Any) -> bool:
+            return jax.tree_util.keystr(path) in self.leaf_paths
+
+        leaves, structure = jax.tree.flatten_with_path(x, is_leaf, is_leaf_takes_path=True)
+        return structure.unflatten(a.copy() if isinstance(a, np.ndarray) else a for _, a in leaves)
 
     def _call(
         self, x: Any, copy: Callable[[Any], Any], noise: Any, checked: Callable[[str, Any], Any]
@@ -65,11 +74,6 @@ class Functions:
             misses = misses if hasattr(misses, "shape") else np.array(misses)
             limits.append(abs(misses) - self.tolerance)
         return f, limits, aux
-
-
-def _own_copy(x: Any) -> Any:
-    """A choice's option stays the very object that was declared."""
-    return jax.tree.map(lambda leaf: leaf.copy() if isinstance(leaf, np.ndarray) else leaf, x)
 
 
 def _floats(role: str, returned: Any) -> Any:

@@ -198,9 +198,9 @@ class Problem(Module):
     def functions(self) -> Functions:
         if self.fn is None:
             raise InputError("this problem has no fn; evaluate it yourself with jmoead.Optimizer")
-        return Functions(
-            self.fn, self.constraints, self.equalities, self.args, self.tolerance, self.has_aux
-        )
+        functions = self.fn, self.constraints, self.equalities
+        paths = self.space.layout.leaf_paths
+        return Functions(*functions, self.args, self.tolerance, self.has_aux, paths)
 
     @property
     def lower(self) -> Any:

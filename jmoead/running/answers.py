@@ -29,7 +29,7 @@ class Points(NamedTuple):
 
 def best_of(ledger: Ledger, job: Job) -> Points:
     """The best of all the points that came back, or that were given with their values."""
-    violation = np.where(ledger.is_valid(), np.maximum(ledger["g"], 0).sum(-1), np.inf)
+    violation = ledger.violation()
     chosen = best_rows(job.outline.flip(ledger["f"]), violation, job.answer_size)
     rows = np.full(job.answer_size, chosen[0] if len(chosen) else 0)
     rows[: len(chosen)] = chosen

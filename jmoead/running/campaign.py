@@ -11,11 +11,11 @@ import numpy as np
 from jmoead.core import interrupts
 from jmoead.core.population import Population
 from jmoead.core.values import Evaluation
-from jmoead.engines.decomposition import Decomposition
 from jmoead.engines.state import Batch
 from jmoead.errors import InputError
 from jmoead.evaluation.host import Outcome, has_failed
 from jmoead.results.result import History, Result
+from jmoead.results.subset import best_rows
 from jmoead.running import answers, repeats, stages
 from jmoead.running.checkpoint.journal import Journal
 from jmoead.running.conditioning import Conditioning
@@ -26,6 +26,10 @@ from jmoead.running.ledger import Ledger, Notes
 from jmoead.running.runs import Runs
 
 _MOST_LEDGER_BYTES = 100e6
+# A function that fails so often before it once succeeds is taken for broken.
+_MOST_FIRST_FAILURES = 100
+# Enough for all that a surrogate models.
+_MOST_RETOLD = 512
 
 
 class Campaign(Runs):
@@ -36,6 +40,7 @@ class Campaign(Runs):
         given: The user's starting points that came without values.
         conditioning: How each seed's values reach the algorithm.
         history: The records so far, which are made on the host.
+        failed_before: How many evaluations are not held against the function as it is now.
         journal: Where events are written as they happen, if anywhere.
     """
 
@@ -46,6 +51,7 @@ class Campaign(Runs):
         self.given = np.zeros((0, job.problem.n_var))
         self.history: History | None = None
         self.journal: Journal | None = None
+        self.failed_before = 0
         self._widths_of_failures: tuple[int, int] | None = None
         self._programs: dict[Any, Any] = {}
         self._random: dict[int, np.ndarray] = {}
@@ -75,7 +81,9 @@ class Campaign(Runs):
             return
         self.absorb()
         if self.run is None:
-            self.issue(self.missing_from_first())
+            missing = self.missing_from_first()
+            # With none missing, all have failed, and so have not shown the function's counts.
+            self.issue(missing if missing.any() else missing + self.job.algorithm.pop_size)
         else:
             self.issue(np.where(self.spent < until, self.job.algorithm.batch_size, 0))
 
@@ -114,7 +122,7 @@ class Campaign(Runs):
             return
         rows = [ledger.arrived for ledger in self.ledgers]
         if any(map(len, rows)):
-            before, run = self.spent, self._told(rows)
+            before, run = self.spent, self._told(self.run, rows, self.conditioning)
             with interrupts.held():
                 self._commit(run, rows, before)
             self._follow_the_front(before)
@@ -161,7 +169,7 @@ class Campaign(Runs):
     def engines_answers(self) -> list[Population]:
         """Each seed's, in the algorithm's units, and as if it had been told of every value."""
         rows = [ledger.arrived for ledger in self.ledgers]
-        run = self._told(rows) if any(map(len, rows)) else self.run
+        run = self._told(self.run, rows, self.conditioning)
         found = self.fetch(self._call(stages.answer_points, run))
         return [jax.tree.map(operator.itemgetter(lane), found) for lane in range(len(rows))]
 
@@ -200,6 +208,8 @@ class Campaign(Runs):
             known = int(ledger.rows(0))
             x = [point(lane, ledger.issued + row, known) for row in range(count)]
             made.append((self._valid(np.reshape(x, (count, self.job.problem.n_var))), {}))
+        if self.job.avoids_repeats:
+            repeats.replace(made, self.ledgers, lambda turn: self._drawn(turn, counts), self._valid)
         return made
 
     def _bred(self, counts: np.ndarray) -> tuple[Run, repeats.Children]:
@@ -216,17 +226,18 @@ class Campaign(Runs):
             ]
 
         def others(turn: int) -> repeats.Children:
-            if turn <= repeats.REBRED:
-                return asked(turn)[1]
             # Where the parents have no new child left, even a random point tells more than none.
-            drawn = self.random_points(-turn - repeats.TURNS * self.issued)
-            return [(x[np.arange(counts.max()) % len(x)], {}) for x in drawn]
+            return asked(turn)[1] if turn <= repeats.REBRED else self._drawn(turn, counts)
 
         state, made = asked(0)
         made = [(self._valid(x), notes) for x, notes in made]
         if self.job.avoids_repeats:
             repeats.replace(made, self.ledgers, others, self._valid)
         return self.run if state is None else self.run.replace(state=state), made
+
+    def _drawn(self, turn: int, counts: np.ndarray) -> repeats.Children:
+        drawn = self.random_points(-turn - repeats.TURNS * self.issued)
+        return [(x[np.arange(counts.max()) % len(x)], {}) for x in drawn]
 
     def _valid(self, x: np.ndarray) -> np.ndarray:
         problem = self.job.problem
@@ -238,14 +249,16 @@ class Campaign(Runs):
     def _began(self) -> bool:
         """Begins from the first points that came back, if there are enough."""
         rows = [ledger.arrived for ledger in self.ledgers]
-        if min(map(len, rows)) < self._first_size():
+        if not self.job.counts_known and not self._guess_counts():
             return False
-        if not self.job.counts_known:
-            self._guess_counts()
         if min(map(len, rows)) < (size := self._first_size()):
-            self.job.check_budget()
+            if (self.missing_from_first() > self.job.budget - self.issued).any():
+                self.job.algorithm.checked_budget(self.job.budget)
             return False
-        rows = [own[:size] for own in rows]
+        rows = [
+            np.sort(own[np.argsort(~ledger.is_valid(own), kind="stable")[:size]])
+            for ledger, own in zip(self.ledgers, rows, strict=True)
+        ]
         paid = np.array([own["id"][at] >= 0 for own, at in zip(self.ledgers, rows, strict=True)])
         ids = np.array([own["id"][at] for own, at in zip(self.ledgers, rows, strict=True)])
         born = self.born_of_first(paid)
@@ -271,9 +284,8 @@ class Campaign(Runs):
         lanes = map(_for_engine, self.ledgers, rows, found)
         return found, [np.stack(column) for column in zip(*lanes, strict=True)]
 
-    def _told(self, rows: list[np.ndarray]) -> Run:
+    def _told(self, run: Any, rows: list[np.ndarray], conditioning: list[Conditioning]) -> Run:
         """The runs after these rows, which go in by batches that stay within a generation."""
-        run: Any = self.run
         size, lanes = self.job.algorithm.batch_size, len(rows)
         widths = self.job.outline.n_obj, self.job.outline.n_constraints
         while any(map(len, rows)):
@@ -284,13 +296,12 @@ class Campaign(Runs):
             for lane, (ledger, count) in enumerate(zip(self.ledgers, counts, strict=True)):
                 own = rows[lane][:count]
                 head, ids = np.s_[lane, : len(own)], ledger["id"][own]
-                found = _for_engine(ledger, own, self.conditioning[lane])
+                found = _for_engine(ledger, own, conditioning[lane])
                 batch.x[head], values.f[head], values.g[head] = found
                 batch.real[head], batch.ids[head] = True, ids
                 # A point that was drawn before the run began has no notes.
                 bred = ledger.notes.get("ids", ids[:0])
-                places = np.flatnonzero(ids >= bred[0]) if len(bred) else bred
-                sources = np.searchsorted(bred, ids[places])
+                _, places, sources = np.intersect1d(ids, bred, True, return_indices=True)
                 for name in notes.keys() & ledger.notes.keys():
                     notes[name][lane, places] = ledger.notes[name][sources]
             run = self._call(stages.tell, run, batch, values)
@@ -310,33 +321,46 @@ class Campaign(Runs):
             ledger.taken_in(own, spent + np.arange(len(own)))
 
     def _follow_the_front(self, before: np.ndarray) -> None:
-        """Begins `auto` again from its population, where that has left the shift far behind."""
-        due = np.frexp(self.spent**2)[1] > np.frexp(before**2)[1]
-        is_plain = isinstance(self.job.algorithm, Decomposition)
-        if self.run is None or not (due.any() and self.job.answers_from_trials and is_plain):
+        """Begins a seed again in new units, where its points have left the old ones far behind."""
+        job, size = self.job, self.job.algorithm.pop_size
+        if job.aspiration is not None:
             return
-        born, failures = self.fetch((self.run.state.population.born, self.run.state.failures))
-        rows = [own.rows_of_born(at) for own, at in zip(self.ledgers, born, strict=True)]
-        for lane, (ledger, own) in enumerate(zip(self.ledgers, rows, strict=True)):
-            f = ledger["f"][own[ledger.is_valid(own)]]
-            due[lane] &= (own >= 0).all() and self.conditioning[lane].has_drifted(
-                f, self.job.outline
-            )
-        if not due.any():
-            return
-        conditioning, (x, f, g) = self._conditioned(rows)
-        counts = self.spent, failures.astype(np.int64)
-        fresh = self.placement.call(
-            stages.start, *self.restart((x, Evaluation(f, g), born), counts)
+        for lane in np.flatnonzero(np.frexp(self.spent**2)[1] > np.frexp(before**2)[1]).tolist():
+            ledger, old = self.ledgers[lane], self.conditioning[lane]
+            # A paper's algorithm on ordinary values runs as published.
+            if old.is_identity and not job.answers_from_trials:
+                continue
+            rows = ledger.taken_in_order()
+            recent = rows[-max(size, 20) :]
+            f, g = (ledger[name][recent[ledger.is_valid(recent)]] for name in "fg")
+            if len(rows) >= size and old.has_drifted(f, job.outline):
+                self._begin_again(lane, rows, Conditioning.of(f, g, job.outline))
+
+    def _begin_again(self, lane: int, rows: np.ndarray, conditioning: Conditioning) -> None:
+        """From the best of the earlier rows. The algorithm is then told the latest once more."""
+        job, ledger, lanes = self.job, self.ledgers[lane], len(self.ledgers)
+        size, born = job.algorithm.pop_size, ledger["born"][rows]
+        is_latest = (born == self.spent[lane] + np.arange(-len(rows), 0)) & (born >= 0)
+        count = min(int(is_latest.sum()), len(rows) - size, _MOST_RETOLD)
+        earlier, latest = np.split(rows, [len(rows) - count])
+        f = job.outline.flip(ledger["f"][earlier])
+        first = np.union1d(earlier[best_rows(f, ledger.violation(earlier), size)], earlier[-size:])
+        x, f, g, born = (
+            np.repeat(array[None], lanes, 0)
+            for array in (*_for_engine(ledger, first, conditioning), ledger["born"][first])
         )
+        best = self.start_arguments(x, Evaluation(f, g), born, born < np.inf)[0][1]
+        failures = self.fetch(self.run.state.failures, np.int64)  # type: ignore[union-attr]
+        counts = self.spent - count, failures - np.count_nonzero(~ledger.is_valid(latest))
+        fresh = self.placement.call(stages.start, *self.restart(best, counts))
+        told = [latest if other == lane else latest[:0] for other in range(lanes)]
+        fresh = self._told(fresh, told, [conditioning] * lanes)
         run = jax.tree.map(
-            lambda new, old: np.where(due.reshape(-1, *[1] * (new.ndim - 1)), new, old),
-            *self.fetch((fresh, self.run)),
+            lambda old, new: np.concatenate([old[:lane], new[lane : lane + 1], old[lane + 1 :]]),
+            *self.fetch((self.run, fresh)),
         )
         with interrupts.held():
-            self.run = run
-            for lane in np.flatnonzero(due).tolist():
-                self.conditioning[lane] = conditioning[lane]
+            self.run, self.conditioning[lane] = run, conditioning
 
     def _bound_ledgers(self) -> None:
         least = 32 * self.job.algorithm.pop_size
@@ -359,17 +383,20 @@ class Campaign(Runs):
             points = [answers.as_entered(*lane, job.outline) for lane in lanes]
         return answers.result_of(points, job, self.returned, failures)
 
-    def _guess_counts(self) -> None:
-        problem = self.job.problem
+    def _guess_counts(self) -> bool:
+        """Only a success shows them, so they are guessed only once the budget has run out."""
+        problem, spent = self.job.problem, int(self.returned.min())
         n_obj, n_constraints = self._widths_of_failures or (problem.n_obj, 0)
-        if n_obj is None:
-            causes = [f" ({cause})" for cause in self.errors if cause]
+        is_over = spent >= self.job.budget
+        if n_obj is None and (is_over or spent - self.failed_before >= _MOST_FIRST_FAILURES):
+            self.failed_before, causes = spent, [f" ({cause})" for cause in self.errors if cause]
             raise InputError(
-                f"every evaluation of the first population failed{''.join(causes[:1])}, so the "
-                "number of objectives is not known; mend the function, or give n_obj and "
-                "n_constraints"
+                f"all {spent:,} evaluations so far failed{''.join(causes[-1:])}, so the number of "
+                "objectives is not known; mend the function, or give n_obj and n_constraints"
             )
-        self._take_up(self.job.with_counts(n_obj, problem.n_constraints or n_constraints))
+        if is_over:
+            self._take_up(self.job.with_counts(n_obj, problem.n_constraints or n_constraints))
+        return is_over
 
 
 def _for_engine(ledger: Ledger, rows: np.ndarray, conditioning: Conditioning) -> list[np.ndarray]:

@@ -41,12 +41,20 @@ class Conditioning(NamedTuple):
         g_size = _typical(np.abs(g))
         return cls(shift, scale, np.where(_is_extreme(g_size) & (g_size > 0), _unit(g_size), 1))
 
+    @property
+    def is_identity(self) -> bool:
+        return not (self.shift.any() or (self.scale != 1).any() or (self.g_scale != 1).any())
+
     def has_drifted(self, f: np.ndarray, outline: Outline) -> bool:
-        """Whether a later population lies too far from the shift for float32 to resolve it."""
+        """Whether later points lie too far from the shift for float32 to resolve it."""
         if len(f) < 2:
             return False
         best, spread = _best_and_spread(f, outline)
-        return bool(((np.abs(best - self.shift) / _LARGEST_DRIFT > spread) & (spread > 0)).any())
+        distance = np.abs(best - self.shift)
+        is_coarse = (distance / _LARGEST_DRIFT > spread) | (spread / self.scale < _LARGEST_SIZE**-2)
+        # As when the first points all had a penalty.
+        is_astray = distance / _LARGEST_OFFSET > np.abs(best)
+        return bool(((is_coarse & (spread > 0)) | is_astray).any())
 
     def applied(self, f: np.ndarray, g: np.ndarray, dtype: Any) -> Evaluation:
         # A value that is still beyond float32 becomes infinite, and so the search avoids it.

@@ -78,6 +78,14 @@ class Ledger:
         finite = np.isfinite(self["f"][rows]).all(-1) & np.isfinite(self["g"][rows]).all(-1)
         return finite & (self["status"][rows] == OK)
 
+    def violation(self, rows: Any = np.s_[:]) -> np.ndarray:
+        return np.where(self.is_valid(rows), np.maximum(self["g"][rows], 0).sum(-1), np.inf)
+
+    def taken_in_order(self) -> np.ndarray:
+        """The rows that the algorithm has, in the order in which it got them."""
+        rows = np.flatnonzero(self["born"] != NOT_BORN)
+        return rows[np.argsort(self["born"][rows], kind="stable")]
+
     def set_widths(self, n_obj: int, n_constraints: int) -> None:
         """Until a point has succeeded, there is no value to keep."""
         for name, width in (("f", n_obj), ("g", n_constraints)):

@@ -183,6 +183,9 @@ class Loop:
 
     def _save(self) -> None:
         if self._autosave is not None:
+            if self.path is not None and path_beside(self.path).exists():
+                # It may hold failures that the signal caused.
+                self._written = None
             with interrupts.held():
                 self._autosave.now()
 

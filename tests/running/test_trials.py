@@ -257,3 +257,41 @@ def test_auto_follows_the_budget_and_a_larger_one_keeps_the_trials(tmp_path):
     later = solve(**options, evaluations=10_000, stop_after=130, seeds=None)
     assert "method" not in later.info and later.evaluations == 130
     assert later.trials()[:30].equals(first.trials())
+
+
+@pytest.mark.parametrize("algorithm", [de(), AUTO], ids=["moead-de", "auto"])
+def test_a_first_population_of_penalties_does_not_fix_the_units(algorithm):
+    def fn(x):
+        miss = abs(x[2] - 0.5) - 1e-3
+        return jmoead.Evaluation((1e9 + 1e6 * miss,) * 2 if miss > 0 else line(x), [-1.0])
+
+    def line(x):
+        return x[0], 1 - x[0] + 500 * abs(x[2] - 0.5)
+
+    result = solve(on_host(fn), algorithm, seeds=None)
+    assert (result.trials().f1[:SIZE] > 1e9).all() and result.failures == 0
+    assert np.median(result.f.sum(1)) < 1.02 and np.ptp(result.f[:, 0]) > 0.8
+
+
+def test_a_function_that_fails_at_first_can_succeed_later_or_be_mended(tmp_path):
+    def fn(x):
+        return host_corner(x) if next(calls) >= 150 else 1 // 0
+
+    calls = iter(range(1000))
+    options = {"evaluations": 300, "seeds": None, "catch": ArithmeticError}
+    with pytest.raises(InputError, match=r"all 104 evaluations so far failed \(ZeroDivisionError"):
+        solve(on_host(fn), checkpoint=tmp_path / "run", **options)
+    result = solve(on_host(fn), checkpoint=tmp_path / "run", **options)
+    assert result.failures == 150 and result.g.shape == (SIZE, 1) and result.feasible.any()
+
+
+def test_a_budget_that_the_learnt_objectives_outgrow_is_refused():
+    with pytest.raises(InputError, match="less than the first population of 105"):
+        jmoead.minimize(on_host(lambda x: x), "moead-de", evaluations=100)
+
+
+def test_an_option_arrives_as_the_object_that_was_declared():
+    steel = {"rho": 7800, "E": np.array(200)}
+    variables = {"metal": jmoead.variables.Choice([steel, {}]), "x": jmoead.variables.Real(0, 1)}
+    problem = jmoead.Problem(lambda x: (x["metal"] is steel, 0), variables=variables, host=True)
+    assert problem.evaluate(np.array([0, 0.5])).f.tolist() == [1, 0]

@@ -201,7 +201,9 @@ def test_one_ctrl_c_ends_a_hung_call(workers, tmp_path):
 
     signal_when((tmp_path / "pid").exists, signal.SIGINT, 0.1)
     with pytest.warns(RunWarning, match="interrupted after 1 evaluations"):
-        briefly(fn, workers=workers)
+        briefly(fn, workers=workers, checkpoint=tmp_path / "run")
+    optimizer = jmoead.Optimizer.load(tmp_path / "run")
+    assert (optimizer.evaluations, optimizer.pending[0].id) == (1, 1)
     assert not workers or is_gone((tmp_path / "pid").read_text())
 
 

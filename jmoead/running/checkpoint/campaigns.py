@@ -30,8 +30,8 @@ def arrays_of(campaign: Campaign) -> dict[str, Any]:
 
 def is_unconditioned(arrays: Arrays) -> bool:
     """Whether the stored states hold the function's own values."""
-    stored = under(arrays, "conditioning")
-    return all((array == (not name.endswith("shift"))).all() for name, array in stored.items())
+    lanes = {name.partition(".")[0] for name in under(arrays, "conditioning")}
+    return all(Conditioning(**under(arrays, f"conditioning.{lane}")).is_identity for lane in lanes)
 
 
 def condition(campaign: Campaign, arrays: Arrays) -> None:

@@ -61,7 +61,7 @@ def write_checkpoint(
     }
     if cluster.is_writer():
         storage.write(path, FORMAT, header, arrays)
-    if isinstance(runs, Campaign) and journal is not None and journal.checkpoint == path:
+    if isinstance(runs, Campaign) and journal is not None and journal.checkpoint == path.resolve():
         journal.clear(lambda lane, own_id: runs.ledgers[lane].is_due(own_id))
     elif job.outside:
         path_beside(path).unlink(missing_ok=True)
@@ -156,7 +156,9 @@ class Checkpoint(states.StoredStates):
             if self.header["settings"] != dotted_settings(runs.job):
                 for ledger in runs.ledgers:
                     ledger.notes = {}
+            runs.failed_before = runs.job.budget
             campaigns.replay(runs, events(self.path, self.header.get("journal")))
+            runs.failed_before = int(runs.returned.min())
 
     def _with_method(self, job: Job) -> Job:
         """`auto` keeps the method that it chose, unless a larger budget calls for another."""

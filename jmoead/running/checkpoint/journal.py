@@ -38,7 +38,7 @@ class Finished(NamedTuple):
 
 
 def path_beside(checkpoint: Path) -> Path:
-    return checkpoint.with_name(f"{checkpoint.name}.journal")
+    return Path(f"{os.path.realpath(checkpoint)}.journal")
 
 
 class Journal:
@@ -50,7 +50,7 @@ class Journal:
     """
 
     def __init__(self, checkpoint: Path, token: str | None) -> None:
-        self.checkpoint, self.token = checkpoint, token or secrets.token_hex(8)
+        self.checkpoint, self.token = checkpoint.resolve(), token or secrets.token_hex(8)
         self._path = path_beside(checkpoint)
         self._file: BinaryIO | None = None
         self._successes: dict[tuple[int, int], bytes] = {}
