@@ -19,8 +19,8 @@ targets = np.stack([np.sin(3 * inputs[:, 0]), 2 * inputs[:, 0] * inputs[:, 1]])
 
 def predict(layers, activations):
     for layer in layers[:-1]:
-        activations = jnp.tanh(activations @ layer["weight"] + layer["bias"])
-    return (activations @ layers[-1]["weight"] + layers[-1]["bias"])[:, 0]
+        activations = jnp.tanh(activations @ layer["weight"] + layer["bias"][None])
+    return (activations @ layers[-1]["weight"] + layers[-1]["bias"][None])[:, 0]
 
 
 def losses(layers):

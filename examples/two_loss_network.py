@@ -15,7 +15,8 @@ SHAPES = {"hidden": {"weight": (HIDDEN,), "bias": (HIDDEN,)}, "output": (HIDDEN,
 
 def predict(weights, inputs):
     layer = weights["hidden"]
-    return (jnp.tanh(inputs[:, None] * layer["weight"] + layer["bias"]) * weights["output"]).sum(1)
+    hidden = jnp.tanh(jnp.outer(inputs, layer["weight"]) + layer["bias"][None])
+    return (hidden * weights["output"][None]).sum(1)
 
 
 def losses(weights, data):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -95,7 +96,7 @@ def diagnose(result: Result, job: Job, first_extent: np.ndarray | None) -> None:
         if getattr(job.algorithm, "normalize", True) is False:
             _check_scales(first, _bulk(result.f, result.valid), names)
         if result.f.dtype == np.float32:
-            _check_resolution(first, last, names)
+            _check_resolution(first, last, names, job)
 
 
 def _check_scales(first: np.ndarray, last: np.ndarray, names: Sequence[str]) -> None:
@@ -112,15 +113,16 @@ def _check_scales(first: np.ndarray, last: np.ndarray, names: Sequence[str]) -> 
         )
 
 
-def _check_resolution(first: np.ndarray, last: np.ndarray, names: Sequence[str]) -> None:
+def _check_resolution(first: np.ndarray, last: np.ndarray, names: Sequence[str], job: Job) -> None:
     # `first` is minimised and `last` is in the user's sign.
     sizes = np.abs([*first, *last])
-    if (constant := (first[0] == first[1]) & (sizes == sizes[0]).all(0)).any():
+    constant = (first[0] == first[1]) & (sizes == sizes[0]).all(0)
+    if constant.any() and (constant := constant & _varies_in_float64(job)).any():
         name, value = names[constant.argmax()], last[0, constant.argmax()]
         remedy = "subtract its constant part" if value else "multiply it by a large number"
         warn(
             f"float32 cannot resolve {name}, which is {value:.6g} at every point; "
-            f"if it should vary, {remedy}, or {_FLOAT64}"
+            f"{remedy}, or {_FLOAT64}"
         )
         return
     large = np.abs(last).max(0) >= _LARGE_VALUE
@@ -132,6 +134,25 @@ def _check_resolution(first: np.ndarray, last: np.ndarray, names: Sequence[str])
             f"float32 cannot resolve {names[index]}, which varies by {high - low:.3g} around "
             f"{low:.6g}; subtract its constant part, or {_FLOAT64}"
         )
+
+
+def _varies_in_float64(job: Job) -> Any:
+    """Tells an objective that float32 flattens from one that is constant."""
+    problem = job.provenance.problem
+    if job.initial is not None and job.initial.values is not None:
+        return np.ptp(job.initial.values.f, axis=0) > 0
+    unit = np.random.default_rng(0).random((32, problem.n_var))
+
+    def values(problem: Problem) -> Any:
+        return problem.evaluate_rows(problem.space.from_unit(unit), jax.random.key(0)).f
+
+    try:
+        with jax.enable_x64(True):
+            f = np.asarray(jax.jit(values)(problem))
+    except Exception:
+        # A function that is tied to float32 cannot tell.
+        return True
+    return (f.dtype != np.float64) | (np.fmax.reduce(f) > np.fmin.reduce(f))
 
 
 def _steps(low: Any, high: Any) -> np.ndarray:

@@ -81,7 +81,7 @@ def test_ctrl_c_keeps_the_work_and_the_same_command_finishes_it(simulator):
     Path("press").touch()
     status, out, _ = simulator(f"{SIMULATE} --checkpoint run.ckpt")
     assert status == 130 and "resumes from run.ckpt" in out
-    written = ["explore.html", "front.csv", "front.png", "result.npz", "runs.csv"]
+    written = ["explore.html", "front.csv", "front.png", "result.npz", "runs.csv", "trials.csv"]
     assert sorted(os.listdir("out")) == written
     assert 40 <= jmoead.load("out/result.npz").evaluations <= 50
     assert simulator(f"{SIMULATE} --checkpoint run.ckpt").status == 0

@@ -27,7 +27,7 @@ class TagsItsMates(parts.Variation):
     n_mates = 5
 
     def breed(self, state, view, child, family, draws):
-        rows = [(view.population.x == mate).all(1).argmax() for mate in family.mates]
+        rows = [(view.population.x == mate[None]).all(1).argmax() for mate in family.mates]
         return child, jnp.stack(rows)
 
 
@@ -59,8 +59,8 @@ class Bookkeeper(parts.Variation):
         return child.at[1:].set(jnp.where(odd, 1, child[1:] / 2)), odd
 
     def after_children(self, state, view, outcome):
-        kinds = (outcome.tags == jnp.arange(2)[:, None]) & outcome.children.valid
-        return state + jnp.stack([kinds.sum(1), (kinds * outcome.gain).sum(1)])
+        kinds = (outcome.tags[None] == jnp.arange(2)[:, None]) & outcome.children.valid[None]
+        return state + jnp.stack([kinds.sum(1), (kinds * outcome.gain[None]).sum(1)])
 
 
 class Spoils(parts.Variation):

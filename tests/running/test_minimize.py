@@ -154,7 +154,7 @@ def test_what_the_compiler_finds_too_large_is_refused(monkeypatch):
         ({"history": [VOLUME, VOLUME]}, "name them in a dict"),
         ({"history": VOLUME, "records": [9, 3]}, "rising"),
         ({"history": VOLUME, "records": [3001]}, "between 1 and 3000"),
-        ({"executor": object()}, "host=True"),
+        ({"workers": 2}, "host=True"),
         ({"problem": on_host(), "executor": 4}, "concurrent.futures"),
         ({"checkpoint": "."}, "not an ordinary file"),
     ],

@@ -82,7 +82,7 @@ def _scaled_zdt1(x, scale):
 def test_the_default_optimiser_is_indifferent_to_scales():
     def final(*scale):
         problem = Problem(_scaled_zdt1, [0] * 6, [1] * 6, args=np.float32(scale))
-        return jmoead.minimize(problem, evaluations=8000, seeds=3)
+        return jmoead.minimize(problem, evaluations=10_000, seeds=3)
 
     front = problems.get("zdt1").pareto_front()
     plain, scaled = (

@@ -193,6 +193,6 @@ def _kind(leaf: Any) -> tuple[Any, ...]:
 
 def _settings() -> str:
     """All that tracing and compiling may read of JAX's configuration."""
-    skipped = "cache", "log", "num_cpu_devices", "platforms"
+    skipped = "cache", "log", "num_cpu_devices", "platforms", "transfer_guard"
     values = sorted(jax.config.values.items())
     return repr([on_cpu(), *(item for item in values if not any(w in item[0] for w in skipped))])
