@@ -24,7 +24,7 @@ def predict(layers, activations):
 
 
 def losses(layers):
-    return ((predict(layers, inputs) - targets) ** 2).mean(axis=1)
+    return ((predict(layers, inputs)[None] - targets) ** 2).mean(axis=1)
 
 
 def filled(value):

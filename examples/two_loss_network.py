@@ -20,7 +20,7 @@ def predict(weights, inputs):
 
 
 def losses(weights, data):
-    errors = predict(weights, data["inputs"]) - data["targets"]
+    errors = predict(weights, data["inputs"])[None] - data["targets"]
     return (errors**2).mean(axis=1)
 
 

@@ -158,7 +158,8 @@ class Acquisition(NamedTuple):
         """
 
         def chances(point: tuple[Array, Array]) -> Array:
-            return 1 / math.prod(1 + jnp.exp((point[0][:, None] - self.probes) * point[1][:, None]))
+            odds = jnp.exp((point[0][:, None] - self.probes) * point[1][:, None])
+            return jnp.asarray(1 / math.prod(1 + odds))
 
         dominates = lax.map(chances, (forecast.mean.T, 1 / forecast.scale.T))
         features = features_of(x, self.space)

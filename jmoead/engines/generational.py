@@ -172,7 +172,9 @@ class Generational(Algorithm[GenerationalState]):
         survivors = state.population
 
         def survived() -> Array:
-            stayed = (survivors.valid & (survivors.born == children.born[:, None])).any(axis=1)
+            stayed = (survivors.valid[None] & (survivors.born[None] == children.born[:, None])).any(
+                axis=1
+            )
             return (stayed & children.valid).astype(float)
 
         outcome = Outcome(children, brood.subproblems, brood.tags, survived)

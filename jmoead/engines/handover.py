@@ -123,7 +123,7 @@ class Handover(Surrogate):
     def _best_in_each_direction(self, points: Population) -> Population:
         """A different trial for each subproblem, by violation and then by Tchebycheff cost."""
         engine = self.successor
-        weights = engine.weights.generate(engine.pop_size, points.f.shape[1])
+        weights: Any = engine.weights.generate(engine.pop_size, points.f.shape[1])
         directions = jnp.asarray(engine.scalarizing.direction(weights), float)
         front = front_of(points)
         low, high = points.extent(front)

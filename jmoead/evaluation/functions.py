@@ -24,7 +24,7 @@ class Functions:
     tolerance: Any
     has_aux: bool | None
     # A choice's option may be a container itself, and stays the very object that was declared.
-    leaf_paths: frozenset[str]
+    leaf_paths: frozenset[str] = frozenset()
 
     def traced(self, x: Any, key: Any, dtype: Any) -> tuple[Evaluation, Aux]:
         """The values and aux of one point, in JAX."""
@@ -52,6 +52,7 @@ class Functions:
         def is_leaf(path: Any, _: Any) -> bool:
             return jax.tree_util.keystr(path) in self.leaf_paths
 
+        structure: Any
         leaves, structure = jax.tree.flatten_with_path(x, is_leaf, is_leaf_takes_path=True)
         return structure.unflatten(a.copy() if isinstance(a, np.ndarray) else a for _, a in leaves)
 

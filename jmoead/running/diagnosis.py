@@ -141,7 +141,7 @@ def _varies_in_float64(job: Job) -> Any:
     problem = job.provenance.problem
     if job.initial is not None and job.initial.values is not None:
         return np.ptp(job.initial.values.f, axis=0) > 0
-    unit = np.random.default_rng(0).random((32, problem.n_var))
+    unit: Any = np.random.default_rng(0).random((32, problem.n_var))
 
     def values(problem: Problem) -> Any:
         return problem.evaluate_rows(problem.space.from_unit(unit), jax.random.key(0)).f
