@@ -1,5 +1,7 @@
 """Multi-objective optimisation by decomposition (the MOEA/D family) in JAX."""
 
+from typing import TYPE_CHECKING
+
 from jmoead import algorithms, indicators, parts, plot, problems, sorting, variables
 from jmoead.core.values import Evaluation
 from jmoead.core.version import __version__
@@ -12,8 +14,23 @@ from jmoead.running.devices.cores import use_all_cores
 from jmoead.running.minimize import minimize
 from jmoead.running.optimizer import Optimizer
 from jmoead.running.pure import run
-from jmoead.studies.study import study
 from jmoead.xla.platform import target
+
+if TYPE_CHECKING:
+    from jmoead.studies.study import study
+else:
+
+    def __getattr__(name: str) -> object:
+        # A single run need not wait for the import of the studies.
+        if name != "study":
+            raise AttributeError(f"module 'jmoead' has no attribute {name!r}")
+        from jmoead.studies.study import study
+
+        return study
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), "study"})
+
 
 __all__ = [
     "Evaluation",

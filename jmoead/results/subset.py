@@ -28,13 +28,33 @@ def best_rows(f: np.ndarray, violation: np.ndarray, size: int) -> np.ndarray:
             front_rows(unit + _LEAST_TRADE * unit.sum(1)[:, None], np.ones(len(rows), bool))
         ]
     if len(rows) > size:
-        rows = rows[_largest_hypervolume(_unit(f[rows]), size)]
+        choose = _along_the_front if f.shape[1] == 2 else _largest_hypervolume
+        rows = rows[choose(_unit(f[rows]), size)]
     return np.sort(rows)
 
 
 def _unit(f: np.ndarray) -> np.ndarray:
     halves = f / 2 - f.min(0) / 2
     return halves / np.where(halves.max(0) > 0, halves.max(0), 1)
+
+
+def _along_the_front(unit: np.ndarray, size: int) -> np.ndarray:
+    """For two objectives, where a point's volume depends on its two neighbours alone."""
+    order = np.argsort(unit[:, 0])
+    x, y = unit[order].T
+    # The best density is the root of a step's area. A gap, however wide, takes only one point.
+    steps = np.sqrt(np.diff(x) * -np.diff(y))
+    for _ in range(10):
+        steps = np.minimum(steps, steps.sum() / (size - 1))
+    length, places = np.append(0, steps.cumsum()), np.arange(size)
+    wanted = np.searchsorted(length, np.linspace(0, length[-1], size))
+    chosen = (np.maximum.accumulate(wanted - places).clip(0, len(x) - size) + places).tolist()
+    chosen[-1] = len(x) - 1
+    for place in [*range(1, size - 1), *range(size - 2, 0, -1)] * _SWEEPS:
+        before, after = chosen[place - 1], chosen[place + 1]
+        between = slice(before + 1, after)
+        chosen[place] = before + 1 + ((x[after] - x[between]) * (y[before] - y[between])).argmax()
+    return order[chosen]
 
 
 def _largest_hypervolume(unit: np.ndarray, size: int) -> np.ndarray:

@@ -171,7 +171,7 @@ def test_figures_of_a_sweep_in_three_and_more_objectives(calls, tmp_path):
 def test_other_processes_of_a_job_run_what_the_first_chose_and_write_nothing(
     calls, monkeypatch, tmp_path
 ):
-    for module in (runner, sys.modules["jmoead.studies.study"]):
+    for module in (runner, sys.modules[jmoead.study.__module__]):
         monkeypatch.setattr(module, "is_writer", lambda: False)
     choices = iter([[2, 3], [], [], []])
     monkeypatch.setattr(runner, "_agreed", lambda candidates, chosen: next(choices))
