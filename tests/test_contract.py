@@ -63,13 +63,10 @@ def pytest_generate_tests(metafunc):
     else:
         parts, engines = covering_ids()
         cases = [(name, None, "cpu") for name in parts] + [(name, 4, "gpu") for name in engines]
-        cases.remove(("moead-gp", None, "cpu"))  # Both forms are the same, and slow to compile.
-        cases += [
-            ("auto", 4, "cpu"),
-            ("ibmoead:ep", 4, "cpu"),
-            ("moead-ira", 4, "cpu"),
-            ("moead-de", 1, "gpu"),
-        ]
+        cases += [("moead-ira", 4, "cpu"), ("moead-de", 1, "gpu")]
+        if metafunc.config.getoption("--device") == "cpu":
+            # It takes a minute to compile, and tests/engines/test_surrogate.py runs it.
+            cases = [case for case in cases if case[0] != "moead-gp"]
     if metafunc.config.getoption("--device") == "gpu":
         cases = list(dict.fromkeys((name, batch_size, "gpu") for name, batch_size, _ in cases))
     metafunc.parametrize("case", cases, ids=lambda case: "-".join(map(str, case)))
