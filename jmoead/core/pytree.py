@@ -145,6 +145,14 @@ def assemble(cls: type[Any], values: Iterable[tuple[str, Any]]) -> Any:
     return module
 
 
+def named(tree: Any) -> dict[str, Any]:
+    """The leaves by their dotted paths."""
+    return {
+        jax.tree_util.keystr(path, simple=True, separator="."): leaf
+        for path, leaf in jax.tree.leaves_with_path(tree)
+    }
+
+
 def strongly_typed(tree: Any) -> Any:
     """A part may return Python numbers; a state needs arrays whose dtypes never change."""
 

@@ -123,6 +123,10 @@ class Layout:
             for (kind, _, _), leaf in leaves
         )
 
+    def users_points(self, rows: np.ndarray) -> Any:
+        """Valid flat rows in the user's structure, with each choice as its option."""
+        return self.with_options(self.unflatten(rows))
+
     def flatten(self, x: Any, xp: Any = jnp) -> Any:
         """The user's structure with any leading axes, or flat rows, as float rows (..., n_var)."""
         is_dict = issubclass((self.structure.node_data() or [object])[0], dict)
@@ -288,7 +292,7 @@ class Space(Module):
 
     def users_values(self, rows: np.ndarray) -> Any:
         """Flat rows as a host function gets them: in the user's structure, and in float64."""
-        return self.layout.with_options(self.layout.unflatten(self.in_float64(rows)))
+        return self.layout.users_points(self.in_float64(rows))
 
     def in_float64(self, rows: np.ndarray) -> np.ndarray:
         # Rounded to float32, a point on a bound such as 0.3 lies just outside it, and shares

@@ -71,11 +71,6 @@ class Caller(NamedTuple):
         return Outcome(values, aux, started, time.time() - started)
 
 
-def users_points(space: Space, rows: np.ndarray) -> Any:
-    """Valid flat points in the user's structure."""
-    return space.layout.with_options(space.layout.unflatten(rows))
-
-
 def calls_for(
     space: Space,
     rows: np.ndarray,
@@ -102,11 +97,11 @@ def calls_for(
         return
     if batches:
         for part in np.array_split(np.arange(len(ids)), min(batches, len(ids))):
-            x, own = users_points(space, rows[part]), ids[part].tolist()
+            x, own = space.layout.users_points(rows[part]), ids[part].tolist()
             yield FunctionCall(own, (x, generator(own[0]), len(own)), lane)
         return
     structure = space.layout.structure
-    leaves = structure.flatten_up_to(users_points(space, rows))
+    leaves = structure.flatten_up_to(space.layout.users_points(rows))
     points = leaves[0] if jax.tree_util.treedef_is_leaf(structure) else None
     if points is None:
         points = map(structure.unflatten, zip(*leaves, strict=True))

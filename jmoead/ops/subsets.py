@@ -64,7 +64,7 @@ def largest_hypervolume(
         Distinct rows, (size,), of which the first `available` count.
     """
     n_obj = boxes.shape[1]
-    slopes = jnp.asarray(_slopes(size, n_obj), boxes.dtype)
+    slopes = jnp.asarray(ray_slopes(size, n_obj), boxes.dtype)
     n_members = size if on_cpu() else len(order)
     members, member_bits = lax.iota(jnp.int32, n_members + 1), n_members.bit_length()
     member_mask, unit = 2**member_bits - 1, 2.0 ** (30 - member_bits)
@@ -189,7 +189,7 @@ def _least_useful_dropped(
     return in_rounds(lambda left: count(left) > size, one_round, present)
 
 
-def _slopes(size: int, n_obj: int) -> np.ndarray:
+def ray_slopes(size: int, n_obj: int) -> np.ndarray:
     """The reciprocals of evenly spread points on the cube's far faces, (n_obj, rays)."""
     per_face = -(-size * _RAYS_PER_POINT.get(n_obj, _USUAL_RAYS_PER_POINT) // n_obj)
     # One regular coordinate, and a Kronecker sequence on the generalised golden ratio for the rest.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jmoead.ops.subsets import _slopes as ray_slopes
+from jmoead.ops.subsets import ray_slopes
 from jmoead.results.choice import front_rows
 
 _REFERENCE = 1.1

@@ -10,6 +10,7 @@ import numpy as np
 
 from jmoead.core import interrupts
 from jmoead.core.population import Population
+from jmoead.core.pytree import named
 from jmoead.core.values import Evaluation
 from jmoead.engines.state import Batch
 from jmoead.errors import InputError
@@ -94,8 +95,7 @@ class Campaign(Runs):
         counts = np.clip(counts, 0, self.job.budget - first)
         if not counts.any():
             return [first[:0] for _ in first]
-        made = self._first_points(counts) if self.run is None else None
-        run, made = (None, made) if made else self._bred(counts)
+        run, made = (None, self._first_points(counts)) if self.run is None else self._bred(counts)
         if points is not None:
             made = [(own[: len(x)], notes) for own, (x, notes) in zip(points, made, strict=True)]
         with interrupts.held():
@@ -259,9 +259,8 @@ class Campaign(Runs):
             np.sort(own[np.argsort(~ledger.is_valid(own), kind="stable")[:size]])
             for ledger, own in zip(self.ledgers, rows, strict=True)
         ]
-        paid = np.array([own["id"][at] >= 0 for own, at in zip(self.ledgers, rows, strict=True)])
         ids = np.array([own["id"][at] for own, at in zip(self.ledgers, rows, strict=True)])
-        born = self.born_of_first(paid)
+        born = self.born_of_first(ids >= 0)
         conditioning, (x, f, g) = self._conditioned(rows)
         self.condition(conditioning)
         arguments = self.start_arguments(x, Evaluation(f, g), born, ids < len(self.given))
@@ -407,8 +406,5 @@ def _for_engine(ledger: Ledger, rows: np.ndarray, conditioning: Conditioning) ->
 
 def _notes_of(batch: Batch) -> Notes:
     """What the algorithm needs back with each point, by names that a checkpoint can hold."""
-    tags = jax.tree.leaves_with_path(batch.tags)
-    named = {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in tags}
-    notes = {"ids": batch.ids, "subproblem": batch.subproblem}
-    notes |= {f"tags.{name}": leaf for name, leaf in named.items()}
+    notes = named({"ids": batch.ids, "subproblem": batch.subproblem, "tags": batch.tags})
     return {name: np.asarray(leaf) for name, leaf in notes.items()}

@@ -14,7 +14,7 @@ from jmoead.core.values import Evaluation
 from jmoead.engines.algorithm import Algorithm
 from jmoead.errors import InputError, whole_number
 from jmoead.evaluation.auxiliary import Aux, aux_rows
-from jmoead.evaluation.host import FunctionCall, Outcome, calls_for, users_points
+from jmoead.evaluation.host import FunctionCall, Outcome, calls_for
 from jmoead.evaluation.problem import Problem
 from jmoead.io.files import PathLike, as_path, remove_drafts
 from jmoead.io.storage import outline_from_json
@@ -188,7 +188,7 @@ class Optimizer:
         runs.issue_batch(runs.job.budget)
         self._asked = ledger.due.tolist()
         self._handed_out()
-        return users_points(runs.job.problem.space, ledger["x"][ledger.rows(self._asked)])
+        return runs.job.problem.space.layout.users_points(ledger["x"][ledger.rows(self._asked)])
 
     @cluster.alone()
     def tell(self, f: Any, g: Any = None, aux: Any = None) -> None:

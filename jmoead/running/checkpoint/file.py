@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jmoead.core.pytree import named
 from jmoead.errors import InputError
 from jmoead.io import storage
 from jmoead.parts.archives.hypervolume import HypervolumeArchive
@@ -36,13 +37,13 @@ def write_checkpoint(
         extra: The caller's own arrays, by name.
     """
     job, space = runs.job, runs.job.problem.space
-    arrays = {"lower": space.lower, "upper": space.upper} | states.named({"extra": extra})
+    arrays = {"lower": space.lower, "upper": space.upper} | named({"extra": extra})
     if job.recorder is not None:
         arrays["marks"] = job.recorder.marks
     arrays |= states.arrays_of(runs)
     journal = None
     if isinstance(runs, Campaign):
-        arrays |= campaigns.arrays_of(runs) | states.named({"history": runs.history})
+        arrays |= campaigns.arrays_of(runs) | named({"history": runs.history})
         journal = runs.journal
     header = {
         "identity": identity,

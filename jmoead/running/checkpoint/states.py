@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jmoead.core.pytree import named
 from jmoead.core.values import Evaluation
 from jmoead.core.warning import warn
 from jmoead.results.result import History
@@ -179,13 +180,6 @@ def _portable_answer(runs: Runs) -> dict[str, np.ndarray]:
         "born": np.broadcast_to(-2 - np.arange(result.valid.shape[1]), result.valid.shape),
     }
     return named({"answer": points})
-
-
-def named(tree: Any) -> dict[str, Any]:
-    return {
-        jax.tree_util.keystr(path, simple=True, separator="."): leaf
-        for path, leaf in jax.tree.leaves_with_path(tree)
-    }
 
 
 def _same_layout(wanted: dict[str, Any], stored: dict[str, np.ndarray]) -> bool:
