@@ -78,7 +78,7 @@ def evenly(curve, count):
 
 
 def median_igd(name, problem, front):
-    algorithm = algorithms.get(name, pop_size=POINTS, batch_size=1 if name == "auto" else None)
+    algorithm = algorithms.get(name, pop_size=POINTS)
     result = jmoead.minimize(problem, algorithm, evaluations=EVALUATIONS, seeds=SEEDS)
     return float(np.median(indicators.igd(result.f, front, mask=result.feasible)))
 

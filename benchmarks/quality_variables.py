@@ -226,16 +226,17 @@ def pymoo_runs(case):
 
 
 def our_runs(case, spec):
-    """All seeds in one call, after a short call that compiles."""
+    """All seeds in one call, after a call that compiles and soon stops."""
 
     def make():
         name, *settings = spec.split(",")
         algorithm = algorithms.get(name, pop_size=POINTS, **dict(s.split("=") for s in settings))
-        solve = functools.partial(jmoead.minimize, problem_of(case), algorithm, seeds=SEEDS)
+        sizes = {"evaluations": BUDGETS[case], "seeds": SEEDS}
+        solve = functools.partial(jmoead.minimize, problem_of(case), algorithm, **sizes)
         with warnings.catch_warnings(action="ignore"):
-            solve(evaluations=60 * POINTS)
+            solve(stop_after=3 * POINTS)
         began = time.process_time()
-        result = solve(evaluations=BUDGETS[case])
+        result = solve()
         seconds = (time.process_time() - began) / SEEDS
         return [record(result.outline.flip(result.front(s)[1]), seconds) for s in range(SEEDS)]
 
