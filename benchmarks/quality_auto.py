@@ -1,6 +1,6 @@
 """Measures the default optimiser.
 
-    python benchmarks/quality_auto.py test      # beside pymoo, on the held-out problems
+    python benchmarks/quality_auto.py test      # beside pymoo, on the test problems
     python benchmarks/quality_auto.py many      # beside pymoo, with 8 and 10 objectives
     python benchmarks/quality_auto.py cec       # under the CEC 2009 rules
     python benchmarks/quality_auto.py rugged    # how many runs leave DTLZ3's local fronts

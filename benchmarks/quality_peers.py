@@ -1,6 +1,4 @@
-"""Runs pymoo and keeps runs for the other scripts, and lists `auto`'s tuning and test problems.
-
-    python benchmarks/quality_peers.py tuning test
+"""What the quality scripts share: `auto`'s test problems, and runs of pymoo.
 
 Fronts are cached under .cache/quality, so an interrupted run goes on where it stopped.
 """
@@ -23,7 +21,6 @@ from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import BinaryRandomSampling
 from pymoo.optimize import minimize
 
-import jmoead
 from jmoead import problems
 from jmoead.io.files import replacing
 from jmoead.ops.weights import spread_weights
@@ -31,13 +28,7 @@ from jmoead.ops.weights import spread_weights
 POINTS, EVALUATIONS = 100, 25_000
 CACHE = Path(__file__).parent.parent / ".cache" / "quality"
 
-# The split was fixed before any tuning; quality_auto.py has harder tuning problems too.
 # A case is an id, with its objectives after "/".
-TUNING = """
-    zdt1 zdt6 dtlz3/3 dtlz7/3 inverted-dtlz1/3 wfg4/3 wfg9/2 lz2 welded-beam mw1 re32 re37
-    scaled-dtlz1/3 dtlz5/3 wfg3/3 wfg1/2 wfg6/2 uf4 tnk c1-dtlz1/3 mw2 cf1 re21 re24 re31 re36
-    mnrp-15-40 wfg4/5 re61
-""".split()  # noqa: SIM905
 TEST = {
     "zdt3": "disconnected",
     "zdt4": "multimodal",
@@ -57,18 +48,9 @@ TEST = {
     "re41": "real-world, 4 objectives",
     "dtlz2/5": "5 objectives",
 }
-SETS = {"tuning": (TUNING, 3), "test": (list(TEST), 10)}
-
-
-def _on_a_ring(x):
-    return jmoead.Evaluation(x[:2] + (x[2:] ** 2).sum(), abs(x[:1] ** 2 + x[1:2] ** 2 - 1) - 1e-4)
 
 
 def problem_of(case):
-    if case == "ring":
-        # No built-in problem has an equality. This one's front is DTLZ2's.
-        circle = problems.get("dtlz2", n_obj=2).front
-        return jmoead.Problem(_on_a_ring, np.zeros(5), np.ones(5), front=circle)
     name, _, n_obj = case.partition("/")
     return problems.get(name, n_obj=int(n_obj) if n_obj else None)
 
@@ -167,11 +149,3 @@ def peer_fronts(case, seeds):
 def peer_front(case, wrapped, name, seed):
     algorithm = peer(name, wrapped.n_obj, **for_integers(wrapped))
     return pymoo_front(f"{case.replace('/', '-m')}.{name}.{seed}", wrapped, algorithm, seed + 1)
-
-
-if __name__ == "__main__":
-    for which in sys.argv[1:]:
-        cases, seeds = SETS[which]
-        for done in range(1, seeds + 1):
-            for case in cases:
-                peer_fronts(case, done)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 
@@ -27,6 +28,11 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def numpy_unless_traced(tree: Any) -> Any:
+    """NumPy, in which values keep float64 and can be checked, or for tracers `jax.numpy`."""
+    return jnp if is_traced(tree) else np
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     names = list(known)
@@ -39,7 +45,7 @@ def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") 
     if nearest:
         hint = f"did you mean {spelling[nearest[0]]!r}?"
     remedy = hint or "choose from " + ", ".join(names)
-    return InputError(f"unknown {kind} {_brief(name, 100)}; {remedy}", about=str(name))
+    return InputError(f"unknown {kind} {brief(name, 100)}; {remedy}", about=str(name))
 
 
 def _plain(name: str) -> str:
@@ -52,10 +58,10 @@ def whole_number(name: str, value: Any, low: int = 1, high: int | None = None) -
         raise _wrong(name, "sets an array's size, so it cannot be traced; pass a Python int")
     number = _scalar(value)
     if number is None or number != int(number):
-        raise _wrong(name, f"must be a whole number, not {_brief(value)}")
+        raise _wrong(name, f"must be a whole number, not {brief(value)}")
     if number < low or (high is not None and number > high):
         limits = f"at least {low}" if high is None else f"between {low} and {high}"
-        raise _wrong(name, f"must be {limits}, not {_brief(int(number))}")
+        raise _wrong(name, f"must be {limits}, not {brief(int(number))}")
     return int(number)
 
 
@@ -63,7 +69,7 @@ def real_number(name: str, value: Any, low: float = -math.inf, high: float = mat
     """`value` as a finite float in [low, high]."""
     number = _scalar(value)
     if number is None:
-        raise _wrong(name, f"must be one finite number, not {_brief(value)}")
+        raise _wrong(name, f"must be one finite number, not {brief(value)}")
     if not low <= number <= high:
         limits = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise _wrong(name, f"must be {limits}, not {float(number):g}")
@@ -92,6 +98,7 @@ def _scalar(value: Any) -> Any:
         return None
 
 
-def _brief(value: Any, most: int = 40) -> str:
+def brief(value: Any, most: int = 40) -> str:
+    """A value for a message: on one line, and cut to `most` characters."""
     text = " ".join(repr(value).split())
     return text if len(text) <= most else text[: most - 3] + "..."

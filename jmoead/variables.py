@@ -31,12 +31,12 @@ from collections.abc import Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jmoead.core import kinds
-from jmoead.core.space import Space, leaf_names, space_of
-from jmoead.errors import InputError, is_traced, whole_number
+from jmoead.core.bounds import space_of
+from jmoead.core.space import Space, leaf_names
+from jmoead.errors import InputError, is_traced, numpy_unless_traced, whole_number
 
 __all__ = ["Binary", "Choice", "Integer", "Permutation", "Real", "Simplex"]
 
@@ -202,7 +202,7 @@ def declared_space(variables: Any) -> Space:
 
 
 def _bounds(lower: Any, upper: Any, shape: Any) -> tuple[Any, Any]:
-    xp: Any = jnp if is_traced((lower, upper)) else np
+    xp = numpy_unless_traced((lower, upper))
     try:
         lower, upper = xp.asarray(lower, float), xp.asarray(upper, float)
     except (ValueError, TypeError):

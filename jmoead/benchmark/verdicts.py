@@ -89,9 +89,8 @@ def _quality(
         return float(np.mean(found["igd"])), MAIN_IGD
     # A reference that is not finite fails in its own row.
     has_limit = "igd" in other and np.isfinite(other["igd"]).all()
-    return float(np.exp(np.log(found["igd"]).mean())), igd_limit(
-        other["igd"]
-    ) if has_limit else None
+    limit = igd_limit(other["igd"]) if has_limit else None
+    return float(np.exp(np.log(found["igd"]).mean())), limit
 
 
 def _faults(task: Task, found: Measurement, other: Measurement) -> Iterator[str]:

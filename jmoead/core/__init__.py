@@ -1,1 +1,1 @@
-"""What everything else stands on: pytrees, problems, populations and random draws."""
+"""What everything else stands on: pytrees, variables, populations and random draws."""

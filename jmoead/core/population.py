@@ -115,3 +115,13 @@ class Population(Module):
         """The least and greatest objectives of the valid rows in `mask`; zeros if there is none."""
         low, high = column_extremes(self.f, self.valid if mask is None else self.valid & mask)
         return jnp.where(low <= high, low, 0), jnp.where(low <= high, high, 0)
+
+
+def least_violating(points: Population) -> Array:
+    """Marks the feasible rows, or if there are none, the valid ones with the least violation."""
+    return points.valid & (points.violation == points.violation.min())
+
+
+def with_failures_at_worst(points: Population) -> Population:
+    """The failed rows get the worst objectives seen, so that they widen no range."""
+    return points.replace(f=jnp.where(points.valid[:, None], points.f, points.extent()[1]))

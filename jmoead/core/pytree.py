@@ -202,3 +202,8 @@ def bound_functions(function: Any) -> list[Callable[..., Any]]:
     if not isinstance(function, _Bound):
         return []
     return [function.fn, *(value for _, value in function.settings if callable(value))]
+
+
+def is_defined_here(definition: Any) -> bool:
+    """Whether a class or a function is this package's own."""
+    return str(getattr(definition, "__module__", None)).startswith("jmoead.")

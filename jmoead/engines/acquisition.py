@@ -17,6 +17,7 @@ from jmoead.ops.dominance import non_dominated
 from jmoead.ops.features import feature_distances, features_of
 from jmoead.xla.fusion import stored_on_cpu
 from jmoead.xla.indexing import put, take
+from jmoead.xla.products import product
 from jmoead.xla.reductions import count, larger
 
 _MOST_RAYS, _RAYS_PER_ROW, _DEPTHS = 2048, 12, 4
@@ -170,7 +171,7 @@ class Acquisition(NamedTuple):
         def pick(turn: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             chosen, taken, log_chance = carry
             left = larger(dominates - taken[None], 0.01 * dominates)
-            gains = jnp.matmul(left, self.volumes, precision="highest")
+            gains = product(left, self.volumes)
             best = lax.argmax(jnp.log(gains + 1e-30) + log_chance, 0, jnp.int32)
             own = take(dominates, best) * jnp.exp(take(forecast.log_chance, best))
             chosen = put(chosen, turn, jnp.where(take(log_chance, best) > _USELESS, best, -1))

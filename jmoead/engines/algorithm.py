@@ -12,10 +12,10 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.outline import Outline
-from jmoead.core.population import Population
+from jmoead.core.population import Population, with_failures_at_worst
 from jmoead.core.pytree import Module, size, static
 from jmoead.core.shapes import PerPoint, Points, Tags
-from jmoead.core.space import Space
+from jmoead.core.space import in_jax
 from jmoead.core.values import Evaluation
 from jmoead.engines.breeding import PartsState
 from jmoead.engines.configuration import configured, settings_of
@@ -92,7 +92,7 @@ class Algorithm(Module, abc.ABC, Generic[S]):
         """The flat points of the first population, (pop_size, n_var), for outside evaluation."""
         shape = (self.resolve(problem.outline).pop_size, problem.n_var)
         unit = Draws.from_words(Draws.words_of(key)).uniform("first population", shape)
-        return _on_device(problem.space).from_unit(unit)
+        return in_jax(problem.space).from_unit(unit)
 
     def start(
         self,
@@ -106,13 +106,12 @@ class Algorithm(Module, abc.ABC, Generic[S]):
     ) -> S:
         """The state that begins from an evaluated population of exactly `pop_size` rows."""
         algorithm = self.resolve(problem.outline)
-        # Failed rows hold the worst values seen, so that they widen no range.
-        f = jnp.where(population.valid[:, None], population.f, population.extent()[1])
+        population = with_failures_at_worst(population)
         scale = algorithm._constraint_scale(population)
         state = algorithm.begin(
             State(
-                population=population.replace(f=f).weighed(scale),
-                space=_on_device(problem.space),
+                population=population.weighed(scale),
+                space=in_jax(problem.space),
                 key=Draws.words_of(key),
                 evaluations=jnp.asarray(spent, jnp.int32),
                 budget=jnp.asarray(evaluations, jnp.int32),
@@ -165,9 +164,8 @@ class Algorithm(Module, abc.ABC, Generic[S]):
             real = rows < jnp.minimum(total - done, state.remaining)
             index = jnp.where(real, take(order, jnp.minimum(done + rows, len(rows) - 1)), rows)
             part, *results = jax.tree.map(lambda leaf: take(leaf, index), (batch, values, aux))
-            return self._accept_in_order(state, part.replace(real=real), *results), done + count(
-                real
-            )
+            state = self._accept_in_order(state, part.replace(real=real), *results)
+            return state, done + count(real)
 
         start = state, jnp.int32(0)
         return lax.while_loop(lambda carry: carry[1] < total, up_to_the_generations_end, start)[0]
@@ -405,10 +403,6 @@ def transition(fn: Callable[..., T], *args: Any) -> T:
 def check_key(key: Any) -> None:
     if getattr(key, "shape", None) != (() if is_key(key) else (2,)):
         raise InputError("key must be one JAX key, such as jax.random.key(0); vmap over several")
-
-
-def _on_device(space: Space) -> Space:
-    return jax.tree.map(lambda bound: jnp.asarray(bound, float), space)
 
 
 def check_traceable(problem: Problem) -> None:

@@ -9,7 +9,7 @@ from jax import Array, lax
 from jmoead.core.population import Population
 from jmoead.parts.view import View
 from jmoead.xla.batching import anywhere, in_own_lanes, when
-from jmoead.xla.fusion import fused
+from jmoead.xla.fusion import fused, stored
 from jmoead.xla.indexing import NO_SLOT, put, take
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import compact
@@ -43,7 +43,7 @@ def place(view: View, children: Population, bids: Array) -> Population:
     if children.size == 1:
         return _place_only_child(view.population, children, bids[0])
     if on_cpu() and bids.size >= view.population.size:
-        winners = lax.optimization_barrier(_winners_in_turn(view, children, bids))
+        winners = stored(_winners_in_turn(view, children, bids))
         return children.take(jnp.maximum(winners, 0)).where(winners != NO_SLOT, view.population)
     slots = jnp.where(_winning(view, children, bids), bids, view.population.size).ravel()
 
@@ -95,7 +95,7 @@ def _winners_in_turn(view: View, children: Population, bids: Array) -> Array:
     """`_winning` as each slot's child or `NO_SLOT`, a bid at a time and without a scatter."""
     costs = view.cost(children.f[:, None, :], jnp.maximum(bids, 0))
     excess = jnp.broadcast_to(view.excess(children)[:, None], bids.shape)
-    costs, excess, slots = lax.optimization_barrier((costs.ravel(), excess.ravel(), bids.ravel()))
+    costs, excess, slots = stored((costs.ravel(), excess.ravel(), bids.ravel()))
 
     def hear(bid: Array, leaders: Array) -> Array:
         slot = take(slots, bid)

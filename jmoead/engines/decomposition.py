@@ -10,7 +10,7 @@ from jax import Array, lax
 from jmoead.core.draws import Draws
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population
-from jmoead.core.pytree import fields, flag, share, size, slot
+from jmoead.core.pytree import fields, flag, is_defined_here, share, size, slot
 from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.bidding import HolderCosts, closed_up, gains, place
 from jmoead.engines.breeding import (
@@ -230,7 +230,7 @@ class Decomposition(Algorithm[DecompositionState]):
             return child, subproblem, tags | {"local": local}
 
         # Without the barrier, XLA breeds the child again for each of its uses.
-        return lax.optimization_barrier(each(one_child, ids))
+        return stored(each(one_child, ids))
 
     def _family(
         self, state: DecompositionState, view: View, subproblem: Array, draws: Draws
@@ -247,7 +247,7 @@ class Decomposition(Algorithm[DecompositionState]):
     def take_in(
         self, state: DecompositionState, children: Population, batch: Batch, aux: Any
     ) -> DecompositionState:
-        children = lax.optimization_barrier(children)
+        children = stored(children)
         state = state.with_part("ideal", self.ideal.observe(state.parts["ideal"], children))
         view, kept = self._view(state), state.holder_costs
         if kept is not None:
@@ -311,7 +311,7 @@ class Decomposition(Algorithm[DecompositionState]):
     ) -> Array:
         bids = self.replacement.bids(state.parts["replacement"], view, child, pool, draws)
         # The built-in rules leave no gaps, and the hottest loop is spared closing them.
-        return bids if type(self.replacement).__module__.startswith("jmoead.") else closed_up(bids)
+        return bids if is_defined_here(type(self.replacement)) else closed_up(bids)
 
     def end_generation(self, state: DecompositionState) -> DecompositionState:
         brood = self._brood(state)

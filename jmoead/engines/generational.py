@@ -158,7 +158,7 @@ class Generational(Algorithm[GenerationalState]):
             child, tags = varied(self, state, view, family, shared, state.child_draws(own_id))
             return child, turn, tags | {"traits": traits}
 
-        return lax.optimization_barrier(each(one_child, ids))
+        return stored(each(one_child, ids))
 
     def take_in(
         self, state: GenerationalState, children: Population, batch: Batch, aux: Any
@@ -183,10 +183,8 @@ class Generational(Algorithm[GenerationalState]):
         survivors = state.population
 
         def survived() -> Array:
-            stayed = (survivors.valid[None] & (survivors.born[None] == children.born[:, None])).any(
-                axis=1
-            )
-            return (stayed & children.valid).astype(float)
+            holds = survivors.valid[None] & (survivors.born[None] == children.born[:, None])
+            return (holds.any(axis=1) & children.valid).astype(float)
 
         outcome = Outcome(children, brood.subproblems, brood.tags, survived)
         state = credited(self, state, _UPDATED, self._view(state), outcome)

@@ -7,12 +7,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.outline import Outline
-from jmoead.core.population import Population
+from jmoead.core.population import Population, with_failures_at_worst
 from jmoead.core.pytree import size, whole
 from jmoead.engines.decomposition import Decomposition, DecompositionState
 from jmoead.engines.state import Batch, State
 from jmoead.engines.surrogate import Surrogate, SurrogateState
 from jmoead.engines.trials import front_of
+from jmoead.ops.geometry import in_units
 from jmoead.xla.batching import when
 from jmoead.xla.reductions import count
 
@@ -109,10 +110,9 @@ class Handover(Surrogate):
     def _successors_start(self, state: SurrogateState) -> DecompositionState:
         common = State(**{name: getattr(state, name) for name in State.__dataclass_fields__})
         population = self._best_in_each_direction(state.trials.points)
-        f = jnp.where(population.valid[:, None], population.f, population.extent()[1][None])
         later = self.successor.begin(
             common.replace(
-                population=population.replace(f=f),
+                population=with_failures_at_worst(population),
                 generation=jnp.int32(0),
                 outstanding=jnp.int32(0),
                 first_born=state.evaluations,
@@ -127,7 +127,7 @@ class Handover(Surrogate):
         directions = jnp.asarray(engine.scalarizing.direction(weights), float)
         front = front_of(points)
         low, high = points.extent(front)
-        unit = (points.f - low[None]) / jnp.where(high > low, high - low, 1)[None]
+        unit = in_units(points.f, low, high - low)
 
         def choose(left: Array, direction: Array) -> tuple[Array, Array]:
             violation = jnp.where(left, points.violation, jnp.inf)

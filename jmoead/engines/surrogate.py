@@ -10,6 +10,7 @@ from jmoead.core.draws import Draws
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population
 from jmoead.core.pytree import size, slot, whole
+from jmoead.core.space import in_jax
 from jmoead.engines.acquisition import Acquisition, fitted_models
 from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.focus import Focus
@@ -87,8 +88,8 @@ class Surrogate(Algorithm[SurrogateState]):
         shape = (self.resolve(problem.outline).pop_size, problem.n_var)
         draws = Draws.from_words(Draws.words_of(key))
         strata = jnp.argsort(draws.bits("strata", shape), axis=0).astype(float)
-        space = jax.tree.map(lambda bound: jnp.asarray(bound, float), problem.space)
-        return space.from_unit((strata + draws.uniform("first population", shape)) / shape[0])
+        unit = (strata + draws.uniform("first population", shape)) / shape[0]
+        return in_jax(problem.space).from_unit(unit)
 
     def begin(self, common: State) -> SurrogateState:
         first, outline = common.population, common.outline

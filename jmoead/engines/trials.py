@@ -5,12 +5,13 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.core.population import Population
+from jmoead.core.population import Population, least_violating
 from jmoead.core.pytree import Module
 from jmoead.core.space import Space
 from jmoead.engines.state import Batch
 from jmoead.ops.dominance import non_dominated
 from jmoead.ops.features import feature_distances, features_of
+from jmoead.ops.geometry import in_units
 from jmoead.parts.archives.hypervolume import best_subset
 from jmoead.xla.batching import when
 from jmoead.xla.indexing import take
@@ -113,8 +114,7 @@ class Trials(Module):
 
 def front_of(points: Population) -> Array:
     """The distinct non-dominated rows among the feasible, or else among the least violating."""
-    least_violating = points.valid & (points.violation == points.violation.min())
-    return non_dominated(points.f, least_violating, distinct=True)
+    return non_dominated(points.f, least_violating(points), distinct=True)
 
 
 def best_of(points: Population, size: int) -> Population:
@@ -135,7 +135,7 @@ def _thinned(pool: Population, kept: Array, capacity: int, space: Space) -> Arra
     """Drops the front's point that is closest to being dominated, or another's close neighbour."""
     front = front_of(pool)
     low, high = pool.extent(front)
-    unit = (pool.f - low[None]) / jnp.where(high > low, high - low, 1)[None]
+    unit = in_units(pool.f, low, high - low)
     lead = jnp.where(front[None], (unit[None] - unit[:, None]).max(-1), jnp.inf)
     features = features_of(pool.x, space)
     gaps = jnp.where(front[:, None], lead, feature_distances(features, features))

@@ -28,9 +28,7 @@ class Functions:
 
     def traced(self, x: Any, key: Any, dtype: Any) -> tuple[Evaluation, Aux]:
         """The values and aux of one point, in JAX."""
-        # Outside `jit` they would stay in NumPy, which a traced value cannot index.
-        args = jax.tree.map(lambda a: jnp.asarray(a) if isinstance(a, np.ndarray) else a, self.args)
-        f, limits, aux = dataclasses.replace(self, args=args)._call(
+        f, limits, aux = dataclasses.replace(self, args=indexable(self.args))._call(
             x, lambda x: x, key, lambda role, out: _vector(role, out, dtype, jnp)
         )
         g = jnp.concatenate([jnp.zeros(0, dtype), *(one.astype(dtype) for one in limits)])
@@ -75,6 +73,11 @@ class Functions:
             misses = misses if hasattr(misses, "shape") else np.array(misses)
             limits.append(abs(misses) - self.tolerance)
         return f, limits, aux
+
+
+def indexable(args: Any) -> Any:
+    """`args` in JAX. Outside `jit` they would stay in NumPy, which a traced value cannot index."""
+    return jax.tree.map(lambda a: jnp.asarray(a) if isinstance(a, np.ndarray) else a, args)
 
 
 def _floats(role: str, returned: Any) -> Any:

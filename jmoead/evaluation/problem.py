@@ -10,9 +10,10 @@ import numpy as np
 from jax import Array
 
 from jmoead.changes.fingerprint import Traced
+from jmoead.core.bounds import is_in_written_order, make_space
 from jmoead.core.outline import Outline
-from jmoead.core.pytree import Module, bound_functions, static
-from jmoead.core.space import Space, is_in_written_order, make_space
+from jmoead.core.pytree import Module, bound_functions, is_defined_here, static
+from jmoead.core.space import Space, in_jax
 from jmoead.core.values import Evaluation
 from jmoead.errors import InputError, is_traced, real_number, whole_number
 from jmoead.evaluation.functions import Functions
@@ -291,8 +292,7 @@ class Problem(Module):
             return flat.reshape(rows.shape)
         # Compiled code cannot raise, so what `_try_repair` missed is pulled back into the space.
         mended = jax.vmap(self._repair_point)(jnp.asarray(flat, float))
-        space = jax.tree.map(lambda bound: jnp.asarray(bound, float), self.space)
-        return space.nearest(mended).reshape(rows.shape)
+        return in_jax(self.space).nearest(mended).reshape(rows.shape)
 
     def aux_of(self, rows: Array) -> dict[str, Array]:
         """What a JAX function with `has_aux` gives beside the values of these flat rows."""
@@ -418,8 +418,7 @@ def _is_ours(function: Any) -> bool:
         return False
     if isinstance(owner := getattr(function, "__self__", None), Problem):
         return is_built_in(owner)
-    is_here = str(getattr(function, "__module__", None)).startswith("jmoead.")
-    return is_here and all(map(_is_ours, bound_functions(function)))
+    return is_defined_here(function) and all(map(_is_ours, bound_functions(function)))
 
 
 def _space(lower: Any, upper: Any, integer: Any, variables: Any) -> Space:

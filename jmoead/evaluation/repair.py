@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jmoead.core.space import Space
 from jmoead.errors import InputError
+from jmoead.evaluation.functions import indexable
 
 # A repair's own rounding may miss a bound by this share of the variable's range.
 _SLACK = 1e-6
@@ -18,7 +18,7 @@ _PROBES = 256
 
 def traced_repair(repair: Callable[..., Any], args: Any, space: Space, row: Array) -> Array:
     """What a JAX function makes of one flat row, which may not be valid."""
-    args = jax.tree.map(lambda a: jnp.asarray(a) if isinstance(a, np.ndarray) else a, args)
+    args = indexable(args)
     return _returned(repair, args, space, space.layout.unflatten(row), jnp, ()).astype(row.dtype)
 
 

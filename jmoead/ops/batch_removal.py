@@ -10,6 +10,7 @@ from jax import Array, lax
 from jmoead.core.draws import Draws
 from jmoead.ops.pairs import squared_gap
 from jmoead.xla.batching import in_rounds
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import take
 from jmoead.xla.reductions import count, least_few, tag_of, tagged
 
@@ -64,7 +65,7 @@ def removed_in_rounds(columns: Array, present: Array, size: Array | int, room: R
 
         nearest = jax.vmap(two_nearest)(*_afresh(index, columns.T, left)[:2])
         rooms = jax.vmap(room, (0, None))(*_afresh(index, left))
-        rooms = lax.optimization_barrier(jnp.where(jnp.isnan(rooms), 0, rooms))
+        rooms = stored(jnp.where(jnp.isnan(rooms), 0, rooms))
         keys = keys_of(rooms, left)
         limits, ranked = jnp.iinfo(keys.dtype), jnp.sort(keys, stable=False)
         # Where room grows steadily along a front, every point but one has a neighbour before it.
@@ -81,7 +82,7 @@ def removed_in_rounds(columns: Array, present: Array, size: Array | int, room: R
         )
         later = jnp.where(later > rooms, jnp.minimum(later, largest), rooms)
         # One rounding of each room must serve both the sort and the comparison with its result.
-        later_keys = lax.optimization_barrier(keys_of(later, unblocked))
+        later_keys = stored(keys_of(later, unblocked))
         level = take(ranked, jnp.maximum(surplus - 1, 0))
         level = jnp.maximum(level, take(jnp.sort(later_keys, stable=False), last))
         goes = (
@@ -98,4 +99,4 @@ def removed_in_rounds(columns: Array, present: Array, size: Array | int, room: R
 
 def _afresh(*inputs: Array) -> tuple[Array, ...]:
     """Hides that passes share their pairs' terms, which XLA would store rather than repeat."""
-    return lax.optimization_barrier(inputs)
+    return stored(inputs)

@@ -7,6 +7,7 @@ it. So the best subset is a longest path, which dynamic programming finds.
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import take
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import count, fused_least
@@ -43,7 +44,7 @@ def largest_chain(f: Array, valid: Array, size: int, reference: float) -> Array:
     steps = lax.broadcasted_iota(jnp.int32, (len(f), _LONGEST_STEP), 1)
     before = places[:, None] - 1 - steps
     areas = (reference - across[:, None]) * (down[:, None] - take(down, before.clip(0)))
-    costs = lax.optimization_barrier((areas / -_UNIT).astype(jnp.int32) * _LONGEST_STEP + steps)
+    costs = stored((areas / -_UNIT).astype(jnp.int32) * _LONGEST_STEP + steps)
 
     def extend(best: Array, _: None) -> tuple[Array, Array]:
         """The least cost of a path to each place with one more point, and its last step."""

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.xla.batching import in_rounds
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import NO_SLOT, take
 from jmoead.xla.order_statistics import best_bidders
 from jmoead.xla.reductions import least_and_index
@@ -48,7 +49,7 @@ def matched_points(
             # However XLA rounds a recomputed key, the held one falls, and so the loop ends.
             return point, jnp.minimum(take(own, point), take(state.held, point) - 1), wish < never
 
-        points, offers, possible = lax.optimization_barrier(jax.vmap(propose)(slots))
+        points, offers, possible = stored(jax.vmap(propose)(slots))
         asking = state.free & possible
         suitors = best_bidders(points[:, None], offers[:, None], asking[:, None], len(state.held))
         partners = jnp.where(suitors == NO_SLOT, state.partners, suitors)

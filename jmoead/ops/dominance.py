@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 
 from jmoead.xla.batching import in_rounds, select
-from jmoead.xla.fusion import fused, fused_while
+from jmoead.xla.fusion import fused, fused_while, stored
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import any_true
 
@@ -42,7 +42,7 @@ def non_dominated(
         return dominates(list(point), columns, (i < index) if distinct else False)
 
     if on_cpu() and len(f) <= _MOST_AT_ONCE:
-        f, valid = jax.lax.optimization_barrier((f, valid))
+        f, valid = stored((f, valid))
         earlier = (index[None] < index[:, None]) if distinct else False
         beaten = dominates(list(f.T[:, None]), list(f.T[:, :, None]), earlier)
         return valid & ~any_true(beaten & valid[None])

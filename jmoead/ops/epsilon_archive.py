@@ -13,11 +13,12 @@ from jax import Array, lax
 from jmoead.ops.batch_removal import removed_in_rounds
 from jmoead.ops.dominance import non_dominated
 from jmoead.xla.broadcasting import aligned
-from jmoead.xla.fusion import fused_while
+from jmoead.xla.fusion import fused_while, stored
 from jmoead.xla.indexing import NO_SLOT, put, take
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import (
     argmin,
+    bits_of,
     compact,
     fused_least,
     larger,
@@ -92,8 +93,7 @@ def admit(
     def contribution(columns: Array, rivals: Array, point: Array) -> Array:
         leads = jnp.where(rivals, epsilon(columns.T - point[None]), jnp.inf)
         # Read as integers, negative floats are in the wrong order, but only their sign matters.
-        keys = lax.bitcast_convert_type(leads, jnp.dtype(f"int{8 * leads.dtype.itemsize}"))
-        return lax.bitcast_convert_type(fused_least(keys), leads.dtype)
+        return lax.bitcast_convert_type(fused_least(bits_of(leads)), leads.dtype)
 
     if not on_cpu():
         return _admit_together(members, f, offered, scale, epsilon)
@@ -124,12 +124,12 @@ def admit(
     def join(members: Members, point: Array, own: Array) -> Members:
         columns, leads, champions, row = members
         records = take(columns.ravel(), size * lax.iota(jnp.int32, len(point)) + champions)
-        beaten = lax.optimization_barrier(jnp.where(point < records, champions, NO_SLOT))
+        beaten = stored(jnp.where(point < records, champions, NO_SLOT))
         # A champion's bound was not kept up, so a former one needs one that surely holds.
         former = over_objectives(jnp.logical_or, lax.iota(jnp.int32, size)[:, None] == beaten[None])
         against = epsilon(point[None] - columns.T)
         leads = jnp.where(against > 0, lesser(jnp.where(former, tiny, against), leads), 0)
-        leads = lax.optimization_barrier(leads)
+        leads = stored(leads)
         champions = jnp.where((beaten != NO_SLOT) | (take(leads, champions) <= 0), row, champions)
         columns = lax.dynamic_update_index_in_dim(columns, point, row, 1)
         return make_room(Members(columns, leads, champions, row), own)

@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from jmoead.ops.batch_removal import removed_in_rounds
 from jmoead.ops.pairs import Pair, PointSet, epsilon, over_pairs
-from jmoead.xla.fusion import fused_while
+from jmoead.xla.fusion import fused_while, stored
 from jmoead.xla.indexing import put
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import bits_of, fused_least, larger, tag_of, tagged
@@ -42,7 +42,7 @@ def thinned_by_penalty(points: PointSet, size: Array, scaling: Array | float) ->
     """Which non-dominated points are left, (width,), once the most penalised go one by one."""
     # A term is the least of exp(x_k) exp(-y_k), so no exponential is left to take for each pair.
     centered = _scaled(points, scaling).columns - 0.5 / scaling
-    rising, falling = lax.optimization_barrier((jnp.exp(centered), jnp.exp(-centered)))
+    rising, falling = stored((jnp.exp(centered), jnp.exp(-centered)))
     points, rivals = points._replace(columns=rising), points._replace(columns=falling)
     if not on_cpu():
 
@@ -64,7 +64,7 @@ def thinned_by_penalty(points: PointSet, size: Array, scaling: Array | float) ->
         def drop(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             left, fitness = carry
             worst = tag_of(fused_least(tagged(fitness, part.positions, width)), width)
-            relieved = lax.optimization_barrier(fitness + _term(rivals.point(worst), part.columns))
+            relieved = stored(fitness + _term(rivals.point(worst), part.columns))
             return left - 1, put(relieved, worst, jnp.inf)
 
         last = fused_while(lambda carry: carry[0] > size, drop, (part.size, fitness[:width]))[1]
@@ -77,7 +77,7 @@ def thinned_by_penalty(points: PointSet, size: Array, scaling: Array | float) ->
 
 def _scaled(points: PointSet, scaling: Array | float) -> PointSet:
     points = points.in_unit_box(keep_shape=True)
-    return points._replace(columns=lax.optimization_barrier(points.columns / scaling))
+    return points._replace(columns=stored(points.columns / scaling))
 
 
 def _term(falling: Array, rising: Array) -> Array:

@@ -38,6 +38,8 @@ def squared_gaps(left: Array, right: Array) -> Array:
 def feature_distances(left: Array, right: Array) -> Array:
     """The squared distances between two sets of points, (left, right)."""
     zeros = jnp.zeros((left.shape[1], right.shape[1]), left.dtype)
-    return lax.scan(lambda total, pair: (total + squared_gaps(*pair), None), zeros, (left, right))[
-        0
-    ]
+
+    def add_feature(total: Array, pair: tuple[Array, Array]) -> tuple[Array, None]:
+        return total + squared_gaps(*pair), None
+
+    return lax.scan(add_feature, zeros, (left, right))[0]

@@ -13,6 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 from jmoead.ops.features import squared_gaps
+from jmoead.xla.fusion import stored
+from jmoead.xla.products import product
 
 # As a share of the prior variance. Below it, float32 cannot tell a pivot from its rounding.
 _JITTER = 2e-6
@@ -126,8 +128,8 @@ def posterior(
     targets, centre, spread = _standardised(values, own.bend, used)
     matrix = _covariance(own, *_kernel_sums(own, features, features))
     factor = whitening(matrix, own.nugget, placed)
-    weights = _product(jnp.where(used, _product(factor, targets), 0), factor)
-    means = centre + spread * _product(matrix, weights)
+    weights = product(jnp.where(used, product(factor, targets), 0), factor)
+    means = centre + spread * product(matrix, weights)
     return Posterior(logs, factor.T, weights, centre, spread, means)
 
 
@@ -136,9 +138,9 @@ def predict(model: Posterior, features: Array, points: Array) -> tuple[Array, Ar
     own = Hyperparameters.of(model.logs)
     between = _covariance(own, *_kernel_sums(own, points, features))
     # As a product, since XLA is several times slower at a sum that follows one.
-    explained = _product(_product(between, model.whitening) ** 2, jnp.ones_like(model.weights))
+    explained = product(product(between, model.whitening) ** 2, jnp.ones_like(model.weights))
     variance = jnp.maximum(own.variance - explained, _JITTER * own.variance) + own.noise
-    mean = model.centre + model.spread * _product(between, model.weights)
+    mean = model.centre + model.spread * product(between, model.weights)
     return mean, model.spread * jnp.sqrt(variance)
 
 
@@ -158,7 +160,7 @@ def whitening(matrix: Array, nugget: Array, count: Array) -> Array:
         pivot = row[k] + nugget
         pivot = jnp.where(pivot > 0.5 * nugget, pivot, jnp.inf)
         # Behind the barrier, the rows can be overwritten without a copy.
-        factors, row, pivots = lax.optimization_barrier(
+        factors, row, pivots = stored(
             (jnp.where(index > k, row / pivot, 0), row, jnp.where(index == k, pivot, pivots))
         )
         cleared = jnp.where((index == k)[None], -factors[:, None], rows - jnp.outer(factors, row))
@@ -183,8 +185,8 @@ def gradient(logs: Array, features: Array, values: Array, count: Array) -> Array
         return targets, jnp.log(spread * (1 + bend * abs(values))).sum(where=used)
 
     (targets, _), (by_bend, stretch) = jax.jvp(warp, (own.bend,), (own.bend,))
-    weights = _product(_product(factor, targets), factor)
-    by_entry = 0.5 * (_product(factor.T, factor) - jnp.outer(weights, weights))
+    weights = product(product(factor, targets), factor)
+    by_entry = 0.5 * (product(factor.T, factor) - jnp.outer(weights, weights))
     by_distance = by_entry * (1 + distance) * jnp.exp(-distance)
 
     def by_lengths(entry: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -248,9 +250,5 @@ def _standardised(values: Array, bend: Array, used: Array) -> tuple[Array, Array
     return offsets / spread, centre, spread
 
 
-def _product(left: Array, right: Array) -> Array:
-    return jnp.matmul(left, right, precision="highest")
-
-
 def _inner(left: Array, right: Array) -> Array:
-    return _product(left.ravel(), right.ravel())
+    return product(left.ravel(), right.ravel())

@@ -5,7 +5,7 @@ from jax import Array, lax
 
 from jmoead.xla.batching import each
 from jmoead.xla.broadcasting import aligned
-from jmoead.xla.fusion import fused
+from jmoead.xla.fusion import fused, stored
 from jmoead.xla.indexing import take
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import (
@@ -45,7 +45,7 @@ def nearest_rows(points: Array, rows: Array) -> Array:
     count = len(rows)
     if not on_cpu() or count > ROUGH_LIMIT:
         return each(lambda point: rough_argmin(squared_distance(point, rows)), points)
-    columns = lax.optimization_barrier(points.T)
+    columns = stored(points.T)
 
     # Meeting all the points with a few rows at a time needs no step across lanes.
     def meet(step: Array, best: Array) -> Array:
@@ -69,3 +69,9 @@ def in_units(f: Array, origin: Array, span: Array) -> Array:
     """Objectives (..., n_obj) from `origin` and over `span`, where that is positive."""
     f, origin, span = aligned(f, origin, jnp.where(span > 0, span, 1))
     return (f - origin) / span
+
+
+def weights_towards(vectors: Array) -> Array:
+    """Each vector of the last axis with positive entries that sum to 1."""
+    positive = jnp.maximum(unit_vectors(vectors), 1e-6)
+    return positive / positive.sum(-1, keepdims=True)

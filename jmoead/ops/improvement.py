@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
+from jmoead.ops.sampling import golden_ratio
 
 LOGISTIC_SCALE = 0.588
 """The scale at which a logistic distribution is closest to the standard normal."""
@@ -22,9 +23,7 @@ _SHALLOWEST, _DEEPEST = 3e-4, 2.0
 
 def rays(count: int, n_obj: int, draws: Draws) -> Array:
     """Evenly spread points on the unit cube's far faces, shifted at random, (n_obj, count)."""
-    ratio = 2.0
-    for _ in range(50):
-        ratio = (1 + ratio) ** (1 / n_obj)
+    ratio = golden_ratio(n_obj)
     turn, face = np.divmod(np.arange(count), n_obj)
     # Each face leaves out its own axis, and takes the Kronecker sequence's steps in the others.
     axis = (np.arange(n_obj)[:, None] - face[None]) % n_obj

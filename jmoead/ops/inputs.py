@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jmoead.errors import InputError, is_traced
+from jmoead.errors import InputError, is_traced, numpy_unless_traced
 
 # Sets are processed together while their working arrays stay in a CPU's cache.
 _WORKING_ELEMENTS = 1 << 15
@@ -18,7 +18,7 @@ _WORKING_ELEMENTS = 1 << 15
 def numbers(name: str, value: Any) -> Any:
     """`value` as a real array: JAX arrays stay as they are, all else is NumPy float64."""
     try:
-        array = value if isinstance(value, jax.Array) else _namespace(value).asarray(value)
+        array = value if isinstance(value, jax.Array) else numpy_unless_traced(value).asarray(value)
         if value is None or array.dtype.kind in "cSU":
             raise TypeError
         return array if isinstance(array, jax.Array) else array.astype(np.float64)
@@ -45,7 +45,7 @@ def point_sets(f: Any, mask: Any, n_obj: int = 2) -> tuple[Any, Any]:
 def per_point(name: str, value: Any, f: Any, kinds: str, noun: str) -> Any:
     """`value` as an array with an entry for each row of `f`; leading axes may be left out."""
     try:
-        array = value if isinstance(value, jax.Array) else _namespace(value).asarray(value)
+        array = value if isinstance(value, jax.Array) else numpy_unless_traced(value).asarray(value)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a rectangular array of {noun}") from None
     if array.size and array.dtype.kind not in kinds:
@@ -71,7 +71,7 @@ def objective_vector(name: str, value: Any, n_obj: int) -> Any:
         )
     if not is_traced(vector) and not np.isfinite(vector).all():
         raise InputError(f"{name} must be finite, not {vector.tolist()}")
-    return _namespace(vector).broadcast_to(vector, (n_obj,))
+    return numpy_unless_traced(vector).broadcast_to(vector, (n_obj,))
 
 
 def frame(ideal: Any, nadir: Any, n_obj: int) -> tuple[Any, Any]:
@@ -85,7 +85,7 @@ def frame(ideal: Any, nadir: Any, n_obj: int) -> tuple[Any, Any]:
             f"nadir is below ideal in objective {extent.argmin()}; objectives are minimised, "
             "so ideal holds the smallest values"
         )
-    return ideal, _namespace(extent).where(extent > 0, extent, 1.0)
+    return ideal, numpy_unless_traced(extent).where(extent > 0, extent, 1.0)
 
 
 def on_host(array: Any) -> Any:
@@ -148,7 +148,3 @@ def map_blocks(fn: Callable[..., jax.Array], *arrays: jax.Array, width: int) -> 
         lambda block: jax.vmap(fn)(*(array[block] for array in arrays)), index.reshape(blocks, -1)
     )
     return values.reshape(index.size, *values.shape[2:])[:count]
-
-
-def _namespace(value: Any) -> Any:
-    return jnp if is_traced(value) else np

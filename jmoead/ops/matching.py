@@ -98,7 +98,7 @@ def best_of_first(slots: Array, keys: Array, counted: Array, limit: int, n_slots
                 jnp.where(wins, row, winner),
             ]
         )
-        return put(tallies, slot, lax.optimization_barrier(tally)), None
+        return put(tallies, slot, stored(tally)), None
 
     rows = lax.broadcasted_iota(keys.dtype, slots.shape, 0)
     entries = slots.ravel(), keys.ravel(), rows.ravel(), jnp.repeat(counted, slots.shape[1])

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jmoead.xla.products import product
+
 _FIRST_STEP, _LARGEST_STEP = 0.3, 0.5
 # A run has few generations, so the shape is learnt faster than is usual.
 _HASTE = 1.5
@@ -65,21 +67,17 @@ def adapted(old: Strategies, z: Array, own: Array, ranks: Array) -> Strategies:
     rank_mu = learns * _HASTE * 2 * (mass - 2 + 1 / mass) / ((n + 2) ** 2 + mass)
     rank_mu = jnp.minimum(rank_mu, 1 - rank_one)
 
-    selected = _product(weights, z)
+    selected = product(weights, z)
     pull = jnp.sqrt(mass * path_rate * (2 - path_rate))
     path = (1 - path_rate)[:, None] * old.path + pull[:, None] * selected
-    scatter = _product(weights[:, None] * z.T[None], z)
+    scatter = product(weights[:, None] * z.T[None], z)
     one, mu = (rate[:, None, None] / 2 for rate in (rank_one, rank_mu))
     change = one * path[:, None] * path[..., None] + mu * scatter
     moved = (selected[..., None] * old.shape).sum(1) * (learns * old.step)[:, None]
     growth = path_rate / 2 * jnp.minimum((path**2).mean(1) - 1, 2)
     return Strategies(
         mean=jnp.clip(old.mean + moved, 0, 1),
-        shape=(1 - one - mu) * old.shape + _product(change, old.shape),
+        shape=(1 - one - mu) * old.shape + product(change, old.shape),
         path=path,
         step=jnp.minimum(old.step * jnp.exp(growth), _LARGEST_STEP),
     )
-
-
-def _product(left: Array, right: Array) -> Array:
-    return jnp.matmul(left, right, precision="highest")

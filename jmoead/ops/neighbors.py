@@ -9,6 +9,7 @@ import numpy as np
 
 from jmoead.errors import whole_number
 from jmoead.xla.batching import each
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import put, take
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import argmin
@@ -79,7 +80,7 @@ def nearest_neighbors_traced(weights: jax.Array, count: int) -> jax.Array:
     n = len(weights)
     count = whole_number("the number of neighbours", count, 1, n)
     everyone = jnp.arange(n, dtype=jnp.int32)
-    columns = jax.lax.optimization_barrier(weights.T)
+    columns = stored(weights.T)
 
     def distances(i: jax.Array) -> jax.Array:
         return jnp.where(everyone == i, -1, squared_distances(take(weights, i)[None], columns.T)[0])

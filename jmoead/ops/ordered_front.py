@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from jmoead.ops.pairs import Pair, PointSet, over_pairs, squared_gap
 from jmoead.xla.batching import each
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import take
 from jmoead.xla.reductions import ordered_keys
 from jmoead.xla.scatter import scatter
@@ -22,7 +23,7 @@ def in_order(points: PointSet, values: Array) -> tuple[PointSet, Array]:
 
     Counting the lower values stands in for a sort, which would split a CPU kernel.
     """
-    line = points._replace(columns=lax.optimization_barrier(ordered_keys(values))[None])
+    line = points._replace(columns=stored(ordered_keys(values))[None])
 
     def count_lower(before: Array, pair: Pair) -> Array:
         lower = pair.a[0] < pair.b[0] + (pair.i < pair.j).astype(pair.b.dtype)
@@ -32,7 +33,7 @@ def in_order(points: PointSet, values: Array) -> tuple[PointSet, Array]:
     places = jnp.where(points.used, places, points.positions)
     order = scatter(jnp.zeros_like(places), places, points.positions)
     columns = jnp.stack([take(column, order) for column in points.columns])
-    return PointSet(lax.optimization_barrier(columns), order, points.size), places
+    return PointSet(stored(columns), order, points.size), places
 
 
 class OrderedFront(NamedTuple):
@@ -55,7 +56,7 @@ class OrderedFront(NamedTuple):
         """Each link's `k` least squared distances, unordered and inf if too few, (k, width)."""
         columns, _, size = self.links
         width, at = self.links.width, self.links.positions
-        padded = lax.optimization_barrier(jnp.pad(columns, ((0, 0), (k, k))))
+        padded = stored(jnp.pad(columns, ((0, 0), (k, k))))
 
         def square(steps: Array) -> Array:
             other = lax.dynamic_slice_in_dim(

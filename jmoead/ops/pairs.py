@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.xla.fusion import fused_while, stored_on_cpu
+from jmoead.xla.fusion import fused_while, stored, stored_on_cpu
 from jmoead.xla.indexing import put, take
 from jmoead.xla.platform import on_cpu
-from jmoead.xla.reductions import bits_of, compact, fused_least, larger, ordered_keys
+from jmoead.xla.reductions import bits_of, compact, floats_of, fused_least, larger, ordered_keys
 
 T = TypeVar("T")
 
@@ -78,7 +78,7 @@ class PointSet(NamedTuple):
         """The least value and the range of each objective, (n_obj, 1) each."""
         inside = jnp.where(self.used, self.columns, self.columns[:, :1])
         keys = ordered_keys(inside)
-        low, high = (_from_keys(end[:, None]) for end in (fused_least(keys), ~fused_least(~keys)))
+        low, high = (floats_of(end[:, None]) for end in (fused_least(keys), ~fused_least(~keys)))
         return low, high - low
 
     def in_unit_box(self, *, keep_shape: bool, like: "PointSet | None" = None) -> "PointSet":
@@ -89,7 +89,7 @@ class PointSet(NamedTuple):
         low, span = (self if like is None else like).extent()
         span = span.max() if keep_shape else span
         scaled = (self.columns - low) / jnp.where(span > 0, span, 1)
-        return self._replace(columns=lax.optimization_barrier(jnp.where(self.used, scaled, 0)))
+        return self._replace(columns=stored(jnp.where(self.used, scaled, 0)))
 
 
 class Pair(NamedTuple):
@@ -142,7 +142,7 @@ def fold_over_pairs(
         def cut(whole: Array) -> Array:
             return lax.dynamic_slice_in_dim(whole, offset, block, -1, allow_negative_indices=False)
 
-        b, running = lax.optimization_barrier(jax.tree.map(cut, (targets.columns, start)))
+        b, running = stored(jax.tree.map(cut, (targets.columns, start)))
 
         def one_source(inner: tuple[Array, T]) -> tuple[Array, T]:
             i, running = inner
@@ -192,12 +192,6 @@ def epsilon(a: Array, b: Array) -> Array:
     It is at most 0 if `a` dominates or equals `b`, a test twice as fast as comparing them.
     """
     return functools.reduce(larger, (a[k] - b[k] for k in range(len(a))))
-
-
-def _from_keys(keys: Array) -> Array:
-    """The inverse of `ordered_keys`."""
-    floats = f"float{8 * keys.dtype.itemsize}"
-    return lax.bitcast_convert_type(ordered_keys(lax.bitcast_convert_type(keys, floats)), floats)
 
 
 def _epsilon_sign(a: Array, b: Array) -> Array:

@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jmoead.ops.pairs import Pair, PointSet, fold_over_pairs, squared_gap
 from jmoead.xla.batching import each, select
-from jmoead.xla.fusion import fused_while
+from jmoead.xla.fusion import fused_while, stored
 from jmoead.xla.indexing import take
 from jmoead.xla.order_statistics import least_indices
 from jmoead.xla.platform import on_cpu
@@ -57,7 +57,7 @@ def nearest_with_penalties(points: Array, columns: Array, penalties: Array, k: i
 
 def _entered(nearest: _Nearest, values: Array, index: Array) -> _Nearest:
     """`nearest` once each list was offered `index` with its value. It ranks behind its equals."""
-    values = lax.optimization_barrier(values)
+    values = stored(values)
     entry = values, index
     offers = [entry, *(select(values < held[0], held, entry) for held in nearest[:-1])]
     return [select(values < held[0], new, held) for held, new in zip(nearest, offers, strict=True)]
@@ -89,4 +89,4 @@ def first_of_equals(points: Array, mask: Array) -> Array:
 
 def _settled(points: Array) -> Array:
     """Keeps XLA from computing rows and columns separately, which may round them differently."""
-    return lax.optimization_barrier(points)
+    return stored(points)

@@ -1,4 +1,4 @@
-"""Drawing without replacement, with all the draws side by side."""
+"""Draws without replacement, all side by side, and the steps of an evenly spread sequence."""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -25,3 +25,11 @@ def without_replacement(picks: Array) -> Array:
         places = jnp.where(is_later, places + shift, places)
         spared = jnp.where(is_later, spared, spared - shift)
     return places
+
+
+def golden_ratio(degree: int) -> float:
+    """The root of r^degree = r + 1. Its inverse powers are the steps of a Kronecker sequence."""
+    ratio = 2.0
+    for _ in range(50):
+        ratio = (1 + ratio) ** (1 / degree)
+    return ratio

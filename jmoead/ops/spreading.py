@@ -9,7 +9,7 @@ from jmoead.ops.batch_removal import removed_in_rounds
 from jmoead.ops.ordered_front import in_order
 from jmoead.ops.pairs import PointSet
 from jmoead.xla import reductions
-from jmoead.xla.fusion import fused_while
+from jmoead.xla.fusion import fused_while, stored
 from jmoead.xla.indexing import put, take
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.powers import power
@@ -59,9 +59,9 @@ def _spread(
     table = jnp.pad(jnp.column_stack([scaled, closeness, along]), ((0, window), (0, 0)))
     points = PointSet.of(table, n)
     points, places = in_order(points, points.columns[-1])
-    *columns, closeness, along = lax.optimization_barrier(list(points.columns))
+    *columns, closeness, along = stored(list(points.columns))
     # A gap is at least the difference in `along` times this, by Hölder's inequality.
-    least_rate = lax.optimization_barrier(closeness * 2 ** jnp.minimum(1 / p - 1, 0))
+    least_rate = stored(closeness * 2 ** jnp.minimum(1 / p - 1, 0))
 
     def measured(row: Array, first: Array, nearest: Array, second: Array) -> tuple[Array, Array]:
         """Each row's two least gaps, once the window from `first` has met the chosen `row`."""
@@ -70,11 +70,11 @@ def _spread(
             return lax.dynamic_slice(whole, [first], [window], allow_negative_indices=False)
 
         offsets = [part(column) - take(column, row) for column in columns]
-        gaps = lax.optimization_barrier(p_norm(offsets, p) * part(closeness))
+        gaps = stored(p_norm(offsets, p) * part(closeness))
         pair = lesser(gaps, part(nearest)), lesser(larger(part(nearest), gaps), part(second))
         # A chosen row is marked by gaps below any other.
         chosen = first + lax.iota(jnp.int32, window) == row
-        one, two = lax.optimization_barrier([jnp.where(chosen, -jnp.inf, gap) for gap in pair])
+        one, two = stored([jnp.where(chosen, -jnp.inf, gap) for gap in pair])
         return put(nearest, first, one), put(second, first, two)
 
     def choose(carry: _Spreading) -> _Spreading:
@@ -84,7 +84,7 @@ def _spread(
             lambda: take(places, take(extremes, step)),
             lambda: rough_argmin(-(nearest + second)),
         )
-        score = lax.optimization_barrier(take(nearest, row) + take(second, row))
+        score = stored(take(nearest, row) + take(second, row))
         first, last = _stretch(jnp.abs(along - take(along, row)) * least_rate <= second)
         _, nearest, second = lax.while_loop(
             lambda inner: inner[0] <= last,

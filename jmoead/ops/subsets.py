@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
+from jmoead.ops.sampling import golden_ratio
 from jmoead.xla.batching import in_rounds, when
 from jmoead.xla.broadcasting import aligned
 from jmoead.xla.fusion import fused_while
@@ -201,10 +202,8 @@ def _least_useful_dropped(
 def ray_slopes(size: int, n_obj: int) -> np.ndarray:
     """The reciprocals of evenly spread points on the cube's far faces, (n_obj, rays)."""
     per_face = -(-size * _RAYS_PER_POINT.get(n_obj, _USUAL_RAYS_PER_POINT) // n_obj)
-    # One regular coordinate, and a Kronecker sequence on the generalised golden ratio for the rest.
-    ratio = 2.0
-    for _ in range(50):
-        ratio = (1 + ratio) ** (1 / max(n_obj - 1, 2))
+    # One regular coordinate, and a Kronecker sequence for the rest.
+    ratio = golden_ratio(max(n_obj - 1, 2))
     steps = np.append(1 / per_face, ratio ** -np.arange(1.0, n_obj - 1))
     face = np.maximum((np.arange(per_face)[:, None] + 0.5) * steps % 1, 1e-6)
     return 1 / np.concatenate([np.insert(face, k, 1, axis=1) for k in range(n_obj)]).T

@@ -9,7 +9,7 @@ from jax import Array, lax
 from jmoead.ops.batch_removal import Room, removed_in_rounds
 from jmoead.ops.ordered_front import OrderedFront
 from jmoead.ops.pairs import PointSet, squared_gap
-from jmoead.xla.fusion import fused_while
+from jmoead.xla.fusion import fused_while, stored
 from jmoead.xla.indexing import put, take
 from jmoead.xla.order_statistics import least_indices
 from jmoead.xla.platform import on_cpu
@@ -67,15 +67,15 @@ def thinned(
 
     def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         left, worst, keys = carry
-        keys = lax.optimization_barrier(put(keys, worst, gone))
+        keys = stored(put(keys, worst, gone))
         # Neither of these waits for the other, and the runner-up is the next to be measured.
         runner_up, key = fused_least(keys), tagged(measured(worst, keys), worst, width)
-        runner_up, key = lax.optimization_barrier((runner_up, key))
+        runner_up, key = stored((runner_up, key))
         goes = key < runner_up
         left -= goes.astype(jnp.int32)
         return left, tag_of(runner_up, width), put(keys, worst, jnp.where(goes, gone, key))
 
-    keys = lax.optimization_barrier(jnp.where(points.used, keys, gone))
+    keys = stored(jnp.where(points.used, keys, gone))
     start = points.size, tag_of(fused_least(keys), width), keys
     return fused_while(lambda carry: carry[0] > size, step, start)[2] != gone
 
@@ -86,7 +86,7 @@ def nearest_squares(point: Array, points: PointSet, among: Array, k: int) -> Arr
     squares = jnp.pad(squares, (0, max(0, k - points.width)), constant_values=jnp.inf)
     if not on_cpu():
         return lax.bitcast_convert_type(least_few(bits_of(squares), k), squares.dtype)
-    squares = lax.optimization_barrier(squares)
+    squares = stored(squares)
     return take(squares, least_indices(squares, k))
 
 
@@ -120,7 +120,7 @@ def _chain_thinned_by_sparsity(front: PointSet, size: Any) -> Array:
     def room(index: Array, left: Array) -> Array:
         return _geometric_mean(chain.nearest_squares_among(index, left, 2))
 
-    first = take(lax.optimization_barrier(_geometric_mean(chain.nearest_squares(2))), chain.places)
+    first = take(stored(_geometric_mean(chain.nearest_squares(2))), chain.places)
     return thinned(front, size, room, first)
 
 

@@ -5,7 +5,7 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.ops.sampling import without_replacement
-from jmoead.xla.fusion import fused_while
+from jmoead.xla.fusion import fused_while, stored
 from jmoead.xla.indexing import put, take
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import first_true, short_argmin
@@ -32,7 +32,7 @@ def tournament_round(
         position = lax.cond(
             chosen < len(axes), next_axis if len(axes) else tournament, tournament, *carry
         )
-        winner, displaced = lax.optimization_barrier((take(order, position), take(order, chosen)))
+        winner, displaced = stored((take(order, position), take(order, chosen)))
         return chosen + 1, put(put(order, position, displaced), chosen, winner)
 
     start = jnp.int32(0), lax.iota(jnp.int32, pop_size)

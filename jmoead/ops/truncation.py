@@ -8,7 +8,7 @@ from jmoead.ops.pairs import PointSet, squared_gap
 from jmoead.ops.proximity import gaps_to_nearest_other
 from jmoead.ops.thinning import nearest_squares
 from jmoead.xla import reductions
-from jmoead.xla.fusion import fused_while
+from jmoead.xla.fusion import fused_while, stored
 from jmoead.xla.indexing import put, take
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import argmin, least_float
@@ -42,7 +42,7 @@ def truncated(points: Array, mask: Array, surplus: Array) -> Array:
             return jnp.where(others, squared_gap(take(points, row), columns), jnp.inf)
 
         row = argmin(bounds)
-        gaps = lax.optimization_barrier(gaps_from(row, row))
+        gaps = stored(gaps_from(row, row))
         gap = least_float(gaps)
 
         def loser() -> Array:

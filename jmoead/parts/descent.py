@@ -85,10 +85,9 @@ class Descent(Part):
         step = jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(updates)])
         step = jnp.where(jnp.isfinite(step) & ~box.layout.integer_mask, step, 0)
         logits = walker.logits + self.multiplier_rate * jnp.clip(misses, -1, 1)
+        moved = box.clip(space.coordinates(x) + step * (box.upper - box.lower))
         return Walker(
-            x=space.at(box.clip(space.coordinates(x) + step * (box.upper - box.lower))).astype(
-                x.dtype
-            ),
+            x=space.at(moved).astype(x.dtype),
             logits=jnp.clip(logits, -_LARGEST_LOGIT, _LARGEST_LOGIT),
             optimizer=optimizer,
         )

@@ -8,7 +8,7 @@ from jax import Array
 
 from jmoead.core.pytree import number
 from jmoead.core.shapes import ObjectiveVectors, Values
-from jmoead.ops.geometry import dot, unit_vectors
+from jmoead.ops.geometry import dot, unit_vectors, weights_towards
 from jmoead.parts.base import Part
 from jmoead.xla.broadcasting import aligned
 from jmoead.xla.reductions import larger, over_objectives
@@ -31,8 +31,7 @@ class Scalarizing(Part, abc.ABC):
 
     def weights_along(self, direction: ObjectiveVectors) -> ObjectiveVectors:
         """The inverse of `direction`: weights that sum to 1."""
-        positive = jnp.maximum(unit_vectors(direction), 1e-6)
-        return positive / positive.sum(-1, keepdims=True)
+        return weights_towards(direction)
 
 
 class WeightedSum(Scalarizing):

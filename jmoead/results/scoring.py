@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-import jax.numpy as jnp
 import numpy as np
 
 from jmoead import indicators
 from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module, static
-from jmoead.errors import InputError, is_traced, unknown_name
+from jmoead.errors import InputError, is_traced, numpy_unless_traced, unknown_name
 from jmoead.evaluation.problem import Problem
 from jmoead.indicators._distances import spread_method
 from jmoead.indicators._hypervolume import hypervolume_and_error
@@ -235,7 +234,7 @@ class Scorer(Module):
     def _frame(self, front: Any, flipped: np.ndarray) -> dict[str, Any]:
         """The minimised points that become 0 and 1, as the indicators' keywords."""
         if self.normalize:
-            xp: Any = jnp if is_traced(front) else np
+            xp = numpy_unless_traced(front)
             known = xp.where(xp.isfinite(front).all(axis=1, keepdims=True), front, np.nan)
             return {"ideal": xp.nanmin(known, axis=0), "nadir": xp.nanmax(known, axis=0)}
         if self.ideal is None:
@@ -252,7 +251,7 @@ class Scorer(Module):
 
 
 def _minimised(points: Any, flipped: np.ndarray) -> Any:
-    xp: Any = jnp if is_traced(points) else np
+    xp = numpy_unless_traced(points)
     return (
         xp.where(np.broadcast_to(flipped, points.shape), -points, points)
         if flipped.any()

@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jmoead.core.pytree import Module
 from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm
-from jmoead.errors import InputError, is_traced, whole_number
+from jmoead.errors import InputError, numpy_unless_traced, whole_number
 from jmoead.evaluation.problem import Problem
 from jmoead.results.result import History, Result
 from jmoead.results.scoring import Scorer
@@ -212,7 +212,7 @@ def _name_of(scorer: Any) -> str:
 
 
 def _marks(records: Any, budget: Any) -> Any:
-    xp: Any = jnp if is_traced(budget) else np
+    xp = numpy_unless_traced(budget)
     if np.ndim(records) == 0:
         count = whole_number("records", records, 1, _MOST_RECORDS)
         steps = np.arange(1, count + 1, dtype=np.int32)

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -12,11 +11,11 @@ from jax import Array, lax
 from jmoead import sorting
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population
-from jmoead.core.space import Layout, Space
+from jmoead.core.space import Layout, Space, in_jax
 from jmoead.core.values import Evaluation
 from jmoead.engines.algorithm import Algorithm, first_noise
 from jmoead.engines.decomposition import Decomposition
-from jmoead.errors import InputError, is_traced
+from jmoead.errors import InputError, is_traced, numpy_unless_traced
 from jmoead.evaluation.functions import refuse_booleans
 from jmoead.evaluation.problem import Problem
 from jmoead.ops.deferred_acceptance import matched_points
@@ -77,7 +76,7 @@ def warm_start(
 ) -> Any:
     """The first state from these points, in compiled code, where `first_rows` cannot run."""
     n_given, size = len(x), algorithm.pop_size
-    x = jax.tree.map(jnp.asarray, problem.space).nearest(x)
+    x = in_jax(problem.space).nearest(x)
     n_known = 0 if known is None else n_given
     new = jnp.concatenate([x[n_known:], algorithm.first_points(key, problem)[n_given:]])
     new = problem.repaired(new)
@@ -156,19 +155,15 @@ def _is_constrained(problem: Problem) -> bool:
     return bool(problem.n_constraints or problem.constraints or problem.equalities)
 
 
-def _namespace(tree: Any) -> Any:
-    return jnp if is_traced(tree) else np
-
-
 def _are_rows(points: Any, layout: Layout) -> bool:
     try:
-        return layout.flatten(points, _namespace(points)).ndim == 2
+        return layout.flatten(points, numpy_unless_traced(points)).ndim == 2
     except (ValueError, TypeError):
         return False
 
 
 def _checked_points(points: Any, space: Space) -> np.ndarray:
-    layout, xp = space.layout, _namespace(points)
+    layout, xp = space.layout, numpy_unless_traced(points)
     try:
         x = xp.atleast_2d(layout.flatten(points, xp))
     except InputError as error:
@@ -198,7 +193,7 @@ def _known_values(values: list[Any], count: int, problem: Problem) -> Evaluation
 
 def checked_values(f: Any, g: Any, count: int, problem: Problem, owner: str = "") -> Evaluation:
     """Values that the user gives for `count` points, as float arrays of the problem's widths."""
-    arrays, xp = [], _namespace((f, g))
+    arrays, xp = [], numpy_unless_traced((f, g))
     for name, values, width in (("f", f, problem.n_obj), ("g", g, problem.n_constraints)):
         expected = f"give shape ({count}, {'k' if width is None else width}), a row for each point"
         try:

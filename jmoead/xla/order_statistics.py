@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jmoead.xla.fusion import fused_while, stored_on_cpu
+from jmoead.xla.fusion import fused_while, stored, stored_on_cpu
 from jmoead.xla.indexing import NO_SLOT, put, take
 from jmoead.xla.platform import on_cpu
 from jmoead.xla.reductions import (
@@ -85,7 +85,7 @@ def first_passing(values: Array, passes: Callable[[Array | None], Array], k: Any
         value = take(values, first)
         ahead = count((values < value) | ((values == value) & (index < first)))
         return jnp.where(take(mask, first) & (ahead < k), first, NO_SLOT)
-    keys = lax.optimization_barrier(tagged(values, index, size))
+    keys = stored(tagged(values, index, size))
 
     def try_next(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         left, previous, _ = carry

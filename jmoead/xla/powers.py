@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import put
 from jmoead.xla.platform import on_cpu
 
@@ -45,9 +46,9 @@ def powers(bases: Array, exponent: Array | float) -> Array:
     """
     if not on_cpu():
         return power(bases, exponent)
-    bases = lax.optimization_barrier(bases)  # Or they would be computed singly, inside `put`.
+    bases = stored(bases)  # Or they would be computed singly, inside `put`.
     padded = put(jnp.ones(len(bases) + -len(bases) % _LANES, bases.dtype), 0, bases)
-    return lax.optimization_barrier(power(lax.optimization_barrier(padded), exponent))[: len(bases)]
+    return stored(power(stored(padded), exponent))[: len(bases)]
 
 
 @jax.jit

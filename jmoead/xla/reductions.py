@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jmoead.xla.batching import anywhere
-from jmoead.xla.fusion import fused_while, stored_on_cpu
+from jmoead.xla.fusion import fused_while, stored, stored_on_cpu
 from jmoead.xla.indexing import NO_SLOT, put, take
 from jmoead.xla.platform import on_cpu
 
@@ -140,6 +140,12 @@ def ordered_keys(values: Array) -> Array:
     return bits ^ ((bits >> (8 * bits.dtype.itemsize - 1)) & jnp.iinfo(bits.dtype).max)
 
 
+def floats_of(keys: Array) -> Array:
+    """The floats whose `ordered_keys` these are."""
+    floats = f"float{8 * keys.dtype.itemsize}"
+    return lax.bitcast_convert_type(ordered_keys(lax.bitcast_convert_type(keys, floats)), floats)
+
+
 def least_float(values: Array) -> Array:
     """The minimum of non-negative floats over the last axis."""
     return lax.bitcast_convert_type(least(ordered_keys(values)), values.dtype)
@@ -157,7 +163,7 @@ def argmin(values: Array) -> Array:
     if not on_cpu():
         return short_argmin(values)
     # Without the barrier, both passes would compute the values.
-    keys = lax.optimization_barrier(ordered_keys(values))
+    keys = stored(ordered_keys(values))
     return first_true(keys == fused_least(keys)[..., None])
 
 
@@ -265,10 +271,10 @@ def compact(mask: Array, *, dense: bool = False) -> tuple[Array, Array]:
         so_far = count(mask.ravel()[None] & (index[None] <= index[:, None]))
         return lax.rem(count(so_far[None] <= index[:, None]), jnp.int32(size)), so_far[-1]
     if dense or size <= _LONGEST_WALK:
-        return _compact_by_entries(lax.optimization_barrier(mask.ravel()))
+        return _compact_by_entries(stored(mask.ravel()))
     # Packed into words, a sparse mask is walked in a time that follows its true entries.
-    flags = lax.optimization_barrier(mask.astype(jnp.uint32)).ravel()
-    lanes = lax.optimization_barrier(jnp.append(flags, np.zeros(-size % 32, np.uint32)))
+    flags = stored(mask.astype(jnp.uint32)).ravel()
+    lanes = stored(jnp.append(flags, np.zeros(-size % 32, np.uint32)))
     lanes = lanes.reshape(-1, 32)
     words = _reduced(lanes << lax.iota(jnp.uint32, 32)[None], 0, lax.bitwise_or)
 

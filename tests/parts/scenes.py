@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jmoead import parts
-from jmoead.core.space import make_space
+from jmoead.core.bounds import make_space
 from jmoead.ops.neighbors import nearest_neighbors
 from jmoead.ops.weights import spread_weights
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jmoead import parts
-from jmoead.core.space import make_space
+from jmoead.core.bounds import make_space
 from jmoead.errors import InputError
 from tests.parts.scenes import angles, brood_of, cloud, draws_of, points, view_of
 

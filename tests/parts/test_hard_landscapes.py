@@ -12,7 +12,7 @@ import jmoead
 from jmoead import InputError, algorithms, parts, problems
 from jmoead import variables as v
 from jmoead.algorithms.budget import for_budget
-from jmoead.core.space import make_space
+from jmoead.core.bounds import make_space
 from tests.parts.scenes import brood_of, cloud, draws_of, points, view_of
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from jmoead import parts
-from jmoead.core.space import make_space
+from jmoead.core.bounds import make_space
 
 LEVEL = 1e-4
 

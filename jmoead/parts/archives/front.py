@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.draws import Draws
-from jmoead.core.population import Population
+from jmoead.core.population import Population, least_violating
 from jmoead.core.pytree import flag, number, share
 from jmoead.errors import InputError
 from jmoead.ops.dominance import non_dominated
@@ -55,7 +55,7 @@ class FrontArchive(Archive, abc.ABC):
     def init(self, view: View) -> Population:
         population = view.population
         capacity = max(1, math.ceil(self.archive_share * population.size - 1e-9))
-        best = non_dominated(population.f, _least_violating(population), distinct=True)
+        best = non_dominated(population.f, least_violating(population), distinct=True)
         return _packed(population, *compact(best), capacity)
 
     def update(self, state: Population, view: View, brood: Brood) -> Population:
@@ -75,7 +75,7 @@ class FrontArchive(Archive, abc.ABC):
     ) -> Population:
         """The archive `kept` after it was offered these points."""
         pool = stored(kept.join(*offers))
-        front = merged_front(pool.f, _least_violating(pool), kept.size)
+        front = merged_front(pool.f, least_violating(pool), kept.size)
         stays = when(
             front.size > kept.size,
             lambda _: self.survivors(front, kept.size, view, draws),
@@ -93,10 +93,6 @@ def as_scaled(points: PointSet, view: View) -> PointSet:
     if view.scale is None:
         return points
     return points._replace(columns=points.columns / view.scale[:, None])
-
-
-def _least_violating(points: Population) -> Array:
-    return points.valid & (points.violation == points.violation.min())
 
 
 def _packed(points: Population, rows: Array, found: Array, capacity: int) -> Population:

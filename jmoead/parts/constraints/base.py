@@ -10,6 +10,7 @@ from jmoead.core.population import Population
 from jmoead.core.shapes import PartState, Scalar, Values
 from jmoead.parts.base import Part
 from jmoead.parts.view import Contest
+from jmoead.xla.order_statistics import tiered
 
 
 class ConstraintHandling(Part, abc.ABC):
@@ -45,3 +46,8 @@ class FeasibilityFirst(ConstraintHandling):
 
     def level(self, state: PartState) -> float:
         return 0.0
+
+
+def merit(excess: Array, cost: Array) -> Array:
+    """Integer keys that order feasible points by `cost`, ahead of the others by `excess`."""
+    return tiered(excess > 0, jnp.where(excess > 0, excess, cost))

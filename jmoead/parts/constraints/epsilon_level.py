@@ -48,9 +48,8 @@ class EpsilonLevel(ConstraintHandling):
 
     def update(self, state: Any, view: View, brood: Brood) -> tuple[Array, Array]:
         start, _ = state
-        return start, start * jnp.maximum(
-            1 - view.progress / self.strict_from, 0
-        ) ** self.level_decay
+        time_left = jnp.maximum(1 - view.progress / self.strict_from, 0)
+        return start, start * time_left**self.level_decay
 
     def level(self, state: Any) -> Array:
         return state[1]

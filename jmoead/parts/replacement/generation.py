@@ -14,7 +14,6 @@ from jmoead.parts.replacement.base import Replacement
 from jmoead.parts.view import Brood, View
 from jmoead.xla.fusion import stored
 from jmoead.xla.indexing import NO_SLOT
-from jmoead.xla.order_statistics import tiered
 
 
 class GenerationReplacement(Replacement, abc.ABC):
@@ -33,8 +32,3 @@ class GenerationReplacement(Replacement, abc.ABC):
     def select(self, state: Any, view: View, brood: Brood) -> Population:
         points = stored(view.population.join(brood.children))
         return points.take(self.assign(state, view, points, brood))
-
-
-def merit(excess: Array, cost: Array) -> Array:
-    """Integer keys that order feasible points by `cost`, ahead of the others by `excess`."""
-    return tiered(excess > 0, jnp.where(excess > 0, excess, cost))

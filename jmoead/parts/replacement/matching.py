@@ -11,7 +11,8 @@ from jmoead.ops.geometry import in_units, nearest_rows, unit_vectors
 from jmoead.ops.matching import best_of_first, filled, stable_matching
 from jmoead.ops.pairs import Pair, PointSet, fold_over_pairs, squared_gap
 from jmoead.ops.proximity import nearest_with_penalties
-from jmoead.parts.replacement.generation import GenerationReplacement, merit
+from jmoead.parts.constraints.base import merit
+from jmoead.parts.replacement.generation import GenerationReplacement
 from jmoead.parts.view import Brood, View
 from jmoead.xla.fusion import stored, stored_on_cpu
 from jmoead.xla.indexing import NO_SLOT, take

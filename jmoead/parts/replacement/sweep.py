@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.population import Population
-from jmoead.parts.replacement.generation import GenerationReplacement, merit
+from jmoead.parts.constraints.base import merit
+from jmoead.parts.replacement.generation import GenerationReplacement
 from jmoead.parts.view import Brood, View
 from jmoead.xla.indexing import NO_SLOT, take
 from jmoead.xla.order_statistics import best_bidders

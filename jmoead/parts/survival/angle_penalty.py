@@ -11,13 +11,14 @@ from jmoead.core.pytree import flag, number, slot
 from jmoead.ops.geometry import dot, nearest_directions, squared_distance, unit_vectors
 from jmoead.ops.proximity import gaps_to_nearest_other
 from jmoead.parts.base import Sizes
+from jmoead.parts.constraints.base import merit
 from jmoead.parts.survival.base import Standing, Survival
 from jmoead.parts.survival.regions import check_directions, directions_of, offsets_of
 from jmoead.parts.view import View
 from jmoead.parts.weights.generators import EvenWeights, Weights
 from jmoead.xla.batching import when
 from jmoead.xla.indexing import NO_SLOT, take
-from jmoead.xla.order_statistics import best_bidders, tiered
+from jmoead.xla.order_statistics import best_bidders
 
 _LEAST_ANGLE = 1e-12
 
@@ -73,7 +74,7 @@ class AnglePenalty(Survival):
         penalty = weight * view.progress**self.penalty_growth * angle
         distance = dot(offsets, units) * (1 + penalty / take(state.spacing, region))
         excess = view.excess(points)
-        keys = tiered(excess > 0, jnp.where(excess > 0, excess, distance))
+        keys = merit(excess, distance)
         winners = best_bidders(region[:, None], keys[:, None], points.valid[:, None], count)
         stays = take(winners, region) == lax.iota(jnp.int32, points.size)
 

@@ -8,8 +8,8 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.pytree import number, share
-from jmoead.parts.variation.choice import OperatorChoice, for_operator
-from jmoead.parts.view import Brood, Outcome, View
+from jmoead.parts.variation.choice import OperatorChoice
+from jmoead.parts.view import Outcome, View
 from jmoead.xla.reductions import count, first_true, short_argmin, total
 
 _UNUSED = -1
@@ -54,13 +54,6 @@ class Bandit(OperatorChoice):
         k = len(self.operators)
         thresholds = total(jnp.where(np.tri(k - 1, k, dtype=bool), state.chances[None], 0))
         return count(draws.uniform("choice") > thresholds)
-
-    def update(self, state: _Window, view: View, brood: Brood) -> _Window:
-        own = tuple(
-            each.update(state.own[i], view, for_operator(brood, i))
-            for i, each in enumerate(self.operators)
-        )
-        return state._replace(own=own)
 
     def after_children(self, state: _Window, view: View, outcome: Outcome) -> _Window:
         valid, size = outcome.children.valid, len(state.choices)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import jax
 
 from jmoead.core.draws import Draws
-from jmoead.core.pytree import fields
+from jmoead.core.pytree import fields, is_defined_here
 from jmoead.core.shapes import PartState, Point, Slot
 from jmoead.core.space import Space
 from jmoead.errors import InputError
@@ -92,7 +92,7 @@ def stages_of(stage: Any) -> Iterator[Variation]:
 
 
 def is_built_in(stage: Variation) -> bool:
-    return all(type(each).__module__.startswith("jmoead.") for each in stages_of(stage))
+    return all(is_defined_here(type(each)) for each in stages_of(stage))
 
 
 class Chain(Variation):

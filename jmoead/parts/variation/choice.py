@@ -25,7 +25,7 @@ from jmoead.parts.variation.permutations import (
     Swap,
     movable,
 )
-from jmoead.parts.view import Outcome, View
+from jmoead.parts.view import Brood, Outcome, View
 from jmoead.xla.indexing import take
 
 _REORDERINGS = (
@@ -67,9 +67,16 @@ class OperatorChoice(Variation, abc.ABC):
     def n_mates(self) -> int:
         return max(each.n_mates for each in self.operators)
 
+    def update(self, state: Any, view: View, brood: Brood) -> Any:
+        own = tuple(
+            each.update(state.own[i], view, _for_operator(brood, i))
+            for i, each in enumerate(self.operators)
+        )
+        return state._replace(own=own)
+
     def after_children(self, state: Any, view: View, outcome: Outcome) -> Any:
         own = tuple(
-            each.after_children(state.own[i], view, for_operator(outcome, i))
+            each.after_children(state.own[i], view, _for_operator(outcome, i))
             for i, each in enumerate(self.operators)
         )
         return state._replace(own=own)
@@ -114,7 +121,7 @@ class OperatorChoice(Variation, abc.ABC):
         return lax.switch(which, [branch(form) for form in distinct])
 
 
-def for_operator(children: Any, operator: int) -> Any:
+def _for_operator(children: Any, operator: int) -> Any:
     """A `Brood` or an `Outcome`. An operator that tags its children sees only those as valid."""
     tag = children.tags
     if tag is None or tag.own[operator] is None:

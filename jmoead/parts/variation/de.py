@@ -1,6 +1,7 @@
 """Differential evolution."""
 
 import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -30,13 +31,26 @@ class DE(Variation):
     crossover_rate: float = number(default=1.0, high=1)
 
     def vary(self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws) -> Array:
-        def choose(_: Array, box: Space, own: Array, first: Array, second: Array) -> Array:
-            taken = draws.chance("chosen", self.de_scale * self.crossover_rate, own.shape)
-            return jnp.where(taken & (first != second), first, own)
-
-        x = on_numbers(
-            functools.partial(self._moved, draws), space, child, *parents[1:], choose=choose
+        return self._stepped(
+            functools.partial(self._moved, draws), child, parents, (), space, draws
         )
+
+    def _stepped(
+        self,
+        move: Callable[..., Array],
+        child: Array,
+        parents: Parents,
+        more_mates: Sequence[Array],
+        space: Space,
+        draws: Draws,
+    ) -> Array:
+        """`move` for the numbers, and DE's own rules for the other kinds of variable."""
+
+        def choose(_: Array, box: Space, own: Array, *mates: Array) -> Array:
+            taken = draws.chance("chosen", self.de_scale * self.crossover_rate, own.shape)
+            return jnp.where(taken & (mates[0] != mates[1]), mates[0], own)
+
+        x = on_numbers(move, space, child, *parents[1:], *more_mates, choose=choose)
         return PositionCrossover().vary(None, x, parents, space, draws)
 
     def _moved(

@@ -8,8 +8,6 @@ from jmoead.core.pytree import number
 from jmoead.core.space import Space
 from jmoead.parts.variation.base import Family
 from jmoead.parts.variation.de import DE
-from jmoead.parts.variation.numbers import on_numbers
-from jmoead.parts.variation.permutations import PositionCrossover
 from jmoead.parts.view import View
 
 
@@ -39,9 +37,5 @@ class ExtendedDE(DE):
             step += self.mate_scale * (own - e)
             return self.replace(de_scale=1)._moved(draws, box, own, step, jnp.zeros_like(step))
 
-        def choose(_: Array, box: Space, own: Array, a: Array, b: Array, *others: Array) -> Array:
-            taken = draws.chance("chosen", self.de_scale * self.crossover_rate, own.shape)
-            return jnp.where(taken & (a != b), a, own)
-
-        x = on_numbers(moved, view.space, child, *family.mates[:5], choose=choose)
-        return PositionCrossover().vary(None, x, family.parents, view.space, draws), None
+        x = self._stepped(moved, child, family.parents, family.mates[2:5], view.space, draws)
+        return x, None

@@ -14,7 +14,7 @@ from jmoead.errors import InputError
 from jmoead.ops.geometry import in_units
 from jmoead.parts.allocation.base import improvement_since, snapshot
 from jmoead.parts.base import Sizes
-from jmoead.parts.variation.choice import OperatorChoice, for_operator
+from jmoead.parts.variation.choice import OperatorChoice
 from jmoead.parts.view import Brood, View
 from jmoead.xla.indexing import take
 from jmoead.xla.reductions import over_objectives, total
@@ -82,7 +82,7 @@ class Portfolio(OperatorChoice):
             # A caller of `vary` has no tags, but its draws tell.
             draws = brood.child_draws
             born = brood.first_born + rows
-            choices = jax.vmap(lambda i: _choice(state, draws.fork(i).fork("crossover")))(born)
+            choices = jax.vmap(lambda i: self.choose(state, draws.fork(i).fork("crossover")))(born)
         else:
             choices = take(brood.tags.choice, rows)
         kinds = np.arange(len(self.operators), dtype=np.int32)[:, None]
@@ -90,15 +90,12 @@ class Portfolio(OperatorChoice):
         credit = total(jnp.where(made, earned, 0))
         credit /= jnp.maximum(credit.sum(), jnp.finfo(credit.dtype).tiny)
         effort = jnp.diff(state.thresholds, prepend=0, append=1)
-        own = tuple(
-            each.update(state.own[i], view, for_operator(brood, i))
-            for i, each in enumerate(self.operators)
-        )
+        own = super().update(state, view, brood).own
         kept = self.credit_memory
         return self._record(own, view, kept * state.credit + credit, kept * state.effort + effort)
 
     def choose(self, state: Any, draws: Draws) -> Array:
-        return _choice(state, draws)
+        return (draws.uniform("choice") > state.thresholds).sum(dtype=jnp.int32)
 
     def _earned(self, holders: Population, view: View) -> Array:
         ahead = view.offset(holders.f) - view.offset(view.population.f)
@@ -121,7 +118,3 @@ def _margins(view: View, children: Population) -> Array:
     ahead = in_units(view.population.f, children.f[:, None], high - low)
     margins = jnp.where(view.population.valid, over_objectives(jnp.minimum, ahead), 0)
     return jnp.sqrt(jnp.where(view.excess(children) == 0, jnp.clip(margins.max(1), 0, 1), 0))
-
-
-def _choice(state: _Record, draws: Draws) -> Array:
-    return (draws.uniform("choice") > state.thresholds).sum(dtype=jnp.int32)

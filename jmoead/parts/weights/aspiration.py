@@ -11,7 +11,7 @@ from jmoead.core.pytree import number, size
 from jmoead.errors import InputError
 from jmoead.ops.aspiration import RADIUS, regions
 from jmoead.ops.dominance import non_dominated
-from jmoead.ops.geometry import dot, squared_distance, unit_vectors
+from jmoead.ops.geometry import dot, squared_distance, unit_vectors, weights_towards
 from jmoead.ops.weights import spread_weights
 from jmoead.parts.base import Sizes
 from jmoead.parts.view import Brood, View
@@ -131,10 +131,5 @@ def _patterns(size: int, n_obj: int, count: int) -> list[np.ndarray]:
 
 def _around(centre: Array, pattern: np.ndarray) -> Array:
     """A small simplex about a scaled point, (1, n_obj), moved in from the front's edge."""
-    steps = pattern - _on_simplex(jnp.minimum(centre / RADIUS, 1))
+    steps = pattern - weights_towards(jnp.minimum(centre / RADIUS, 1))
     return centre + steps * (_FILL * RADIUS / jnp.sqrt(dot(steps, steps).max()))
-
-
-def _on_simplex(vectors: Array) -> Array:
-    positive = jnp.maximum(unit_vectors(vectors), 1e-6)
-    return positive / positive.sum(-1, keepdims=True)

@@ -15,7 +15,7 @@ from jmoead.changes.machine import processor
 from jmoead.changes.program import tracer
 from jmoead.core.warning import warn
 from jmoead.engines.configuration import described
-from jmoead.errors import is_key
+from jmoead.errors import brief, is_key
 from jmoead.io.storage import outline_to_json
 from jmoead.running.job import Job
 from jmoead.running.provenance import Rows
@@ -60,7 +60,7 @@ def difference(stored: dict[str, Any], current: dict[str, Any]) -> str | None:
             label = name.removesuffix(".name").rpartition(".")[2]
             if label in _UNSHOWN:
                 return f"different {'variables' if label == 'layout' else label}"
-            return f"{label}={_brief(stored[name])}, not {_brief(current[name])}"
+            return f"{label}={brief(stored[name], 120)}, not {brief(current[name], 120)}"
     return None
 
 
@@ -161,8 +161,3 @@ def _leaves(tree: Any) -> Iterator[Any]:
         with contextlib.suppress(TypeError):
             keys = sorted(keys)
         yield from _leaves([node[key] for key in keys])
-
-
-def _brief(value: Any) -> str:
-    text = repr(value)
-    return text if len(text) <= 120 else text[:117] + "..."

@@ -27,9 +27,8 @@ def population_bytes(job: Job) -> int:
 def bytes_for_one_run(job: Job) -> int:
     algorithm, row = job.algorithm, _row_numbers(job)
     size, neighbors = algorithm.pop_size, getattr(algorithm, "n_neighbors", None) or 0
-    points = _COPIES * (size + algorithm.generation_size) / 2 + _ARCHIVE_COPIES * _archive_size(
-        algorithm
-    )
+    points = _COPIES * (size + algorithm.generation_size) / 2
+    points += _ARCHIVE_COPIES * _archive_size(algorithm)
     numbers = points * row + 3 * size * neighbors + _model_numbers(job)
     if not on_cpu():
         # A CPU takes the children in turn. The steps follow each other, so the largest counts.
