@@ -9,6 +9,7 @@ import numpy as np
 from jmoead.core.pytree import bind
 from jmoead.core.values import Evaluation
 from jmoead.errors import InputError
+from jmoead.evaluation.auxiliary import split_aux
 from jmoead.evaluation.problem import Problem
 from jmoead.problems import fronts
 from jmoead.xla.broadcasting import aligned
@@ -43,9 +44,17 @@ def normalized(problem: Problem, *, ideal: Any = None, nadir: Any = None) -> Pro
             "give a nadir that is worse than the ideal"
         )
     scale = {"origin": tuple(ideal.tolist()), "extent": tuple((nadir - ideal).tolist())}
-    fn = bind(_as_rows, fn=problem.fn) if problem.batched else problem.fn
+
+    def scaled(fn: Callable[..., Any]) -> Callable[..., Any]:
+        fn = bind(_as_rows, fn=fn) if problem.batched else fn
+        return bind(_evaluate, fn=fn, host=problem.host, **scale)
+
+    if problem.has_aux:
+        fn = bind(_with_aux, fn=problem.fn, scaled=scaled(_as_given))
+    else:
+        fn = scaled(problem.fn)
     return problem.replace(
-        fn=bind(_evaluate, fn=fn, host=problem.host, **scale),
+        fn=fn,
         front=problem.front
         and fronts.front(_front, nadir=np.ones(n_obj), plain=problem.front, **scale),
         maximize=None,
@@ -82,15 +91,30 @@ def _evaluate(
     host: bool,
     origin: tuple[float, ...],
     extent: tuple[float, ...],
-) -> Evaluation:
+) -> Any:
     xp: Any = np if host else jnp
     returned = fn(*arguments)
     f, g = returned if isinstance(returned, Evaluation) else (returned, None)
     if isinstance(f, tuple | list):
         f = xp.stack([xp.squeeze(xp.asarray(column)) for column in f], axis=-1)
+    if np.size(f) == 1:
+        # A failure's bare NaN, or a mistake that broadcasting would hide.
+        return returned
+    f = f[:, 0] if np.shape(f)[1:] == (1,) else f
     dtype = xp.result_type(f, float)
     f, low, span = aligned(f, np.asarray(origin, dtype), np.asarray(extent, dtype))
     return Evaluation((f - low) / span, g)
+
+
+def _with_aux(
+    *arguments: Any, fn: Callable[..., Any], scaled: Callable[[Any], Any]
+) -> tuple[Any, Any]:
+    values, aux = split_aux(fn(*arguments))
+    return scaled(values), aux
+
+
+def _as_given(values: Any) -> Any:
+    return values
 
 
 def _as_rows(*arguments: Any, fn: Callable[..., Any]) -> Evaluation:

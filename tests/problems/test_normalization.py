@@ -62,6 +62,30 @@ def test_a_batched_function_returns_rows_or_columns(fn, count):
     np.testing.assert_array_equal(f, x / [2, 8])
 
 
+@pytest.mark.parametrize("kind", [{}, {"host": True}, {"host": True, "batched": True}])
+def test_aux_is_not_scaled(kind):
+    problem = Problem(lambda x: (x, {"last": x[..., 1]}), [0, 0], [9, 9], has_aux=True, **kind)
+    mapped, x = problems.normalized(problem, ideal=0, nadir=[2, 8]), np.array([[1.0, 2.0]])
+    assert mapped.evaluate(x).f.tolist() == [[0.5, 0.25]]
+    _, aux = mapped.fn(x if problem.batched else x[0])
+    assert aux == {"last": 2}
+
+
+@pytest.mark.parametrize("host", [False, True])
+@pytest.mark.parametrize("fn", [lambda x: x[:, None], lambda x: [x]])
+def test_objectives_may_be_a_column_or_an_array_in_a_list(fn, host):
+    mapped = problems.normalized(Problem(fn, [0, 0], [9, 9], host=host), ideal=0, nadir=[2, 8])
+    assert mapped.evaluate([1.0, 2.0]).f.tolist() == [0.5, 0.25]
+
+
+def test_one_value_is_a_failure_or_a_mistake_as_it_is_without_scaling():
+    problem = Problem(lambda x: x[0] or np.nan, [0], [1], host=True, n_obj=2)
+    mapped = problems.normalized(problem, ideal=0, nadir=[2, 8])
+    assert np.isnan(mapped.evaluate([0.0]).f).all()
+    with pytest.raises(InputError, match="returned 1 objective"):
+        mapped.evaluate([1.0])
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
