@@ -1,5 +1,6 @@
 import functools
 import math
+import sys
 
 import pandas
 import pytest
@@ -167,6 +168,32 @@ def test_the_papers_own_algorithm_keeps_its_seeds_under_a_label(tmp_path):
     }
     work = Selection(rival_seeds=2).work(read_plan(keys))
     assert {cell.label: len(seeds) for cell, seeds in work.items()} == {"ours": 30, "nsga2": 2}
+
+
+def test_a_users_indicator_has_published_values_and_claims(calls, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    (tmp_path / "far.py").write_text("def reach(f, front):\n    return f.min()")
+    (tmp_path / "values.csv").write_text(f"{HEADER}moead-de,zdt1,2,reach,0.4")
+    (tmp_path / "plan.toml").write_text("""
+        problems = "zdt1"
+        algorithms = [{ id = "moead-de", mutation_eta = 50 }, { id = "nsga2", mutation_eta = 20 }]
+        indicators = { function = "far.py:reach", better = "higher" }
+        evaluations = 500
+        seeds = 1
+        figures = []
+        paper = { credit = "A. Author", published = "values.csv" }
+        [[claim]]
+        text = "Far"
+        indicator = "reach"
+        winner = "moead-de"
+        over = "nsga2"
+        by = "mean"
+    """)
+    assert cli.main(["study", "plan.toml", "--out", "."]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    assert "reach zdt1 moead-de 5.000e-1 4.000e-1 +25.0% better" in text
+    assert "Far holds" in text
 
 
 def test_a_copied_plan_takes_another_column(tmp_path, capsys):

@@ -116,7 +116,9 @@ def _claim(given: Given, plan: StudyPlan) -> Claim:
     if "table" in keys:
         tables = [named[item.choice(named)] for item in keys["table"].items()]
     labels = [label for label in tables[0].columns if all(label in t.columns for t in tables)]
-    indicator = indicator_id(keys["indicator"]) if "indicator" in keys else tables[0].indicators[0]
+    indicator = (
+        _indicator(keys["indicator"], plan) if "indicator" in keys else tables[0].indicators[0]
+    )
     if any(indicator not in table.indicators for table in tables):
         raise given.error(f"this claim's tables do not all show {indicator}; name others")
     share = None
@@ -135,4 +137,11 @@ def _claim(given: Given, plan: StudyPlan) -> Claim:
         by=keys["by"].choice(_CRITERIA) if "by" in keys else "test",
         share=share,
         rows=[(t, row) for t in tables for row in rows_where(keys.get("where"), t.rows)],
+    )
+
+
+def _indicator(given: Given, plan: StudyPlan) -> str:
+    """The plan's own object for a user's indicator, since that knows which way is better."""
+    return next((name for name in plan.indicators if name == given.text()), "") or indicator_id(
+        given
     )

@@ -4,7 +4,7 @@ import collections
 import math
 
 from jmoead.studies.execution.scores import Scores
-from jmoead.studies.plan.conventions import LABELS
+from jmoead.studies.plan.conventions import title_of
 from jmoead.studies.plan.model import Paper
 from jmoead.studies.report import verdicts
 from jmoead.studies.report.sheets import Field, Sheet, number, span
@@ -47,7 +47,7 @@ def side_by_side(found: list[Comparison]) -> Sheet:
     rows = []
     for one in verdicts.distinct(found):
         is_known = one.verdict in verdicts.COMPARED and math.isfinite(one.difference)
-        words = [LABELS[one.indicator], one.cell.instance.title, one.cell.label]
+        words = [title_of(one.indicator), one.cell.instance.title, one.cell.label]
         words += [number(value, one.indicator) for value in (one.mean, one.published.mean)]
         words += [f"{one.difference:+z.1%}" * is_known, one.verdict]
         rows.append([Field(text) for text in words])
