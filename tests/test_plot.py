@@ -55,6 +55,12 @@ def test_an_empty_front_says_so(ax, n_obj):
     assert "No feasible point" in drawn_text(plot.front(empty, ax=ax))
 
 
+@pytest.mark.parametrize("n_obj", [2, 3, 4])
+def test_a_colour_may_be_a_row_of_a_colour_map(ax, n_obj):
+    drawn = plot.front(np.eye(n_obj), ax=ax, color=np.array([1.0, 0.0, 0.0, 1.0]))
+    assert "#ff0000" in drawn_text(drawn)
+
+
 def test_convergence_counts_runs_without_a_point_as_worst(ax):
     values = np.array([[np.inf, 100, 1], [np.inf, 200, 2], [7, np.inf, 3]])
     plot.convergence({"a": ([10, 20, 30], values)}, "igd_plus", ax=ax)

@@ -171,10 +171,14 @@ def _marks(ax: Any, scene: _Scene, color: Any, dot: float, filled: bool) -> list
         truth = [draw(scene.truth, marker="o", ms=dot, mew=0, color=_style.REFERENCE, zorder=2)]
     handles = []
     for index, f in enumerate(scene.sets.values()):
-        ink, size = color or _style.color(index), float(np.interp(len(f), [100, 1500], [4.5, 2.2]))
+        ink, size = _ink(color, index), float(np.interp(len(f), [100, 1500], [4.5, 2.2]))
         face = {"mfc": ink, "mec": "white", "mew": 0.3} if filled else {"mfc": "none", "mew": 0.8}
         handles.append(draw(f, marker=_style.marker(index), ms=size, color=ink, zorder=3, **face))
     return handles + truth
+
+
+def _ink(color: Any, index: int) -> Any:
+    return _style.color(index) if color is None else color
 
 
 def _parallel(ax: Any, scene: _Scene, color: Any, legend: bool) -> Any:
@@ -195,7 +199,7 @@ def _parallel(ax: Any, scene: _Scene, color: Any, legend: bool) -> Any:
         return Line2D([], [], color=ink, linewidth=1.5)
 
     handles = [
-        draw(f, color or _style.color(index), float(np.clip(60 / max(len(f), 1), 0.06, 0.9)), 2)
+        draw(f, _ink(color, index), float(np.clip(60 / max(len(f), 1), 0.06, 0.9)), 2)
         for index, f in enumerate(scene.sets.values())
     ]
     if len(scene.truth):
