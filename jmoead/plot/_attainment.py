@@ -1,13 +1,13 @@
 """The empirical attainment function of runs with two objectives."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from jmoead.errors import InputError, unknown_name
-from jmoead.plot import _fronts, _style
+from jmoead.errors import InputError
+from jmoead.plot import _scene, _style
 from jmoead.results.result import Result
 
 _NONE = np.empty((0, 2))
@@ -41,17 +41,15 @@ def attainment(
     Returns:
         The axes drawn on.
     """
-    if band not in _style.BANDS:
-        raise unknown_name("band", band, _style.BANDS)
-    if not isinstance(runs, Mapping):
-        runs = {runs.algorithm if isinstance(runs, Result) else "Found": runs}
+    low, high = _style.band_ends(band)
+    runs = _scene.by_label(runs)
     sets = {label: _sets(found) for label, found in runs.items()}
     pooled = {
         label: found if isinstance(found, Result) else np.concatenate([_NONE, *sets[label]])
         for label, found in runs.items()
     }
-    scene = _fronts.scene_of(pooled, true_front, None, names, maximize)
-    signs, (low, high) = np.where(scene.maximize, -1, 1)[None], _style.BANDS[band]
+    scene = _scene.scene_of(pooled, true_front, None, names, maximize)
+    signs = np.where(scene.maximize, -1, 1)[None]
     surfaces = [
         [surface([f * signs for f in own], share) for share in (low, 0.5, high)]
         for own in sets.values()
@@ -75,7 +73,7 @@ def attainment(
         handles += ax.plot(*scene.truth.T, "o", **dots)
     xlim, ylim = np.sort(np.stack([least - margin, corner]) * signs, axis=0).T
     ax.set(xlim=xlim, ylim=ylim)
-    return _fronts.finish(ax, scene, handles, legend, loc="best")
+    return _scene.finish(ax, scene, handles, legend, loc="best")
 
 
 def surface(sets: Sequence[np.ndarray], share: float) -> np.ndarray:
@@ -97,7 +95,7 @@ def _sets(runs: Any) -> list[np.ndarray]:
         runs = [runs.front(index)[1] for index in np.ndindex(runs.valid.shape[:-1] or (1,))]
     if not np.iterable(runs):
         raise InputError("runs must be a Result, or a list with an array of points for each run")
-    sets = [_fronts.finite("each run", f) if np.size(f) else _NONE for f in runs]
+    sets = [_scene.finite("each run", f) if np.size(f) else _NONE for f in runs]
     if any(f.shape[1] != 2 for f in sets):
         raise InputError("attainment is drawn for 2 objectives; choose two, or use plot.front")
     return sets

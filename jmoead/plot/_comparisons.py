@@ -8,7 +8,7 @@ import numpy as np
 from jmoead.errors import InputError, real_number, unknown_name
 from jmoead.io import escapes
 from jmoead.ops.inputs import numbers
-from jmoead.plot import _fonts, _style
+from jmoead.plot import _fonts, _scene, _style
 from jmoead.results.result import Result
 from jmoead.results.scoring import LABELS
 
@@ -40,15 +40,13 @@ def convergence(
     """
     from matplotlib.ticker import EngFormatter
 
-    if band not in _style.BANDS:
-        raise unknown_name("band", band, _style.BANDS)
-    if not isinstance(curves, Mapping):
-        curves = {curves.algorithm if isinstance(curves, Result) else None: curves}
+    first, last = _style.band_ends(band)
+    curves = _scene.by_label(curves, unnamed=None)
     histories = [c.history for c in curves.values() if isinstance(c, Result) and c.history]
     indicator = indicator or (next(iter(histories[0].values)) if histories else None)
     records = {label: _records(curve, indicator) for label, curve in curves.items()}
     ax = _style.axes(ax)
-    handles, medians, (first, last) = [], [np.zeros(0)], _style.BANDS[band]
+    handles, medians = [], [np.zeros(0)]
     for index, (spent, values) in enumerate(records.values()):
         low, median, high = _quantiles(values, (first, 0.5, last))
         ink = _style.color(index)

@@ -1,36 +1,16 @@
 """Sets of objective vectors: in the plane, in space, or in parallel coordinates."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from jmoead.errors import InputError
-from jmoead.evaluation.problem import Problem
-from jmoead.io import escapes
-from jmoead.ops.inputs import numbers
-from jmoead.plot import _fonts, _style
-from jmoead.results.result import Result
+from jmoead.plot import _style
+from jmoead.plot._scene import Scene, finish, scene_of
 
-_TRUE = "True front"
-_EMPTY = "No feasible point"
 _MOST_TRUE_LINES = 300
 # Beyond this many marks, a vector file holds them as an image and stays small.
 _MOST_VECTOR_MARKS = 2500
-
-
-@dataclasses.dataclass(frozen=True)
-class _Scene:
-    sets: dict[Any, np.ndarray]
-    truth: np.ndarray
-    names: list[str]
-    maximize: list[bool]
-
-    @property
-    def titles(self) -> list[str]:
-        pairs = zip(self.names, self.maximize, strict=True)
-        return [name + " (maximised)" * is_maximised for name, is_maximised in pairs]
 
 
 def front(
@@ -83,45 +63,7 @@ def parallel(
     return _parallel(ax, scene_of(points, true_front, run, names, maximize), color, legend)
 
 
-def scene_of(points: Any, truth: Any, run: Any, names: Any, maximize: Any) -> _Scene:
-    if not isinstance(points, Mapping):
-        points = {points.algorithm if isinstance(points, Result) else "Found": points}
-    if not points:
-        raise InputError("there is nothing to draw; pass a result, points, or a dict of them")
-    sets = {
-        label: finite("points", found.front(run)[1] if isinstance(found, Result) else found)
-        for label, found in points.items()
-    }
-    n_obj = next(iter(sets.values())).shape[1]
-    known: list[Any] = [found.outline for found in points.values() if isinstance(found, Result)]
-    if isinstance(truth, Problem):
-        known.append(truth)
-        truth = None if truth.front is None else truth.pareto_front(1000)
-    truth = np.zeros((0, n_obj)) if truth is None else finite("true_front", truth)
-    if names is None:
-        names = (known and known[0].objective_names) or [f"f{k + 1}" for k in range(n_obj)]
-    if maximize is None:
-        maximize = (known and known[0].maximize) or [False] * n_obj
-    if {len(names), len(maximize), *(f.shape[1] for f in (truth, *sets.values()))} != {n_obj}:
-        raise InputError(
-            f"the points have {n_obj} objectives; give every set, true_front, names and maximize "
-            "that many"
-        )
-    labels = [
-        f"$f_{{{k + 1}}}$" if name == f"f{k + 1}" else escapes.matplotlib(name)
-        for k, name in enumerate(names)
-    ]
-    return _Scene(sets, truth, labels, [bool(flag) for flag in maximize])
-
-
-def finite(name: str, points: Any) -> np.ndarray:
-    f = np.asarray(numbers(name, points), np.float64)
-    if f.ndim != 2 or f.shape[1] < 2:
-        raise InputError(f"{name} must have shape (points, n_obj), not {f.shape}; pass one set")
-    return f[np.isfinite(f).all(axis=1)]
-
-
-def _plane(ax: Any, scene: _Scene, color: Any, legend: bool) -> Any:
+def _plane(ax: Any, scene: Scene, color: Any, legend: bool) -> Any:
     ax = _style.axes(ax, (4.6, 3.8))
     _style.tidy(ax)
     ax.set(xlabel=scene.titles[0], ylabel=scene.titles[1])
@@ -130,7 +72,7 @@ def _plane(ax: Any, scene: _Scene, color: Any, legend: bool) -> Any:
     return finish(ax, scene, handles, legend, loc="best")
 
 
-def _space(ax: Any, scene: _Scene, color: Any, legend: bool) -> Any:
+def _space(ax: Any, scene: Scene, color: Any, legend: bool) -> Any:
     from matplotlib.ticker import MaxNLocator
 
     ax = _style.axes(ax, (4.8, 4.2))
@@ -162,7 +104,7 @@ def _space(ax: Any, scene: _Scene, color: Any, legend: bool) -> Any:
     return finish(ax, scene, handles, legend, loc="upper right", borderaxespad=0)
 
 
-def _marks(ax: Any, scene: _Scene, color: Any, dot: float, filled: bool) -> list[Any]:
+def _marks(ax: Any, scene: Scene, color: Any, dot: float, filled: bool) -> list[Any]:
     def draw(f: np.ndarray, **style: Any) -> Any:
         return ax.plot(*f.T, linestyle="", rasterized=len(f) > _MOST_VECTOR_MARKS, **style)[0]
 
@@ -181,7 +123,7 @@ def _ink(color: Any, index: int) -> Any:
     return _style.color(index) if color is None else color
 
 
-def _parallel(ax: Any, scene: _Scene, color: Any, legend: bool) -> Any:
+def _parallel(ax: Any, scene: Scene, color: Any, legend: bool) -> Any:
     from matplotlib.collections import LineCollection
     from matplotlib.lines import Line2D
 
@@ -227,13 +169,3 @@ def _short(value: float, extent: float) -> str:
     if extent > 0:
         value = round(value, 2 - int(np.floor(np.log10(extent)))) + 0.0
     return f"{value:.6g}".replace("-", "−")
-
-
-def finish(ax: Any, scene: _Scene, handles: list[Any], legend: bool, **place: Any) -> Any:
-    if not any(len(f) for f in scene.sets.values()):
-        _style.say(ax, _EMPTY)
-    if legend and len(handles) > 1:
-        _style.legend(ax, handles, [*scene.sets, _TRUE][: len(handles)], **place)
-        for handle in ax.get_legend().legend_handles:
-            handle.set_markersize(4.5)
-    return _fonts.fit(ax)

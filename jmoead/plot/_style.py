@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jmoead.errors import unknown_name
 from jmoead.io import escapes
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, then three of Paul Tol's.
@@ -14,7 +15,7 @@ _COLORS = (
 )
 _MARKERS = "os^DvPX"
 _DASHES = ("-", "--", "-.", ":")
-BANDS = {"iqr": (0.25, 0.75), "range": (0.0, 1.0), "none": (0.5, 0.5)}
+_BANDS = {"iqr": (0.25, 0.75), "range": (0.0, 1.0), "none": (0.5, 0.5)}
 REFERENCE = "#9a9a9a"
 GRID = "#e6e6e6"
 INK = "#333333"
@@ -30,6 +31,13 @@ def marker(index: int) -> str:
 
 def dashes(index: int) -> str:
     return _DASHES[index % len(_DASHES)]
+
+
+def band_ends(band: str) -> tuple[float, float]:
+    """The shares of the runs between which a band of this name lies."""
+    if band not in _BANDS:
+        raise unknown_name("band", band, _BANDS)
+    return _BANDS[band]
 
 
 def axes(ax: Any, size: tuple[float, float] = (5.0, 3.6)) -> Any:

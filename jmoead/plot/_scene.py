@@ -1,0 +1,87 @@
+"""What a figure of objective vectors shows, whatever form its arguments came in."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jmoead.errors import InputError
+from jmoead.evaluation.problem import Problem
+from jmoead.io import escapes
+from jmoead.ops.inputs import numbers
+from jmoead.plot import _fonts, _style
+from jmoead.results.result import Result
+
+_TRUE = "True front"
+_EMPTY = "No feasible point"
+
+
+@dataclasses.dataclass(frozen=True)
+class Scene:
+    """Finite points in the user's sign, by label, and names that are escaped for drawing."""
+
+    sets: dict[Any, np.ndarray]
+    truth: np.ndarray
+    names: list[str]
+    maximize: list[bool]
+
+    @property
+    def titles(self) -> list[str]:
+        pairs = zip(self.names, self.maximize, strict=True)
+        return [name + " (maximised)" * is_maximised for name, is_maximised in pairs]
+
+
+def by_label(given: Any, unnamed: str | None = "Found") -> Mapping[Any, Any]:
+    """A dict as it is. Anything else is one entry, under its algorithm if it is a `Result`."""
+    if isinstance(given, Mapping):
+        return given
+    return {given.algorithm if isinstance(given, Result) else unnamed: given}
+
+
+def scene_of(points: Any, truth: Any, run: Any, names: Any, maximize: Any) -> Scene:
+    points = by_label(points)
+    if not points:
+        raise InputError("there is nothing to draw; pass a result, points, or a dict of them")
+    sets = {
+        label: finite("points", found.front(run)[1] if isinstance(found, Result) else found)
+        for label, found in points.items()
+    }
+    n_obj = next(iter(sets.values())).shape[1]
+    known: list[Any] = [found.outline for found in points.values() if isinstance(found, Result)]
+    if isinstance(truth, Problem):
+        known.append(truth)
+        truth = None if truth.front is None else truth.pareto_front(1000)
+    truth = np.zeros((0, n_obj)) if truth is None else finite("true_front", truth)
+    if names is None:
+        names = (known and known[0].objective_names) or [f"f{k + 1}" for k in range(n_obj)]
+    if maximize is None:
+        maximize = (known and known[0].maximize) or [False] * n_obj
+    if {len(names), len(maximize), *(f.shape[1] for f in (truth, *sets.values()))} != {n_obj}:
+        raise InputError(
+            f"the points have {n_obj} objectives; give every set, true_front, names and maximize "
+            "that many"
+        )
+    labels = [
+        f"$f_{{{k + 1}}}$" if name == f"f{k + 1}" else escapes.matplotlib(name)
+        for k, name in enumerate(names)
+    ]
+    return Scene(sets, truth, labels, [bool(flag) for flag in maximize])
+
+
+def finite(name: str, points: Any) -> np.ndarray:
+    f = np.asarray(numbers(name, points), np.float64)
+    if f.ndim != 2 or f.shape[1] < 2:
+        raise InputError(f"{name} must have shape (points, n_obj), not {f.shape}; pass one set")
+    return f[np.isfinite(f).all(axis=1)]
+
+
+def finish(ax: Any, scene: Scene, handles: list[Any], legend: bool, **place: Any) -> Any:
+    """Adds the legend, for a handle of each set and then any of the true front."""
+    if not any(len(f) for f in scene.sets.values()):
+        _style.say(ax, _EMPTY)
+    if legend and len(handles) > 1:
+        _style.legend(ax, handles, [*scene.sets, _TRUE][: len(handles)], **place)
+        for handle in ax.get_legend().legend_handles:
+            handle.set_markersize(4.5)
+    return _fonts.fit(ax)
