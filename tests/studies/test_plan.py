@@ -6,7 +6,7 @@ import pytest
 
 import jmoead
 from jmoead.studies.execution.branches import programs_of
-from jmoead.studies.plan.entries import written_out
+from jmoead.studies.plan.patterns import written_out
 from jmoead.studies.plan.reader import read_plan
 
 SMALLEST = 'problems = ["zdt1", "zdt3"]\nalgorithms = ["moead-de", "nsga2"]\nevaluations = 3000\n'

@@ -9,9 +9,9 @@ from pathlib import Path
 from jmoead.core.warning import warn
 from jmoead.errors import InputError, real_number, unknown_name, whole_number
 from jmoead.studies.plan.conventions import indicator_id
-from jmoead.studies.plan.entries import Keys, rows_where
 from jmoead.studies.plan.model import Claim, Instance, Paper, Place, Published, StudyPlan, Table
-from jmoead.studies.plan.source import Given, read_text
+from jmoead.studies.plan.patterns import rows_where
+from jmoead.studies.plan.source import Given, Keys, read_text
 
 PAPERS = ("ibmoead", "ira", "ip", "au", "dpaw")
 _FOLDER = Path(__file__).parents[1] / "papers"

@@ -15,22 +15,14 @@ from jmoead.io.files import PathLike, as_path
 from jmoead.loading import names_a_file
 from jmoead.running.job import batch_size_on_cpu
 from jmoead.studies.plan import conventions
-from jmoead.studies.plan.entries import (
-    Builder,
-    Entry,
-    Keys,
-    check_cells,
-    entries,
-    grid,
-    holds,
-    limited,
-    rows_where,
-)
+from jmoead.studies.plan.builder import Builder
+from jmoead.studies.plan.entries import Entry, check_cells, entries, grid, limited
 from jmoead.studies.plan.model import Analysis, Cell, Instance, StudyPlan, Table
 from jmoead.studies.plan.outside import KINDS
 from jmoead.studies.plan.own_indicator import OwnIndicator
+from jmoead.studies.plan.patterns import holds, rows_where
 from jmoead.studies.plan.published import read_paper
-from jmoead.studies.plan.source import Given, read_toml
+from jmoead.studies.plan.source import Given, Keys, read_toml
 from jmoead.studies.report import statistics
 from jmoead.xla.platform import on_cpu
 
@@ -97,7 +89,7 @@ class _Reader:
         self.loose: dict[Given, bool] = {}
         self.settings: set[str] = set()
         self.own_indicators: dict[str, OwnIndicator] = {}
-        self.seeds = functools.cache(read_seeds)
+        self.seeds = functools.cache(_seeds)
         self.n_cells = self.n_runs = 0
         self.cases = [self._case(given) for given in self._listed("case")]
 
@@ -348,7 +340,7 @@ def _shared(keys: Keys) -> Keys:
     return {key: given for key, given in keys.items() if key in _RUN_KEYS or key not in _RESERVED}
 
 
-def read_seeds(given: Given) -> tuple[int, ...]:
+def _seeds(given: Given) -> tuple[int, ...]:
     """The seeds that a count, a list or a range such as "1..30" names, in order."""
     if isinstance(given.value, str) and (ends := re.fullmatch(_SEED_RANGE, given.value)):
         given = dataclasses.replace(given, value=range(int(ends[1]), int(ends[2]) + 1))

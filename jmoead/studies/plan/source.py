@@ -77,8 +77,9 @@ class Given:
         if not isinstance(self.value, Mapping):
             raise self._wrong("a table of keys and values")
         found = {str(key): self._child(key, str(key)) for key in self.value}
-        for given in found.values() if known is not None else ():
-            given.check_key(known or ())
+        if known is not None:
+            for given in found.values():
+                given.check_key(known)
         return found
 
     def check_key(self, known: Collection[str]) -> None:
@@ -135,6 +136,10 @@ class Given:
 
     def _wrong(self, expected: str) -> InputError:
         return self.error(f"{self.key} must be {expected}, not {self.value!r:.40}")
+
+
+Keys = dict[str, Given]
+"""The entries of one of a plan's tables."""
 
 
 def read_text(path: PathLike) -> str:

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 
 from jmoead.errors import InputError, unknown_name
-from jmoead.studies.plan.entries import fits, written_out
 from jmoead.studies.plan.model import Cell, StudyPlan, Table
+from jmoead.studies.plan.patterns import fits, written_out
 
 QUICK_SEEDS = 5
 

@@ -13,7 +13,7 @@ from jmoead.plot import _style
 from jmoead.studies.execution.scores import Scored, Scores
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.conventions import best_points, costs, title_of
-from jmoead.studies.plan.entries import words
+from jmoead.studies.plan.entries import as_label
 from jmoead.studies.plan.model import Instance
 from jmoead.studies.report import statistics
 from jmoead.studies.report.analysis import Findings
@@ -241,7 +241,7 @@ class _Artist:
 
     def _tick(self, label: str) -> str:
         if self._is_one_sweep:
-            return words(*self.table.columns[label].values())
+            return as_label(*self.table.columns[label].values())
         return column_title(self.table, label)
 
 

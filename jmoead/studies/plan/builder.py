@@ -1,0 +1,110 @@
+"""Makes the problems and algorithms that a plan's entries name."""
+
+from pathlib import Path
+from typing import Any
+
+from jmoead.changes.fingerprint import fingerprint
+from jmoead.core.pytree import Module
+from jmoead.core.warning import warn
+from jmoead.engines.algorithm import Algorithm
+from jmoead.errors import InputError
+from jmoead.evaluation.problem import Problem
+from jmoead.loading import load_algorithm, load_problem, names_a_file
+from jmoead.studies.plan.functions import UserFunction
+from jmoead.studies.plan.outside import FrontFiles, Outside, OutsideOptimizer
+from jmoead.studies.plan.source import Given, Keys
+
+
+class Builder:
+    """Builds each distinct problem and algorithm once. Users' files are relative to `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._built: dict[str, Any] = {}
+        self._functions: dict[Given, UserFunction] = {}
+        self._warned: set[str] = set()
+
+    def problem(self, spec: Given, keys: Keys) -> tuple[Problem, str]:
+        """The problem, and the digest that identifies it."""
+        settings = _values(keys)
+        with spec.blamed(keys):
+            if isinstance(spec.value, Problem):
+                if settings:
+                    key = next(iter(settings))
+                    raise InputError(f"a Problem object takes no {key}", about=key)
+                problem = spec.value
+            else:
+                problem = self._loaded(load_problem, spec, settings)
+            if problem.fn is None:
+                raise InputError("a study evaluates its problems itself; give the Problem its fn")
+            if problem.n_obj is None:
+                raise InputError("a study must know a host problem's size; pass Problem(n_obj=...)")
+        if isinstance(spec.value, str) and not names_a_file(spec.value):
+            sizes = {"n_var": problem.n_var, "n_obj": problem.n_obj}
+            # Only one of pymoo's has a version, and the others' digests must stay.
+            return problem, fingerprint(
+                spec.value, settings | sizes, *filter(None, [problem.version])
+            )
+        return problem, fingerprint(problem.replace(front=None))
+
+    def outside(self, spec: Given, own: Keys, shared: Keys) -> tuple[Outside, Keys]:
+        """As `algorithm`, for a column from outside."""
+        if spec.key == "fronts":
+            if (key := fingerprint(spec.key, _values(own))) not in self._built:
+                self._built[key] = FrontFiles(own, self.folder)
+            return self._built[key], {}
+        if spec not in self._functions:
+            arguments = "problem", "evaluations", "seed"
+            self._functions[spec] = UserFunction(spec, self.folder, arguments)
+        with spec.blamed(shared | own):
+            return OutsideOptimizer.of(self._functions[spec], own, shared)
+
+    def algorithm(self, spec: Given, own: Keys, shared: Keys) -> tuple[Algorithm[Any], Keys]:
+        """The algorithm with all of `own` and what it has of `shared`, and those of the latter."""
+        with spec.blamed(shared | own):
+            if isinstance(spec.value, Algorithm):
+                algorithm = spec.value.configure(**_values(own))
+            else:
+                algorithm = self._loaded(load_algorithm, spec, _values(own))
+            taken: Keys = {}
+            # A shared key may name a part, which brings settings that other shared keys name.
+            while fresh := {
+                key: shared[key]
+                for key in algorithm.settings()
+                if key in shared and key not in (*own, *taken, "name")
+            }:
+                algorithm, taken = algorithm.configure(**_values(fresh)), taken | fresh
+        return algorithm, taken
+
+    def warn_of_replaced_parts(
+        self, spec: Given, own: Keys, configured: Algorithm[Any], taken: Keys
+    ) -> None:
+        """Warns where a shared key swaps a part of a user's algorithm, maybe the one on trial."""
+        if isinstance(spec.value, str) and not names_a_file(spec.value):
+            return
+        before, after = self.algorithm(spec, own, {})[0].settings(), configured.settings()
+        for key, given in taken.items():
+            old, new = type(before.get(key)), type(after.get(key))
+            cause = (
+                f"{key} replaces the {old.__name__} of {configured.name} with {new.__name__}; set "
+                f"{key} in that algorithm's entry, or move this line to a [[case]] for the others"
+            )
+            if issubclass(old, Module) and old is not new and cause not in self._warned:
+                self._warned.add(cause)
+                warn(str(given.error(cause)))
+
+    def _loaded(self, load: Any, spec: Given, settings: dict[str, Any]) -> Any:
+        if not isinstance(spec.value, str):
+            is_function = callable(spec.value) and load is load_algorithm
+            raise InputError(
+                f'{spec.key} takes ids in quotes, such as "zdt1", not {spec.value!r:.40}'
+                + '; give an outside optimiser as {"function": ...}' * is_function
+            )
+        key = fingerprint(load.__name__, spec.value, settings)
+        if key not in self._built:
+            self._built[key] = load(spec.value, settings, self.folder)
+        return self._built[key]
+
+
+def _values(keys: Keys) -> dict[str, Any]:
+    return {key: given.value for key, given in keys.items()}
