@@ -18,6 +18,9 @@ from jmoead.studies.plan.conventions import Conventions
 from jmoead.studies.plan.digests import Digests, algorithm_digests, problem_digests
 from jmoead.studies.plan.outside import FrontFiles, Outside
 
+RUN_COLUMNS = ("algorithm", "problem", "n_obj", "seed", "evaluations")
+"""What a table of runs has before its indicators."""
+
 
 @dataclasses.dataclass(eq=False)
 class Instance:

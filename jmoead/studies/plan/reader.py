@@ -17,7 +17,7 @@ from jmoead.running.job import batch_size_on_cpu
 from jmoead.studies.plan import conventions
 from jmoead.studies.plan.builder import Builder
 from jmoead.studies.plan.entries import Entry, check_cells, entries, grid, limited
-from jmoead.studies.plan.model import Analysis, Cell, Instance, StudyPlan, Table
+from jmoead.studies.plan.model import RUN_COLUMNS, Analysis, Cell, Instance, StudyPlan, Table
 from jmoead.studies.plan.outside import KINDS
 from jmoead.studies.plan.own_indicator import OwnIndicator
 from jmoead.studies.plan.patterns import holds, rows_where
@@ -49,7 +49,6 @@ _TABLE_KEYS = (
 )
 _PLAN_KEYS = ("version", "table", "case", "paper", "claim")
 _PROBLEM_RUN_KEYS = (*_RUN_KEYS, "pop_size", "batch_size", "n_neighbors")
-_RUN_COLUMNS = ("algorithm", "problem", "n_obj", "seed", "evaluations")
 _RESERVED = (*_RUN_KEYS, *_TABLE_KEYS, *_PLAN_KEYS, *conventions.KEYS)
 
 
@@ -208,7 +207,7 @@ class _Reader:
         own = OwnIndicator.read(given, self.builder.folder)
         known = self.own_indicators.setdefault(own, own)
         built_in = [*conventions.LABELS, *conventions.LABELS.values()]
-        if own in (*built_in, *_RUN_COLUMNS) or known.digest != own.digest:
+        if own in (*built_in, *RUN_COLUMNS) or known.digest != own.digest:
             raise given.error(f"{own} is the name of another column; give the indicator a label")
         return known
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jmoead.studies.execution.scores import Scores
+from jmoead.studies.execution.scores import Scored, Scores
 from jmoead.studies.plan.conventions import costs
 from jmoead.studies.plan.model import Instance, Table
 from jmoead.studies.report import statistics
@@ -25,6 +25,7 @@ class Findings(NamedTuple):
     """What a table shows, for the problems and algorithms that have runs.
 
     Attributes:
+        runs: The scores behind `cells`.
         complete: The rows in which every column has runs. Only they are ranked and scored.
         ranks: Friedman's mean rank of each column; empty without a complete row or a rival.
         chi_square: Friedman's statistic and its approximate p-value; NaN if `friedman_p` is.
@@ -35,6 +36,7 @@ class Findings(NamedTuple):
     indicator: str
     rows: list[Instance]
     columns: list[str]
+    runs: dict[tuple[Instance, str], Scored]
     cells: dict[tuple[Instance, str], Summary]
     complete: list[Instance]
     ranks: np.ndarray
@@ -76,5 +78,15 @@ def analyse(table: Table, indicator: str, scores: Scores) -> Findings:
     ranks, overall = statistics.friedman(np.array(centres)) if complete else (np.empty(0), np.nan)
     chi = (np.nan, np.nan) if np.isnan(overall) else statistics.chi_square(np.array(centres))
     return Findings(
-        table, indicator, rows, columns, cells, complete, ranks, overall, chi, np.array(performance)
+        table,
+        indicator,
+        rows,
+        columns,
+        found,
+        cells,
+        complete,
+        ranks,
+        overall,
+        chi,
+        np.array(performance),
     )

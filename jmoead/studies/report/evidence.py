@@ -3,28 +3,18 @@
 import math
 from collections.abc import Callable
 
-from jmoead.studies.execution.scores import Scored, Scores
 from jmoead.studies.plan.conventions import title_of
 from jmoead.studies.plan.model import Instance
 from jmoead.studies.report import statistics
 from jmoead.studies.report.analysis import Findings
-from jmoead.studies.report.sheets import Field, Sheet, captioned, column_title
+from jmoead.studies.report.sheets import Field, Sheet, captioned, column_titles, p_value
 
 
-def evidence_sheets(found: list[Findings], scores: Scores) -> list[Sheet]:
+def evidence_sheets(found: list[Findings]) -> list[Sheet]:
     """Those that have something to say about one table, given its findings for each indicator."""
     first = found[0]
-    made = [
-        _friedman(found),
-        *map(_effects, found),
-        _feasible(first, scores),
-        _times(first, scores),
-    ]
+    made = [_friedman(found), *map(_effects, found), _feasible(first), _times(first)]
     return [sheet for sheet in made if sheet is not None]
-
-
-def p_value(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
 def _friedman(found: list[Findings]) -> Sheet | None:
@@ -60,9 +50,9 @@ def _friedman(found: list[Findings]) -> Sheet | None:
         f"α = {how.alpha:g} is {difference:.2f}."
     )
     header = ["Indicator", "χ²", *["Permutation test"] * is_permuted]
-    header += _titles(first, first.columns)
+    header += column_titles(first.table, first.columns)
     caption = captioned(first, f"Friedman's test over {count} problems")
-    return Sheet(caption, header, rows, [], [], legend=legend)
+    return Sheet(caption, header, rows, legend=legend)
 
 
 def _effects(findings: Findings) -> Sheet | None:
@@ -82,26 +72,25 @@ def _effects(findings: Findings) -> Sheet | None:
     return sheet._replace(legend=legend + " after Holm's correction" * how.holm + ".")
 
 
-def _feasible(findings: Findings, scores: Scores) -> Sheet | None:
+def _feasible(findings: Findings) -> Sheet | None:
     def field(row: Instance, label: str) -> Field:
-        if (scored := _scored(findings, scores, row, label)) is None:
+        if (scored := findings.runs.get((row, label))) is None:
             return Field("not run")
         solved = scored.solved
         return Field(f"{solved.mean():.0%} ({solved.sum():,} of {len(solved):,})")
 
-    cells = (scores.cells[findings.table.cells[key]] for key in findings.cells)
-    is_sure = all(scored.solved.all() for scored in cells)
+    is_sure = all(scored.solved.all() for scored in findings.runs.values())
     if is_sure and not any(row.problem.n_constraints for row in findings.rows):
         return None
     return _by_problem(findings, "The share of runs with a feasible point", findings.columns, field)
 
 
-def _times(findings: Findings, scores: Scores) -> Sheet | None:
+def _times(findings: Findings) -> Sheet | None:
     def field(row: Instance, label: str) -> Field:
-        scored = _scored(findings, scores, row, label)
+        scored = findings.runs.get((row, label))
         return Field("not run" if scored is None else _seconds(scored.seconds))
 
-    found = {key: scores.cells[findings.table.cells[key]] for key in findings.cells}
+    found = findings.runs
     timed = {label for (_, label), scored in found.items() if not math.isnan(scored.seconds)}
     if not (labels := [label for label in findings.columns if label in timed]):
         return None
@@ -122,18 +111,9 @@ def _seconds(value: float) -> str:
     return f"{value:,.{max(0, 2 - math.floor(math.log10(max(value, 0.01))))}f}"
 
 
-def _scored(findings: Findings, scores: Scores, row: Instance, label: str) -> Scored | None:
-    return scores.cells.get(findings.table.cells[row, label])
-
-
-def _titles(findings: Findings, labels: list[str]) -> list[str]:
-    return [column_title(findings.table, label) for label in labels]
-
-
 def _by_problem(
     findings: Findings, caption: str, labels: list[str], field: Callable[[Instance, str], Field]
 ) -> Sheet:
     rows = [[Field(row.title), *(field(row, label) for label in labels)] for row in findings.rows]
-    return Sheet(
-        captioned(findings, caption), ["Problem", *_titles(findings, labels)], rows, [], []
-    )
+    header = ["Problem", *column_titles(findings.table, labels)]
+    return Sheet(captioned(findings, caption), header, rows)

@@ -10,15 +10,15 @@ import numpy as np
 from jmoead import plot
 from jmoead.io import escapes
 from jmoead.plot import _style
-from jmoead.studies.execution.scores import Scored, Scores
+from jmoead.studies.execution.scores import Scored
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.conventions import best_points, costs, title_of
 from jmoead.studies.plan.entries import as_label
 from jmoead.studies.plan.model import Instance
 from jmoead.studies.report import statistics
 from jmoead.studies.report.analysis import Findings
-from jmoead.studies.report.evidence import p_value
-from jmoead.studies.report.sheets import column_title
+from jmoead.studies.report.layout import balanced, chunks
+from jmoead.studies.report.sheets import column_titles, p_value
 
 _PANELS_A_FIGURE = 12
 _PANELS_A_ROW = 4
@@ -35,19 +35,19 @@ class Drawing(NamedTuple):
     caption: str
 
 
-def drawings(findings: Findings, scores: Scores, store: Store) -> Iterator[Drawing]:
+def drawings(findings: Findings, store: Store) -> Iterator[Drawing]:
     """The figures that the table asks for, one at a time."""
-    artist = _Artist(findings, scores, store)
+    artist = _Artist(findings, store)
     for kind in findings.table.figures:
         yield from getattr(artist, kind)()
 
 
 class _Artist:
-    def __init__(self, findings: Findings, scores: Scores, store: Store) -> None:
-        self.findings, self.scores, self.store = findings, scores, store
+    def __init__(self, findings: Findings, store: Store) -> None:
+        self.findings, self.store = findings, store
         self.table, self.indicator = findings.table, findings.indicator
         self.name, self.labels = title_of(self.indicator), findings.columns
-        self.titles = [column_title(self.table, label) for label in self.labels]
+        self.titles = column_titles(self.table, self.labels)
         self.rows = [row for row in findings.rows if row in self.table.drawn]
 
     def convergence(self) -> Iterator[Drawing]:
@@ -124,12 +124,12 @@ class _Artist:
             yield Drawing(figure, "sweep", caption)
 
     def fronts(self) -> Iterator[Drawing]:
-        across = _balanced(len(self.labels), _FRONTS_A_ROW)
+        across = balanced(len(self.labels), _FRONTS_A_ROW)
         lines = math.ceil(len(self.labels) / across)
         caption = f"The front of the run with the median {self.name}; a known true front is grey."
         for kind, panel in _FRONT_PANELS.items():
             alike = [row for row in self.rows if min(row.problem.n_obj, 4) == kind]
-            for rows in _chunks(alike, max(1, 4 // lines)):
+            for rows in chunks(alike, max(1, 4 // lines)):
                 figure, axes = _grid(lines * len(rows), across, panel)
                 if kind == 3:
                     # The layout does not make room for the labels of 3-D axes.
@@ -206,8 +206,8 @@ class _Artist:
         panel: tuple[float, float] = (3.1, 2.7),
         most_across: int = _PANELS_A_ROW,
     ) -> Iterator[Any]:
-        for rows in _chunks(chosen, _PANELS_A_FIGURE):
-            across = _balanced(len(rows), most_across)
+        for rows in chunks(chosen, _PANELS_A_FIGURE):
+            across = balanced(len(rows), most_across)
             figure, axes = _grid(math.ceil(len(rows) / across), across, panel)
             for ax, row in zip(axes, rows, strict=False):
                 ax.set_title(_title(row.title), fontsize="medium")
@@ -217,10 +217,8 @@ class _Artist:
             yield figure
 
     def _scored(self, row: Instance) -> dict[str, Scored]:
-        cells = {label: self.table.cells[row, label] for label in self.labels}
-        return {
-            k: self.scores.cells[cell] for k, cell in cells.items() if cell in self.scores.cells
-        }
+        runs = self.findings.runs
+        return {label: runs[row, label] for label in self.labels if (row, label) in runs}
 
     @property
     def _log(self) -> bool | None:
@@ -242,7 +240,7 @@ class _Artist:
     def _tick(self, label: str) -> str:
         if self._is_one_sweep:
             return as_label(*self.table.columns[label].values())
-        return column_title(self.table, label)
+        return self.titles[self.labels.index(label)]
 
 
 def _grid(down: int, across: int, panel: tuple[float, float], **options: Any) -> tuple[Any, Any]:
@@ -254,18 +252,8 @@ def _grid(down: int, across: int, panel: tuple[float, float], **options: Any) ->
 
 def _legend(figure: Any, handles: Sequence[Any], labels: Sequence[str]) -> None:
     room = int(figure.get_figwidth() / (0.6 + 0.075 * max(map(len, labels))))
-    across = _balanced(len(labels), max(1, room))
+    across = balanced(len(labels), max(1, room))
     _style.legend(figure, list(handles), labels, loc="outside upper center", ncols=across)
-
-
-def _balanced(count: int, most: int) -> int:
-    """The width, at most `most`, that fills the fewest rows most evenly."""
-    return math.ceil(count / math.ceil(count / most))
-
-
-def _chunks(rows: list[Instance], most: int) -> list[list[Instance]]:
-    size = _balanced(len(rows), most) if rows else 1
-    return [rows[start : start + size] for start in range(0, len(rows), size)]
 
 
 def _title(text: str) -> str:

@@ -1,7 +1,7 @@
 """Writes sheets as Markdown, LaTeX and HTML. Every text is escaped here, and only here."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from jmoead.io import escapes
 from jmoead.studies.report.sheets import SIZES, Field, Sheet
@@ -31,7 +31,9 @@ def plain(sheet: Sheet) -> str:
     """For a terminal: the caption and the first line of each cell, with a star on the best."""
     from tabulate import tabulate
 
-    rows = [[cell.text + " *" * cell.is_best for cell in row] for row in sheet.rows + sheet.footer]
+    rows = [
+        [cell.text + " *" * cell.is_best for cell in row] for row in (*sheet.rows, *sheet.footer)
+    ]
     widths = [round(105 * share) for share in sheet.widths] if sheet.is_prose else None
     table = tabulate(rows, sheet.header, disable_numparse=True, maxcolwidths=widths)
     return "\n".join(filter(None, [sheet.caption, sheet.legend, table])) + "\n"
@@ -45,7 +47,7 @@ def markdown(sheet: Sheet) -> str:
         below = f"<br>{escapes.markdown(cell.below)}" if cell.below else ""
         return (f"**{text}**" if cell.is_best else text) + below
 
-    rows = [list(map(field, row)) for row in sheet.rows + sheet.footer]
+    rows = [list(map(field, row)) for row in (*sheet.rows, *sheet.footer)]
     header = list(map(escapes.markdown, sheet.header))
     table = tabulate(rows, header, "pipe", disable_numparse=True)
     notes = "".join(f"\n- {escapes.markdown(note)}" for note in sheet.notes)
@@ -143,7 +145,7 @@ def html(sheet: Sheet) -> str:
         below = f"<small>{escapes.html(cell.below)}</small>" * bool(cell.below)
         return f'<td class="{" ".join(kinds)}"{tone}>{escapes.html(cell.text)}{below}</td>'
 
-    def lines(rows: list[list[Field]], blanks: int = 0) -> str:
+    def lines(rows: Sequence[list[Field]], blanks: int = 0) -> str:
         cells = ([field(name, 1 + blanks), *map(field, rest[blanks:])] for name, *rest in rows)
         return "\n".join(f"<tr>{''.join(row)}</tr>" for row in cells)
 

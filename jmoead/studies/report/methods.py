@@ -1,6 +1,5 @@
 """What a paper's section on methods needs: every algorithm's settings, and the conventions."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -15,6 +14,7 @@ from jmoead.studies.execution.scores import Scores
 from jmoead.studies.plan.conventions import title_of
 from jmoead.studies.plan.model import Cell, Instance, StudyPlan
 from jmoead.studies.report.analysis import Findings
+from jmoead.studies.report.layout import chunks
 from jmoead.studies.report.sheets import OUTSIDE, Field, Sheet, span
 
 _POINTS = re.compile(r"(?<= \()[\d,]+(?= points\))")
@@ -27,17 +27,16 @@ def settings_sheets(plan: StudyPlan, scores: Scores) -> list[Sheet]:
     groups: dict[str, list[Cell]] = {}
     for cell in filter(scores.cells.__contains__, plan.cells):
         groups.setdefault(cell.label + OUTSIDE * cell.is_outside, []).append(cell)
-    labels, sheets = list(groups), []
-    size = math.ceil(len(labels) / math.ceil(len(labels) / _MOST_ACROSS))
-    for start in range(0, len(labels), size):
-        columns = {label: _column(groups[label]) for label in labels[start : start + size]}
+    sheets: list[Sheet] = []
+    for labels in chunks(list(groups), _MOST_ACROSS):
+        columns = {label: _column(groups[label]) for label in labels}
         rows = [
             [Field(name), *(Field(column.get(name, "")) for column in columns.values())]
             for name in dict.fromkeys(name for column in columns.values() for name in column)
         ]
-        caption = "Algorithms and their settings" + " (continued)" * bool(start)
+        caption = "Algorithms and their settings" + " (continued)" * bool(sheets)
         widths = 0.13, *[round(0.85 / len(columns) - 0.025, 3)] * len(columns)
-        sheets.append(Sheet(caption, ["Setting", *columns], rows, [], [], True, widths))
+        sheets.append(Sheet(caption, ["Setting", *columns], rows, is_prose=True, widths=widths))
     return sheets
 
 
@@ -94,7 +93,7 @@ def _words(value: Any) -> str:
 def conventions_sheet(plan: StudyPlan, sections: list[Findings], scores: Scores) -> Sheet:
     """All that the tables leave unsaid. `sections` has one of each table's findings."""
     rows = [[Field(topic), Field(text)] for topic, text in _conventions(plan, sections, scores)]
-    return Sheet("Conventions", ["Topic", "Convention"], rows, [], [], True, (0.14, 0.8))
+    return Sheet("Conventions", ["Topic", "Convention"], rows, is_prose=True, widths=(0.14, 0.8))
 
 
 def _conventions(

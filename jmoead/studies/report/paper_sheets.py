@@ -31,14 +31,14 @@ def summary(paper: Paper, found: list[Comparison], scores: Scores) -> list[Sheet
         "out of all. A value printed in several tables counts once. Spread has rows of its own.",
         f"Published values: {paper.credit}",
     ]
-    sheets = [Sheet("Our means beside the published ones", header, rows, [], notes)]
+    sheets = [Sheet("Our means beside the published ones", header, rows, notes=notes)]
     claims = []
     for claim in paper.claims:
         verdict, evidence = verdicts.judge(claim, scores)
         claims.append([Field(claim.text), Field(verdict, verdict=verdict), Field(evidence)])
     if claims:
         header = ["Claim", "Verdict", "Our runs"]
-        sheets.append(Sheet("The paper's claims", header, claims, [], [], is_prose=True))
+        sheets.append(Sheet("The paper's claims", header, claims, is_prose=True))
     return sheets
 
 
@@ -52,4 +52,4 @@ def side_by_side(found: list[Comparison]) -> Sheet:
         words += [f"{one.difference:+z.1%}" * is_known, one.verdict]
         rows.append([Field(text) for text in words])
     header = ["Indicator", "Problem", "Algorithm", "Ours", "Published", "Difference", "Verdict"]
-    return Sheet("Each mean beside the published one", header, rows, [], [])
+    return Sheet("Each mean beside the published one", header, rows)

@@ -3,11 +3,10 @@
 import collections
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from jmoead.results.scoring import known_digits
-from jmoead.studies.execution.scores import Scores
 from jmoead.studies.plan.conventions import is_maximised, title_of
 from jmoead.studies.plan.model import Cell, Table
 from jmoead.studies.report import statistics, verdicts
@@ -53,8 +52,8 @@ class Sheet(NamedTuple):
     caption: str
     header: list[str]
     rows: list[list[Field]]
-    footer: list[list[Field]]
-    notes: list[str]
+    footer: Sequence[list[Field]] = ()
+    notes: Sequence[str] = ()
     is_prose: bool = False
     widths: tuple[float, ...] = (0.42, 0.08, 0.42)
     legend: str = ""
@@ -70,8 +69,8 @@ def captioned(findings: Findings, caption: str) -> str:
     return ". ".join(filter(None, [heading(findings), caption]))
 
 
-def column_title(table: Table, label: str) -> str:
-    return label + OUTSIDE * table.cells[table.rows[0], label].is_outside
+def column_titles(table: Table, labels: list[str]) -> list[str]:
+    return [label + OUTSIDE * table.cells[table.rows[0], label].is_outside for label in labels]
 
 
 def span(counts: list[int]) -> str:
@@ -95,9 +94,11 @@ def number(value: float, indicator: str = "", digits: int = 3, error: float = 0)
     return re.sub(r"e([+-])0", r"e\1", f"{value:.{digits - 1}e}")
 
 
-def results_sheet(
-    findings: Findings, scores: Scores, published: Mapping[Cell, Comparison]
-) -> Sheet:
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
+def results_sheet(findings: Findings, published: Mapping[Cell, Comparison]) -> Sheet:
     """Problems × algorithms, with each published value under ours."""
     table, indicator = findings.table, findings.indicator
     rows = []
@@ -112,8 +113,8 @@ def results_sheet(
                 continue
             cell, summary = table.cells[row, label], findings.cells[row, label]
             width = "" if math.isnan(summary.width) else f"({number(summary.width, digits=1)})"
-            unsolved = int((~scores.cells[cell].solved).sum())
-            error = scores.cells[cell].errors[indicator]
+            unsolved = int((~findings.runs[row, label].solved).sum())
+            error = findings.runs[row, label].errors[indicator]
             centre = number(summary.centre, indicator, error=error)
             count = f"[{unsolved} infeasible]" * bool(unsolved)
             field = Field(
@@ -127,14 +128,14 @@ def results_sheet(
             fields.append(field)
         rows.append(fields)
     runs: dict[str, list[int]] = {label: [] for label in findings.columns}
-    for key in findings.cells:
-        runs[key[1]].append(len(scores.cells[table.cells[key]].seeds))
+    for (_, label), scored in findings.runs.items():
+        runs[label].append(len(scored.seeds))
     notes = _unequal_runs(runs)
     if reasons := {c.published.not_comparable for c in published.values() if c.runs} - {""}:
         notes.append(f"Not comparable: {'; '.join(sorted(reasons))}.")
     return Sheet(
         caption=_caption(findings, span([count for own in runs.values() for count in own])),
-        header=["Problem", *SIZES, *(column_title(table, label) for label in findings.columns)],
+        header=["Problem", *SIZES, *column_titles(table, findings.columns)],
         rows=rows,
         footer=_footer(findings),
         notes=notes,

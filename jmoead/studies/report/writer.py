@@ -17,7 +17,7 @@ from jmoead.io.tables import write_csv
 from jmoead.plot import _fonts
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.execution.store import Store
-from jmoead.studies.plan.model import Cell, StudyPlan
+from jmoead.studies.plan.model import RUN_COLUMNS, Cell, StudyPlan
 from jmoead.studies.report import formats, methods, paper_sheets, sheets, verdicts
 from jmoead.studies.report.analysis import Findings, analyse
 from jmoead.studies.report.evidence import evidence_sheets
@@ -30,7 +30,7 @@ _PIXELS_AN_INCH = 96
 
 def run_columns(plan: StudyPlan, scores: Scores) -> dict[str, list[Any]]:
     """One row for each run. An indicator that no table shows for the problem is NaN."""
-    names = ["algorithm", "problem", "n_obj", "seed", "evaluations", *map(str, plan.indicators)]
+    names = [*RUN_COLUMNS, *map(str, plan.indicators)]
     rows = []
     for cell in filter(scores.cells.__contains__, plan.cells):
         scored, row = scores.cells[cell], cell.instance
@@ -65,7 +65,7 @@ class Report:
         for table in plan.tables:
             found = [analyse(table, indicator, scores) for indicator in table.indicators]
             if found[0].rows:
-                evidence = [*map(self._noted, evidence_sheets(found, scores))]
+                evidence = [*map(self._noted, evidence_sheets(found))]
                 self.sections.append(_Section(found[0], [*map(self._sheet, found)], evidence))
         firsts = [section.findings for section in self.sections]
         self.methods: list[Sheet] = []
@@ -102,7 +102,7 @@ class Report:
             for found in self.comparisons
             if found.table is findings.table and found.indicator == findings.indicator
         }
-        return self._noted(sheets.results_sheet(findings, self.scores, published))
+        return self._noted(sheets.results_sheet(findings, published))
 
     def _noted(self, sheet: Sheet) -> Sheet:
         """With the departure from the papers, on every sheet since each may be copied alone."""
@@ -171,7 +171,7 @@ class Report:
         """The table's figures as elements. `names` holds the files' names that are taken."""
         table = re.sub(r"\W+", "-", findings.table.name.lower()).strip("-")[:60]
         elements = []
-        for drawing in drawings(findings, self.scores, store):
+        for drawing in drawings(findings, store):
             name = _free_name("-".join(filter(None, [table, drawing.kind])), names)
             names.add(name)
             elements.append(_saved(drawing, folder / f"{name}.pdf"))
