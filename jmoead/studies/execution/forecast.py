@@ -10,7 +10,7 @@ import jax
 from jmoead.evaluation.problem import is_built_in
 from jmoead.studies.execution import guesses
 from jmoead.studies.execution.branches import Program
-from jmoead.studies.execution.store import Store
+from jmoead.studies.execution.store import Store, is_timed
 from jmoead.studies.plan.model import Cell, Work
 
 _Kind = tuple[Hashable, ...]
@@ -168,7 +168,7 @@ class Forecast:
         return guessed
 
     def _recall(self, cell: Cell, info: Mapping[str, Any]) -> None:
-        if "run_seconds" in info and not info.get("resumed_evaluations"):
+        if is_timed(info):
             devices = info.get("layout", {}).get("devices", 1)
             guessed = self._running(cell, len(info["seeds"]), devices)
             self._stored.add_run(guessed, info["run_seconds"])

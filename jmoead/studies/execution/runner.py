@@ -73,23 +73,13 @@ def run_cells(work: Work, store: Store, say: Say, report_seconds: float = 0) -> 
             with _claim(cell, left.get(cell, ()), store, wait) as mine:
                 seeds = (mine or []) if cell.is_outside else _agreed(work[cell], mine or [])
                 started, outcome = time.perf_counter(), "run by another process"
-                if seeds and is_writer():
-                    record_origin(cell, store)
-                if seeds and cell.is_outside:
-                    if cause := _attempt_outside(cell, seeds, store):
-                        failures[cell] = cause
-                    else:
-                        outcome = _runs_in(seeds, time.perf_counter() - started)
-                        forecast.finish(cell, _timing(cell, {}, started, store, shapes))
-                elif seeds:
-                    result = _attempt(cell, programs[cell].problem, seeds, store)
-                    seconds = time.perf_counter() - started
-                    if isinstance(result, str):
-                        failures[cell] = result
+                if seeds:
+                    ran = _run(cell, programs[cell].problem, seeds, store)
+                    if isinstance(ran, str):
+                        failures[cell] = ran
                     elif is_writer():
-                        _keep(cell, result, seconds, store)
-                        outcome = _runs_in(seeds, seconds)
-                        forecast.finish(cell, _timing(cell, result.info, started, store, shapes))
+                        outcome = _runs_in(seeds, time.perf_counter() - started)
+                        forecast.finish(cell, _timing(cell, ran, started, store, shapes))
             forecast.drop(cell, by_another=not seeds)
             if mine is not None:
                 del left[cell]
@@ -98,6 +88,21 @@ def run_cells(work: Work, store: Store, say: Say, report_seconds: float = 0) -> 
                 rest = (rest + " (a guess)" * forecast.is_guess) * bool(left)
                 say(f"[{total - len(left)}/{total}] {cell}: {outcome}{rest}")
     return failures
+
+
+def _run(cell: Cell, problem: Problem, seeds: list[int], store: Store) -> Mapping[str, Any] | str:
+    """Runs and stores these seeds. Returns what `minimize` told of them, or a failure's cause."""
+    started = time.perf_counter()
+    if is_writer():
+        record_origin(cell, store)
+    if cell.is_outside:
+        return _attempt_outside(cell, seeds, store) or {}
+    result = _attempt(cell, problem, seeds, store)
+    if isinstance(result, str):
+        return result
+    if is_writer():
+        _keep(cell, result, time.perf_counter() - started, store)
+    return result.info
 
 
 def _runs_in(seeds: list[int], seconds: float) -> str:
@@ -141,6 +146,7 @@ def _agreed(candidates: Sequence[int], chosen: list[int]) -> list[int]:
 
 
 def _keep(cell: Cell, result: Result, seconds: float, store: Store) -> None:
+    """Stores finished runs, even if Ctrl-C comes during the write."""
     try:
         store.add(cell, result, seconds)
     except KeyboardInterrupt:

@@ -11,7 +11,7 @@ from jmoead.changes.fingerprint import fingerprint
 from jmoead.core.version import __version__
 from jmoead.core.warning import warn
 from jmoead.errors import InputError
-from jmoead.studies.execution.store import Store
+from jmoead.studies.execution.store import Store, is_timed
 from jmoead.studies.plan.conventions import Measure, best_points, costs
 from jmoead.studies.plan.model import Cell, Instance, StudyPlan
 from jmoead.studies.plan.own_indicator import OwnIndicator
@@ -150,11 +150,7 @@ def _scored(cell: Cell, measures: dict[str, Measure], reference: str, store: Sto
             key = f"{kind}.{keys[name]}"
             arrays[key], arrays[f"{key}.error"] = np.stack(found, axis=-1)
         store.keep_scores(cell, digest, arrays)
-    infos = store.pieces(cell).values()
-    # The time of a resumed run is only that of its last part.
-    timed = [
-        info for info in infos if "run_seconds" in info and not info.get("resumed_evaluations")
-    ]
+    timed = list(filter(is_timed, store.pieces(cell).values()))
     runs_timed = sum(len(info["seeds"]) for info in timed)
     return Scored(
         seeds=seeds,

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -178,6 +178,11 @@ class Store:
         return self._locks_work
 
 
+def is_timed(info: Mapping[str, Any]) -> bool:
+    """Whether a piece has the time of its whole runs. A resumed one has that of its last part."""
+    return "run_seconds" in info and not info.get("resumed_evaluations")
+
+
 @contextlib.contextmanager
 def _advice() -> Iterator[None]:
     try:
@@ -193,7 +198,7 @@ def _name(kind: str, seeds: list[int]) -> str:
 def _runs(result: Result) -> StoredRuns:
     f = Snapshot()(result)
     if result.history is None:
-        return StoredRuns(f, result.evaluations, np.zeros((len(f), 0), int), f[:, None][:, :0])
+        return _without_snapshots(f, result.evaluations)
     return StoredRuns(
         f, result.evaluations, result.history.evaluations, result.history.values[SNAPSHOTS]
     )
@@ -205,7 +210,10 @@ def _of_fronts(fronts: list[np.ndarray], cell: Cell) -> StoredRuns:
     f = np.full((len(fronts), size, cell.instance.problem.n_obj), np.nan)
     for padded, points in zip(f, fronts, strict=True):
         padded[: len(points)] = points
-    spent = np.full(len(f), cell.evaluations)
+    return _without_snapshots(f, np.full(len(f), cell.evaluations))
+
+
+def _without_snapshots(f: np.ndarray, spent: np.ndarray) -> StoredRuns:
     return StoredRuns(f, spent, np.zeros((len(f), 0), int), f[:, None][:, :0])
 
 
