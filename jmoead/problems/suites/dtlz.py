@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -84,7 +85,7 @@ def inverted_dtlz(number: int, *, n_obj: int = 3, n_var: int | None = None) -> P
 def sizes(name: str, number: int, n_obj: int, n_var: int | None) -> tuple[int, int]:
     """The checked `n_obj` and `n_var` of a problem that is built on DTLZ `number`."""
     n_obj = objective_count(name, n_obj)
-    return n_obj, variable_count(name, n_var, n_obj - 1 + MEMBERS[number][2], least=n_obj)
+    return n_obj, variable_count(name, n_var, n_obj - 1 + MEMBERS[number].n_distance, least=n_obj)
 
 
 def rugged_g(x: Array, n_obj: int) -> Array:
@@ -174,13 +175,18 @@ def _inverted_front(n: int, number: int, n_obj: int) -> np.ndarray:
     return 0.5 - plane_front(n, n_obj) if number == 1 else 1 - fronts.sphere(n, n_obj)
 
 
-# The function, the front and the default number of distance variables.
+class _Member(NamedTuple):
+    fn: Callable[[Array, int], Array]
+    sample_front: Callable[[int, int], np.ndarray]
+    n_distance: int
+
+
 MEMBERS = {
-    1: (dtlz1, plane_front, 5),
-    2: (dtlz2, fronts.sphere, 10),
-    3: (_dtlz3, fronts.sphere, 10),
-    4: (_dtlz4, fronts.sphere, 10),
-    5: (_dtlz5, _curve_front, 10),
-    6: (_dtlz6, _curve_front, 10),
-    7: (_dtlz7, _patches_front, 20),
+    1: _Member(dtlz1, plane_front, 5),
+    2: _Member(dtlz2, fronts.sphere, 10),
+    3: _Member(_dtlz3, fronts.sphere, 10),
+    4: _Member(_dtlz4, fronts.sphere, 10),
+    5: _Member(_dtlz5, _curve_front, 10),
+    6: _Member(_dtlz6, _curve_front, 10),
+    7: _Member(_dtlz7, _patches_front, 20),
 }

@@ -36,7 +36,7 @@ def lsmop(number: int, *, n_obj: int = 3, n_var: int | None = None) -> Problem:
     least = n_obj + math.floor(_BLOCKS / _shares(n_obj).min())
     n_var = variable_count(f"{name} with {n_obj} objectives", n_var, 100 * n_obj, least)
     if number == 9:
-        front = fronts.front(dtlz.MEMBERS[7][1], n_obj=n_obj)
+        front = fronts.front(dtlz.MEMBERS[7].sample_front, n_obj=n_obj)
     else:
         front = fronts.front(_front, nadir=np.ones(n_obj), number=number, n_obj=n_obj, n_var=n_var)
     bounds = box(n_var, (0, 10), n_position=n_obj - 1)

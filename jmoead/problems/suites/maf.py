@@ -107,7 +107,7 @@ def _maf4_front(n: int, n_obj: int) -> np.ndarray:
 
 
 def _maf5(x: Array, n_obj: int) -> Array:
-    return dtlz.MEMBERS[4][0](x, n_obj) * constant(_doubling(n_obj)[::-1], x)
+    return dtlz.MEMBERS[4].fn(x, n_obj) * constant(_doubling(n_obj)[::-1], x)
 
 
 def _maf5_front(n: int, n_obj: int) -> np.ndarray:
@@ -209,8 +209,8 @@ _FORMULAS: dict[int, tuple[Callable[..., Array | Evaluation], Callable[..., np.n
     3: (_maf3, _maf3_front),
     4: (_maf4, _maf4_front),
     5: (_maf5, _maf5_front),
-    6: (_maf6, dtlz.MEMBERS[5][1]),
-    7: dtlz.MEMBERS[7][:2],
+    6: (_maf6, dtlz.MEMBERS[5].sample_front),
+    7: (dtlz.MEMBERS[7].fn, dtlz.MEMBERS[7].sample_front),
     8: (_maf8, _maf8_front),
     9: (_maf9, _maf9_front),
     13: (_maf13, _maf13_front),
