@@ -63,9 +63,7 @@ def find(table: Table, objectives: list[int], keep_infeasible: bool) -> Columns:
         cells = [cell for cell in table.column(place) if not is_missing(cell)]
         if place in objectives or (table.rows and not cells):
             continue
-        if _STATE.fullmatch(name) and any(map(_FINISHED.fullmatch, cells)) | any(
-            map(_UNFINISHED.fullmatch, cells)
-        ):
+        if _STATE.fullmatch(name) and any(map(_is_state, cells)):
             # First, since an unfinished row has no constraint values either.
             state = f"unfinished by {name}", lambda cell: not _FINISHED.fullmatch(cell)
             found = found._replace(tests={place: state, **found.tests})
@@ -80,6 +78,10 @@ def find(table: Table, objectives: list[int], keep_infeasible: bool) -> Columns:
         elif name == "system_attrs_constraints":
             found.tests[place] = f"infeasible by {name}", _lists_a_violation
     return found
+
+
+def _is_state(cell: str) -> bool:
+    return bool(_FINISHED.fullmatch(cell) or _UNFINISHED.fullmatch(cell))
 
 
 def _is_false(cell: str) -> bool:

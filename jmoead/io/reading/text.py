@@ -64,31 +64,30 @@ class Text:
 
     def read(self, numbers: list[int], words: list[int], decimal: str | None) -> Cells | None:
         """These columns of every point, or None if the sample was not enough to go by."""
-        rows, parts = self.table.rows, []
-        if self._middle:
-            mark = decimal or cells.shown_mark(row.cell(k) for row in rows for k in numbers)
-            is_plain = self.separator == "," or not any(sign in self._data for sign in b".,")
-            mark = mark or "." * is_plain
-            bulk = self._bulk(numbers, words, mark) if mark and mark != self.separator else None
-            if bulk is None:
-                return None
-            is_odd = np.ones(len(self._starts), bool)
-            is_odd[bulk.lines - 1] = False
-            odd = (
-                np.flatnonzero(is_odd[self._middle.start : self._middle.stop]) + self._middle.start
-            )
-            rows = rows + self.table.admit(cells.split(self._lines(odd.tolist()), self.separator))
-            parts = [bulk]
-        found = Cells(
+        if not self._middle:
+            return self._by_rows(self.table.rows, numbers, words, decimal)
+        rows = self.table.rows
+        mark = decimal or cells.shown_mark(row.cell(k) for row in rows for k in numbers)
+        is_plain = self.separator == "," or not any(sign in self._data for sign in b".,")
+        mark = mark or "." * is_plain
+        bulk = self._bulk(numbers, words, mark) if mark and mark != self.separator else None
+        if bulk is None:
+            return None
+        is_odd = np.ones(len(self._starts), bool)
+        is_odd[bulk.lines - 1] = False
+        odd = np.flatnonzero(is_odd[self._middle.start : self._middle.stop]) + self._middle.start
+        rows = rows + self.table.admit(cells.split(self._lines(odd.tolist()), self.separator))
+        rest = self._by_rows(rows, numbers, words, decimal)
+        order = np.argsort(np.concatenate([rest.lines, bulk.lines]), kind="stable")
+        return Cells(*(np.concatenate(two).take(order, 0) for two in zip(rest, bulk, strict=True)))
+
+    def _by_rows(
+        self, rows: list[cells.Row], numbers: list[int], words: list[int], decimal: str | None
+    ) -> Cells:
+        return Cells(
             np.array([row.line for row in rows]),
             cells.values(rows, numbers, self.separator, decimal),
             np.array([[row.cell(place) for place in words] for row in rows], object),
-        )
-        if not parts:
-            return found
-        order = np.argsort(np.concatenate([found.lines, parts[0].lines]), kind="stable")
-        return Cells(
-            *(np.concatenate(pair).take(order, 0) for pair in zip(found, parts[0], strict=True))
         )
 
     def _lines(self, indices: Sequence[int]) -> list[tuple[int, str]]:
