@@ -1,13 +1,13 @@
 """The hypervolume indicator and its choice of method."""
 
 import functools
-import warnings
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jmoead.core.warning import warn
 from jmoead.errors import InputError, is_traced, unknown_name, whole_number
 from jmoead.indicators._volumes import estimated_volumes, exact_volumes
 from jmoead.ops.dominance import usable
@@ -147,14 +147,10 @@ def _on_host(offsets: np.ndarray, mask: Any, most_exact: float) -> tuple[Any, An
             volumes[index] = np.ldexp(volume, powers.sum())
     is_held = np.isfinite(volumes) & (volumes >= np.finfo(float).tiny)
     if (counts.any(axis=-1) & ~is_held).any():
-        warnings.warn(
-            "the hypervolume is beyond the range of float64; scale it with ideal and nadir",
-            stacklevel=4,
-        )
+        warn("the hypervolume is beyond the range of float64; scale it with ideal and nadir")
     if (worst := (errors[is_held] / volumes[is_held]).max(initial=0)) > _TOLERATED_ERROR:
-        warnings.warn(
+        warn(
             f"the estimate of the hypervolume may be {worst:.1%} off; the method 'moocore' is "
-            f"exact for up to {_MOST_MOOCORE_OBJECTIVES} objectives, but can take very long",
-            stacklevel=4,
+            f"exact for up to {_MOST_MOOCORE_OBJECTIVES} objectives, but can take very long"
         )
     return volumes[()], errors[()]

@@ -5,12 +5,12 @@ import dataclasses
 import io
 import re
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from jmoead.core.warning import warn
 from jmoead.errors import InputError
 from jmoead.io.files import PathLike, as_path
 from jmoead.io.reading import columns, from_json, outcomes, pasted, sources
@@ -108,7 +108,7 @@ def read_front(
     except InputError as error:
         raise InputError(" ".join(f"{path}: {error}".splitlines()), about=error.about) from None
     for note in rows.table.notes:
-        warnings.warn(f"{path}: {note}", stacklevel=2)
+        warn(f"{path}: {note}")
     return front
 
 
