@@ -15,22 +15,14 @@ from jmoead.io.files import PathLike, as_path
 from jmoead.loading import names_a_file
 from jmoead.running.job import batch_size_on_cpu
 from jmoead.studies.plan import conventions
-from jmoead.studies.plan.entries import (
-    Builder,
-    Entry,
-    Keys,
-    check_cells,
-    entries,
-    grid,
-    holds,
-    limited,
-    rows_where,
-)
-from jmoead.studies.plan.model import Analysis, Cell, Instance, StudyPlan, Table
+from jmoead.studies.plan.builder import Builder
+from jmoead.studies.plan.entries import Entry, check_cells, entries, grid, limited
+from jmoead.studies.plan.model import RUN_COLUMNS, Analysis, Cell, Instance, StudyPlan, Table
 from jmoead.studies.plan.outside import KINDS
 from jmoead.studies.plan.own_indicator import OwnIndicator
+from jmoead.studies.plan.patterns import holds, rows_where
 from jmoead.studies.plan.published import read_paper
-from jmoead.studies.plan.source import Given, read_toml
+from jmoead.studies.plan.source import Given, Keys, read_toml
 from jmoead.studies.report import statistics
 from jmoead.xla.platform import on_cpu
 
@@ -57,7 +49,6 @@ _TABLE_KEYS = (
 )
 _PLAN_KEYS = ("version", "table", "case", "paper", "claim")
 _PROBLEM_RUN_KEYS = (*_RUN_KEYS, "pop_size", "batch_size", "n_neighbors")
-_RUN_COLUMNS = ("algorithm", "problem", "n_obj", "seed", "evaluations")
 _RESERVED = (*_RUN_KEYS, *_TABLE_KEYS, *_PLAN_KEYS, *conventions.KEYS)
 
 
@@ -97,7 +88,7 @@ class _Reader:
         self.loose: dict[Given, bool] = {}
         self.settings: set[str] = set()
         self.own_indicators: dict[str, OwnIndicator] = {}
-        self.seeds = functools.cache(read_seeds)
+        self.seeds = functools.cache(_seeds)
         self.n_cells = self.n_runs = 0
         self.cases = [self._case(given) for given in self._listed("case")]
 
@@ -216,7 +207,7 @@ class _Reader:
         own = OwnIndicator.read(given, self.builder.folder)
         known = self.own_indicators.setdefault(own, own)
         built_in = [*conventions.LABELS, *conventions.LABELS.values()]
-        if own in (*built_in, *_RUN_COLUMNS) or known.digest != own.digest:
+        if own in (*built_in, *RUN_COLUMNS) or known.digest != own.digest:
             raise given.error(f"{own} is the name of another column; give the indicator a label")
         return known
 
@@ -348,7 +339,7 @@ def _shared(keys: Keys) -> Keys:
     return {key: given for key, given in keys.items() if key in _RUN_KEYS or key not in _RESERVED}
 
 
-def read_seeds(given: Given) -> tuple[int, ...]:
+def _seeds(given: Given) -> tuple[int, ...]:
     """The seeds that a count, a list or a range such as "1..30" names, in order."""
     if isinstance(given.value, str) and (ends := re.fullmatch(_SEED_RANGE, given.value)):
         given = dataclasses.replace(given, value=range(int(ends[1]), int(ends[2]) + 1))

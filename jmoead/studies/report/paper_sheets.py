@@ -4,7 +4,7 @@ import collections
 import math
 
 from jmoead.studies.execution.scores import Scores
-from jmoead.studies.plan.conventions import LABELS
+from jmoead.studies.plan.conventions import title_of
 from jmoead.studies.plan.model import Paper
 from jmoead.studies.report import verdicts
 from jmoead.studies.report.sheets import Field, Sheet, number, span
@@ -31,14 +31,14 @@ def summary(paper: Paper, found: list[Comparison], scores: Scores) -> list[Sheet
         "out of all. A value printed in several tables counts once. Spread has rows of its own.",
         f"Published values: {paper.credit}",
     ]
-    sheets = [Sheet("Our means beside the published ones", header, rows, [], notes)]
+    sheets = [Sheet("Our means beside the published ones", header, rows, notes=notes)]
     claims = []
     for claim in paper.claims:
         verdict, evidence = verdicts.judge(claim, scores)
         claims.append([Field(claim.text), Field(verdict, verdict=verdict), Field(evidence)])
     if claims:
         header = ["Claim", "Verdict", "Our runs"]
-        sheets.append(Sheet("The paper's claims", header, claims, [], [], is_prose=True))
+        sheets.append(Sheet("The paper's claims", header, claims, is_prose=True))
     return sheets
 
 
@@ -47,9 +47,9 @@ def side_by_side(found: list[Comparison]) -> Sheet:
     rows = []
     for one in verdicts.distinct(found):
         is_known = one.verdict in verdicts.COMPARED and math.isfinite(one.difference)
-        words = [LABELS[one.indicator], one.cell.instance.title, one.cell.label]
+        words = [title_of(one.indicator), one.cell.instance.title, one.cell.label]
         words += [number(value, one.indicator) for value in (one.mean, one.published.mean)]
         words += [f"{one.difference:+z.1%}" * is_known, one.verdict]
         rows.append([Field(text) for text in words])
     header = ["Indicator", "Problem", "Algorithm", "Ours", "Published", "Difference", "Verdict"]
-    return Sheet("Each mean beside the published one", header, rows, [], [])
+    return Sheet("Each mean beside the published one", header, rows)
