@@ -33,6 +33,11 @@ def numpy_unless_traced(tree: Any) -> Any:
     return jnp if is_traced(tree) else np
 
 
+def first_line(error: BaseException) -> str:
+    """What an exception says, on one line."""
+    return " ".join(str(error).strip().partition("\n")[0].split())
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     names = list(known)

@@ -17,9 +17,9 @@ from typing import Any, TypeVar
 from jmoead import algorithms, problems
 from jmoead.changes.code import package_of
 from jmoead.engines.algorithm import Algorithm
-from jmoead.errors import InputError, unknown_name
+from jmoead.errors import InputError, first_line, unknown_name
 from jmoead.evaluation.problem import Problem
-from jmoead.io.files import PathLike, as_path
+from jmoead.io.files import PathLike, as_path, unreadable
 
 T = TypeVar("T")
 
@@ -98,7 +98,7 @@ def describe_failure(error: BaseException, file: PathLike) -> str | None:
     lines = [frame.lineno for frame in frames if Path(frame.filename).resolve() == path]
     # An error from a worker process has its frames only as text.
     lines += re.findall(rf'File "{re.escape(str(path))}", line (\d+)', str(error.__cause__))
-    message = " ".join(str(error).strip().partition("\n")[0].split())
+    message = first_line(error)
     if isinstance(error, SyntaxError) and Path(error.filename or "").resolve() == path:
         lines, message = [error.lineno], error.msg
     if not lines:
@@ -151,7 +151,7 @@ def _module(file: Path) -> ModuleType:
     try:
         source = file.read_bytes()
     except OSError as error:
-        raise InputError(f"cannot read {file}: {error.strerror}; check the path") from None
+        raise unreadable(file, error) from None
     path = file.resolve()
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))

@@ -13,7 +13,7 @@ from jmoead.indicators import hypervolume_method
 from jmoead.io.reading.fronts import read_reference
 from jmoead.loading import load_problem
 from jmoead.results.scoring import LABELS, Scorer, indicator_id, known_digits, true_front
-from jmoead.studies.report.statistics import mean_and_deviation
+from jmoead.studies.statistics import mean_and_deviation
 
 
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,6 @@ FILE holds a row for each point: CSV or other text, .xlsx, .npy, .npz, .mat or J
 import argparse
 import json
 import os
-import warnings
 import zipfile
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ import numpy as np
 
 from jmoead.cli import _machine, _scores
 from jmoead.cli._parser import words
+from jmoead.core.warning import warn
 from jmoead.errors import InputError, unknown_name
 from jmoead.evaluation.problem import Problem
 from jmoead.io.reading.fronts import Front, read_front
@@ -92,10 +92,9 @@ def _score(args: argparse.Namespace) -> None:
     scorers = _scores.scorers(args, names, front, front_name, n_obj)
     values, errors = _scores.measure(scorers, points.f, points.usable, maximize)
     if "hv" in values and not values["hv"].any():
-        warnings.warn(
+        warn(
             "no point is better than the reference point in every objective, so the hypervolume "
             "is 0; check --ref and --maximize",
-            stacklevel=1,
         )
     maximized = [name for k, name in enumerate(points.columns) if maximize and maximize[k]]
     if args.json:
@@ -151,10 +150,9 @@ def _read(args: argparse.Namespace, problem: Problem | None) -> _Points:
     if args.sets:
         return _Points(*_by_set(found), found.columns, maximize, found.left_out)
     if found.n_sets > 1:
-        warnings.warn(
+        warn(
             f"{args.file} holds {found.n_sets:,} sets, which were scored as one front; --sets "
             "scores each",
-            stacklevel=1,
         )
     usable = np.ones(len(found.f), bool)
     return _Points(found.f, usable, found.columns, maximize, found.left_out, found.n_sets)

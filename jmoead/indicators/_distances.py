@@ -11,7 +11,16 @@ from jax import Array
 
 from jmoead.errors import InputError, is_traced, unknown_name
 from jmoead.ops.dominance import usable
-from jmoead.ops.inputs import frame, in_float64, map_sets, numbers, on_host, point_sets, rescale
+from jmoead.ops.inputs import (
+    corners,
+    frame,
+    in_float64,
+    map_sets,
+    numbers,
+    on_host,
+    point_sets,
+    rescale,
+)
 from jmoead.xla.sharding import within_device
 
 # (f, its usable rows, front, its usable rows, whether to scale first) -> the value for one set.
@@ -160,7 +169,7 @@ def _compare(
             )
         origin, scale = frame(ideal, nadir, n_obj)
     elif normalize:
-        origin, scale = frame(*_corners(front), n_obj)
+        origin, scale = frame(*corners(front), n_obj)
     else:
         origin, scale = 0.0, 1.0
     sets = [rescale(points, origin, scale) for points in (f, front)]
@@ -174,12 +183,6 @@ def _compare(
 def _is_extreme(points: np.ndarray) -> bool:
     sizes = np.abs(points[np.isfinite(points) & (points != 0)])
     return bool(((sizes > _LARGEST_PLAIN) | (sizes < 1 / _LARGEST_PLAIN)).any())
-
-
-def _corners(front: Any) -> tuple[Any, Any]:
-    xp: Any = jnp if is_traced(front) else np
-    finite = xp.isfinite(front).all(axis=1, keepdims=True)
-    return xp.where(finite, front, np.inf).min(axis=0), xp.where(finite, front, -np.inf).max(axis=0)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))

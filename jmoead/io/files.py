@@ -21,6 +21,10 @@ def as_path(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))
 
 
+def unreadable(path: PathLike, error: OSError) -> InputError:
+    return InputError(f"cannot read {path}: {error.strerror}; check the path")
+
+
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path`, whole, if the block ends without an error.

@@ -6,19 +6,10 @@ import io
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jmoead.errors import InputError
 from jmoead.io import escapes
 from jmoead.io.files import PathLike, as_path, replacing
 
 _COMPRESSORS = {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2"}
-_OTHER_FORMATS = {
-    **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".ods"), "to_excel"),
-    **dict.fromkeys((".html", ".htm"), "to_html"),
-    **dict.fromkeys((".npz", ".npy", ".pkl"), "save"),
-    ".json": "to_frame().to_json",
-    ".parquet": "to_frame().to_parquet",
-    ".zip": "to_frame().to_csv",
-}
 
 
 def distinct_columns(columns: Iterable[tuple[str, Any]]) -> dict[str, Any]:
@@ -34,13 +25,9 @@ def distinct_columns(columns: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 def write_csv(path: PathLike, columns: Mapping[str, Iterable[Any]]) -> None:
     """Writes UTF-8 with a header, atomically. Numbers keep every digit, and text stays text.
 
-    A name that ends in .gz, .xz or .bz2 is compressed, and one of another format is refused.
+    A name that ends in .gz, .xz or .bz2 is compressed.
     """
     suffix = as_path(path).suffix.lower()
-    if suffix in _OTHER_FORMATS:
-        raise InputError(
-            f"to_csv writes CSV, not {suffix}; use {_OTHER_FORMATS[suffix]}, or a name in .csv"
-        )
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(escapes.csv, columns))

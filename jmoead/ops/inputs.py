@@ -88,6 +88,13 @@ def frame(ideal: Any, nadir: Any, n_obj: int) -> tuple[Any, Any]:
     return ideal, numpy_unless_traced(extent).where(extent > 0, extent, 1.0)
 
 
+def corners(front: Any) -> tuple[Any, Any]:
+    """The least and the greatest of each objective, over the finite points."""
+    xp = numpy_unless_traced(front)
+    finite = xp.isfinite(front).all(axis=1, keepdims=True)
+    return xp.where(finite, front, np.inf).min(axis=0), xp.where(finite, front, -np.inf).max(axis=0)
+
+
 def on_host(array: Any) -> Any:
     """`array` in NumPy float64, unless it is traced."""
     return array if is_traced(array) else np.asarray(array, np.float64)

@@ -12,8 +12,8 @@ from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module, assemble, static
 from jmoead.core.warning import warn
 from jmoead.errors import InputError, is_traced
-from jmoead.io import storage, tables
-from jmoead.io.files import PathLike
+from jmoead.io import outlines, storage, tables
+from jmoead.io.files import PathLike, as_path
 from jmoead.results import choice, explorer, gaps, notebook, workbook
 from jmoead.results.frames import frame_of
 from jmoead.results.scoring import Scorer
@@ -23,6 +23,14 @@ from jmoead.results.trials import Trials, point_columns
 FORMAT = storage.Format("result", 2)
 _ARRAYS = ("f", "g", "valid", "feasible", "evaluations", "failures")
 _LABELS = ("algorithm", "pop_size", "batch_size")
+_OTHER_FORMATS = {
+    **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".ods"), "to_excel"),
+    **dict.fromkeys((".html", ".htm"), "to_html"),
+    **dict.fromkeys((".npz", ".npy", ".pkl"), "save"),
+    ".json": "to_frame().to_json",
+    ".parquet": "to_frame().to_parquet",
+    ".zip": "to_frame().to_csv",
+}
 
 
 class _Info(str):
@@ -258,6 +266,10 @@ class Result(Module):
             path: The file.
             i: As for `front`.
         """
+        if (suffix := as_path(path).suffix.lower()) in _OTHER_FORMATS:
+            raise InputError(
+                f"to_csv writes CSV, not {suffix}; use {_OTHER_FORMATS[suffix]}, or a name in .csv"
+            )
         tables.write_csv(path, self._columns(i))
 
     def to_excel(self, path: PathLike, i: Any = None) -> None:
@@ -303,7 +315,7 @@ class Result(Module):
         self._check_concrete()
         arrays = {"x": self._flat_x(self.x), **{name: getattr(self, name) for name in _ARRAYS}}
         header = {name: getattr(self, name) for name in _LABELS}
-        header |= {"outline": storage.outline_to_json(self.outline), "info": self.info}
+        header |= {"outline": outlines.outline_to_json(self.outline), "info": self.info}
         if self.history is not None:
             header["history"] = list(self.history.values)
             arrays["history_evaluations"] = self.history.evaluations
@@ -431,9 +443,9 @@ def load(path: PathLike, like: Any = None) -> Result:
     header, arrays, _ = storage.read(path, FORMAT)
     try:
         arrays = gaps.unpacked(arrays)
-        outline, history = storage.outline_from_json(header["outline"]), None
+        outline, history = outlines.outline_from_json(header["outline"]), None
         if like is not None:
-            outline = storage.outline_like(outline, like)
+            outline = outlines.outline_like(outline, like)
         if "history" in header:
             values = {name: arrays[f"history_{k}"] for k, name in enumerate(header["history"])}
             history = History(evaluations=arrays["history_evaluations"], values=values)

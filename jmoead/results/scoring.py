@@ -13,7 +13,7 @@ from jmoead.errors import InputError, is_traced, numpy_unless_traced, unknown_na
 from jmoead.evaluation.problem import Problem
 from jmoead.indicators._distances import spread_method
 from jmoead.indicators._hypervolume import hypervolume_and_error
-from jmoead.ops.inputs import numbers, objective_vector, on_host
+from jmoead.ops.inputs import corners, numbers, objective_vector, on_host
 
 
 class Answer(Protocol):
@@ -67,10 +67,13 @@ def known_digits(value: float, error: float, most: int) -> int:
     return min(max(digits, 1), most)
 
 
+def default_front_size(n_obj: int | None) -> int:
+    return 1000 if n_obj in (2, None) else 10_000
+
+
 def true_front(problem: Problem, points: int | None = None) -> np.ndarray:
-    """The sample that scores use: by default 1000 points for two objectives, 10,000 for more."""
-    default = 1000 if problem.n_obj in (2, None) else 10_000
-    return problem.pareto_front(default if points is None else points)
+    """The sample that scores use."""
+    return problem.pareto_front(default_front_size(problem.n_obj) if points is None else points)
 
 
 class Scorer(Module):
@@ -234,9 +237,8 @@ class Scorer(Module):
     def _frame(self, front: Any, flipped: np.ndarray) -> dict[str, Any]:
         """The minimised points that become 0 and 1, as the indicators' keywords."""
         if self.normalize:
-            xp = numpy_unless_traced(front)
-            known = xp.where(xp.isfinite(front).all(axis=1, keepdims=True), front, np.nan)
-            return {"ideal": xp.nanmin(known, axis=0), "nadir": xp.nanmax(known, axis=0)}
+            ideal, nadir = corners(front)
+            return {"ideal": ideal, "nadir": nadir}
         if self.ideal is None:
             return {}
         ideal = _minimised(objective_vector("ideal", self.ideal, len(flipped)), flipped)

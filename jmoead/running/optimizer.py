@@ -17,7 +17,7 @@ from jmoead.evaluation.auxiliary import Aux, aux_rows
 from jmoead.evaluation.host import FunctionCall, Outcome, calls_for
 from jmoead.evaluation.problem import Problem
 from jmoead.io.files import PathLike, as_path, remove_drafts
-from jmoead.io.storage import outline_from_json
+from jmoead.io.outlines import outline_from_json
 from jmoead.results.result import Result
 from jmoead.running.campaign import Campaign
 from jmoead.running.checkpoint.autosave import Autosave, checkpoint_arguments

@@ -10,7 +10,7 @@ import pytest
 
 import jmoead
 from jmoead import InputError, Problem
-from jmoead.io import files, storage
+from jmoead.io import files, outlines, storage
 from jmoead.results.result import FORMAT
 from tests.results.made import design, result_of
 
@@ -65,10 +65,10 @@ Pair = collections.namedtuple("Pair", "z a")
 )
 def test_variables_keep_their_names_and_order_without_the_users_classes(bounds):
     outline = Problem(None, bounds, bounds, n_obj=2).outline
-    data = storage.outline_to_json(outline)
-    back = storage.outline_from_json(data)
+    data = outlines.outline_to_json(outline)
+    back = outlines.outline_from_json(data)
     assert back.layout.names() == outline.layout.names()
-    assert storage.outline_to_json(back) == data
+    assert outlines.outline_to_json(back) == data
     row = np.arange(outline.n_var, dtype=float)
     assert_same(*(jax.tree.leaves(each.layout.unflatten(row)) for each in (back, outline)))
 

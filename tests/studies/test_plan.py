@@ -80,6 +80,12 @@ def test_tables_share_cells(plan):
     assert [cell.evaluations for cell in found.cells] == [3000] * 6 + [1500] * 4
 
 
+@pytest.mark.parametrize("wishes", [("false", "true"), ("true", "false"), ("false", "false")])
+def test_a_shared_cell_keeps_its_variables_if_any_table_asks(plan, wishes):
+    found = plan(SMALLEST + "".join(f"[[table]]\nkeep_x = {wish}\n" for wish in wishes))
+    assert [cell.keep_x for cell in found.cells] == ["true" in wishes] * 4
+
+
 def test_labels_seeds_and_scoring_do_not_identify_a_run(plan):
     before = digests(plan(SMALLEST))
     relabelled = SMALLEST.replace('"nsga2"', '{ id = "nsga2", label = "N" }')

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import mannwhitneyu, rankdata
 
-from jmoead.studies.report import statistics as st
+from jmoead.studies import statistics as st
 
 INF = math.inf
 

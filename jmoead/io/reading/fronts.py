@@ -12,7 +12,7 @@ import numpy as np
 
 from jmoead.core.warning import warn
 from jmoead.errors import InputError
-from jmoead.io.files import PathLike, as_path
+from jmoead.io.files import PathLike, as_path, unreadable
 from jmoead.io.reading import columns, from_json, outcomes, pasted, sources
 from jmoead.io.reading.arrays import Matrix
 from jmoead.io.reading.cells import no_points
@@ -101,7 +101,7 @@ def read_front(
         assert rows is not None
         front = _usable(rows)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+        raise unreadable(path, error) from None
     except AmbiguousError as error:
         error.args, error.cause = (f"{path}: {error}",), f"{path}: {error.cause}"
         raise

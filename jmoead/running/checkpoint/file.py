@@ -10,7 +10,7 @@ import numpy as np
 
 from jmoead.core.pytree import named
 from jmoead.errors import InputError
-from jmoead.io import storage
+from jmoead.io import outlines, storage
 from jmoead.running.campaign import Campaign
 from jmoead.running.checkpoint import campaigns, states
 from jmoead.running.checkpoint.first_release import as_first_released
@@ -47,7 +47,7 @@ def write_checkpoint(
         journal = runs.journal
     header = {
         "identity": identity,
-        "outline": storage.outline_to_json(job.outline),
+        "outline": outlines.outline_to_json(job.outline),
         "counts_known": job.counts_known,
         "recipe": job.recipe,
         "settings": dotted_settings(job),

@@ -16,7 +16,7 @@ from jmoead.changes.program import tracer
 from jmoead.core.warning import warn
 from jmoead.engines.configuration import described
 from jmoead.errors import brief, is_key
-from jmoead.io.storage import outline_to_json
+from jmoead.io.outlines import outline_to_json
 from jmoead.running.job import Job
 from jmoead.running.provenance import Rows
 

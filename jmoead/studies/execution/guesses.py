@@ -2,6 +2,7 @@
 
 from jmoead.engines.decomposition import Decomposition
 from jmoead.parts.replacement.matching import Interrelationship, StableMatching
+from jmoead.results.scoring import default_front_size
 from jmoead.studies.plan.model import Cell, StudyPlan, Work
 
 
@@ -25,7 +26,7 @@ def scoring(cell: Cell, seeds: int, is_new: bool) -> float:
     """The cell's scores. `is_new` says that the indicators must be compiled for its sizes."""
     row, points = cell.instance, cell.algorithm.pop_size or 100
     n_obj = row.problem.n_obj
-    front = row.conventions.front_points or (1000 if n_obj == 2 else 10_000)
+    front = row.conventions.front_points or default_front_size(n_obj)
 
     def one_set(name: str) -> float:
         if name in ("hv", "hv_gap"):

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jmoead.core.warning import warn
-from jmoead.errors import InputError
+from jmoead.errors import InputError, first_line
 from jmoead.evaluation.problem import Problem
 from jmoead.results.result import Result
 from jmoead.running.devices.cluster import is_writer, process_count
@@ -192,7 +192,7 @@ def _attempt(cell: Cell, problem: Problem, seeds: list[int], store: Store) -> Re
             )
     except Exception as error:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        return kind + str(error).strip().partition("\n")[0]
+        return kind + first_line(error)
     # `minimize` answers Ctrl-C with half a run, which must not be stored as a whole one.
     if result.info["stopped"] == "interrupt":
         raise KeyboardInterrupt

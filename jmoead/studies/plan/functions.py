@@ -8,7 +8,7 @@ from typing import Any
 
 from jmoead.changes.fingerprint import Fingerprint, as_at_first, excuse, fingerprint
 from jmoead.changes.revisions import versions_of
-from jmoead.errors import InputError, unknown_name
+from jmoead.errors import InputError, first_line, unknown_name
 from jmoead.loading import describe_failure, load_function, names_a_file
 from jmoead.studies.plan.source import Given
 
@@ -72,9 +72,8 @@ class UserFunction:
             return self._fn(*arguments, **settings)
         except (Exception, SystemExit) as error:
             file = getattr(getattr(self._fn, "__code__", None), "co_filename", None)
-            first_line = str(error).strip().partition("\n")[0]
             cause = file and describe_failure(error, file)
-            raise InputError(cause or f"{type(error).__name__}: {first_line}") from error
+            raise InputError(cause or f"{type(error).__name__}: {first_line(error)}") from error
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:

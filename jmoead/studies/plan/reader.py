@@ -14,6 +14,7 @@ from jmoead.errors import InputError, real_number, unknown_name, whole_number
 from jmoead.io.files import PathLike, as_path
 from jmoead.loading import names_a_file
 from jmoead.running.job import batch_size_on_cpu
+from jmoead.studies import statistics
 from jmoead.studies.plan import conventions
 from jmoead.studies.plan.builder import Builder
 from jmoead.studies.plan.entries import Entry, check_cells, entries, grid, limited
@@ -23,7 +24,6 @@ from jmoead.studies.plan.own_indicator import OwnIndicator
 from jmoead.studies.plan.patterns import holds, rows_where
 from jmoead.studies.plan.published import read_paper
 from jmoead.studies.plan.source import Given, Keys, read_toml
-from jmoead.studies.report import statistics
 from jmoead.xla.platform import on_cpu
 
 FIGURES = ("convergence", "fronts", "attainment", "boxes", "ranks", "performance", "sweep")
@@ -312,6 +312,7 @@ class _Reader:
         if cell is not fresh and _identity(cell) != _identity(fresh):
             raise entry.id.error(f"{cell} has other settings in another table; give it a label")
         cell.seeds = seeds if cell is fresh else tuple(sorted({*cell.seeds, *seeds}))
+        cell.keep_x |= fresh.keep_x
         if curve is not None and not entry.is_outside:
             cell.snapshots = max(cell.snapshots, snapshots)
             cell.curves += [curve] * (curve not in cell.curves)

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from jmoead.errors import InputError, unknown_name
-from jmoead.io.files import PathLike, as_path
+from jmoead.io.files import PathLike, as_path, unreadable
 from jmoead.io.reading.sources import decoded
 
 _TOKEN = re.compile(
@@ -147,7 +147,7 @@ def read_text(path: PathLike) -> str:
     try:
         return decoded(as_path(path).read_bytes())
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+        raise unreadable(path, error) from None
     except InputError:
         raise InputError(f"{path} is not plain text; save it as UTF-8 text") from None
 

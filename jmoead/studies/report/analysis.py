@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jmoead.studies import statistics
 from jmoead.studies.execution.scores import Scored, Scores
 from jmoead.studies.plan.conventions import costs
 from jmoead.studies.plan.model import Instance, Table
-from jmoead.studies.report import statistics
 
 
 class Summary(NamedTuple):

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 
+from jmoead.studies import statistics
 from jmoead.studies.plan.conventions import title_of
 from jmoead.studies.plan.model import Instance
-from jmoead.studies.report import statistics
 from jmoead.studies.report.analysis import Findings
 from jmoead.studies.report.sheets import Field, Sheet, captioned, column_titles, p_value
 

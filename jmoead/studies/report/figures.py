@@ -10,12 +10,12 @@ import numpy as np
 from jmoead import plot
 from jmoead.io import escapes
 from jmoead.plot import _style
+from jmoead.studies import statistics
 from jmoead.studies.execution.scores import Scored
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.conventions import best_points, costs, title_of
 from jmoead.studies.plan.entries import as_label
 from jmoead.studies.plan.model import Instance
-from jmoead.studies.report import statistics
 from jmoead.studies.report.analysis import Findings
 from jmoead.studies.report.layout import balanced, chunks
 from jmoead.studies.report.sheets import column_titles, p_value

@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from jmoead.results.scoring import known_digits
+from jmoead.studies import statistics
 from jmoead.studies.plan.conventions import is_maximised, title_of
 from jmoead.studies.plan.model import Cell, Table
-from jmoead.studies.report import statistics, verdicts
+from jmoead.studies.report import verdicts
 from jmoead.studies.report.analysis import Findings
 from jmoead.studies.report.verdicts import Comparison
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jmoead.studies import statistics
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.plan.conventions import costs
 from jmoead.studies.plan.model import Cell, Claim, Instance, Paper, Published, StudyPlan, Table
 from jmoead.studies.plan.published import place_of
-from jmoead.studies.report import statistics
 
 MATCHES, BETTER, WORSE, NOT_COMPARABLE, NOT_RUN = VERDICTS = (
     "matches",
