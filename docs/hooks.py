@@ -12,6 +12,7 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 from jmoead import algorithms, cli, parts
+from jmoead.algorithms.registry import RECIPES
 from jmoead.cli._parser import Parser
 from jmoead.core import shapes
 
@@ -87,9 +88,13 @@ def _reference(module):
     for name, path, value in _public(module):
         settings = _settings(value)
         # A recipe is written without arguments, and gets them from its decorator.
-        shown = {"show_signature": not (settings and inspect.isfunction(value))}
+        is_recipe = bool(settings) and inspect.isfunction(value)
+        shown = dict.fromkeys(["show_signature", "separate_signature"], not is_recipe)
         shown["show_signature_annotations"] = shown["show_bases"] = is_typed
         sections.append(_directive(path, heading=name, toc_label=name, **shown))
+        if is_recipe:
+            its_id = value().name
+            sections.append(f"**Id:** `{its_id}` ({RECIPES[its_id].paper})\n")
         if settings:
             sections.append(f"**Settings:** {', '.join(settings)}\n")
     return "\n".join(sections)
