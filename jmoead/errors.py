@@ -45,7 +45,8 @@ def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") 
     typed = _plain(str(name))
     # difflib counts two swapped letters as two mistakes, and so prefers a shorter name.
     swaps = (typed[:i] + typed[i + 1] + typed[i] + typed[i + 2 :] for i in range(len(typed) - 1))
-    nearest = [plain for plain in (typed, *swaps) if plain in spelling]
+    numbered = typed.replace("iii", "3").replace("ii", "2")  # As in NSGA-II.
+    nearest = [plain for plain in (typed, numbered, *swaps) if plain in spelling]
     nearest = nearest or difflib.get_close_matches(typed, spelling, n=1, cutoff=0.6)
     if nearest:
         hint = f"did you mean {spelling[nearest[0]]!r}?"

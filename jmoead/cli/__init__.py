@@ -24,8 +24,6 @@ from jmoead.core import interrupts
 from jmoead.core.version import __version__
 from jmoead.errors import InputError, unknown_name
 
-INTERRUPTED = 130
-
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command. The status is 0, 2 for bad input, 130 after Ctrl-C, or 1 for a failure."""
@@ -39,9 +37,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             status = _dispatch(words)
         sys.stdout.flush()
         return status
-    except KeyboardInterrupt:
-        print("jmoead: interrupted", file=sys.stderr)
-        return INTERRUPTED
+    except KeyboardInterrupt as stop:
+        print("; ".join(["jmoead: interrupted", *getattr(stop, "__notes__", ())]), file=sys.stderr)
+        return interrupts.STATUS
     except BrokenPipeError:
         # The reader has gone, as `head` does; Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

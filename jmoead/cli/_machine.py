@@ -14,7 +14,7 @@ from jmoead.cli._parser import count
 from jmoead.errors import InputError, whole_number
 from jmoead.io.files import check_writable
 from jmoead.running.devices.cores import use_all_cores
-from jmoead.running.devices.program_files import cache_home
+from jmoead.running.devices.program_files import cache_folder
 from jmoead.xla.platform import target
 
 
@@ -57,8 +57,7 @@ def cpu_only(args: argparse.Namespace) -> Iterator[None]:
 
 def use_cache() -> None:
     """Keeps compiled code in JAX's cache folder if one is set, or else in the user's cache."""
-    if not jax.config.jax_compilation_cache_dir and (home := cache_home()):  # type: ignore[attr-defined]
-        folder = home / "jax"
+    if not jax.config.jax_compilation_cache_dir and (folder := cache_folder("jax")):  # type: ignore[attr-defined]
         try:
             check_writable(folder / "entry")
         except InputError:

@@ -103,10 +103,14 @@ def write(folder: Path, result: Result, scores: Mapping[str, Any], truth: Any) -
     runs = {"seed": seeds, "evaluations": np.ravel(result.evaluations)}
     write_csv(folder / "runs.csv", {**columns, **runs, **scores})
     _draw_front(folder / "front.png", result, scores, truth)
-    if result.history is None:
-        return list(_ALWAYS)
-    _write_history(folder, result, result.history)
-    return list(_FILES)
+    if result.history is not None:
+        _write_history(folder, result, result.history)
+    written = [*(_ALWAYS if result.history is None else _FILES)]
+    written += [TRIALS] * (result._trials is not None)
+    # An earlier run's would pass for this one's.
+    for name in {*_FILES, TRIALS} - {*written}:
+        (folder / name).unlink(missing_ok=True)
+    return written
 
 
 def _draw_front(path: Path, result: Result, scores: Mapping[str, Any], truth: Any) -> None:

@@ -78,7 +78,12 @@ def conduct(plan: StudyPlan, part: Selection, folder: Path, args: argparse.Names
         for cell in work:
             store.discard(stored[cell])
     to_run = {} if args.report_only else work
-    scores, failures = carry_out(plan, to_run, folder, say, with_figures=not args.no_figures)
+    try:
+        scores, failures = carry_out(plan, to_run, folder, say, with_figures=not args.no_figures)
+    except KeyboardInterrupt as stop:
+        again = " without --redo" * args.redo
+        stop.add_note(f"the same command{again} goes on from the runs in {folder}")
+        raise
     if is_writer():
         report = Report(plan, scores, failures)
         say("Writing the report.")

@@ -14,6 +14,7 @@ from jmoead.cli._scores import print_columns
 from jmoead.engines.configuration import described
 from jmoead.errors import unknown_name
 from jmoead.problems.catalog import describe, is_id
+from jmoead.xla.platform import target
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,9 +58,16 @@ def _print_problems(names: list[str]) -> None:
 def _print_settings(name: str) -> None:
     print(f"{name} ({RECIPES[name].paper})\n\n{inspect.getdoc(RECIPES[name].build)}\n")
     rows = [["Setting", "Default"]]
-    for setting, value in algorithms.get(name).settings().items():
-        rows += [[setting, _brief(described(value))]] * (setting != "name")
+    algorithm = algorithms.get(name)
+    with target("cpu"):
+        resolved = algorithm.resolve(problems.get("zdt1").outline).settings()
+    for setting, value in algorithm.settings().items():
+        is_derived = value is None and resolved.get(setting) is not None
+        shown = _brief(described(resolved[setting] if is_derived else value)) + " *" * is_derived
+        rows += [[setting, shown]] * (setting != "name")
     print_columns(rows)
+    print("\n* Unset; this is what it becomes on a CPU, with two objectives.")
+    print("- Unset; the docstring of its part in jmoead.parts says what that means.")
 
 
 def _brief(value: object) -> str:

@@ -23,7 +23,10 @@ from jmoead.xla.platform import on_cpu, target
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paper", metavar="PAPER", help=f"{', '.join(PAPERS)}, all or PLAN.toml")
     parser.add_argument(
-        "--out", metavar="DIR", help="default: runs/PAPER; with all, each paper gets DIR/PAPER"
+        "-o",
+        "--out",
+        metavar="DIR",
+        help="default: runs/PAPER; with all, each paper gets DIR/PAPER",
     )
     parser.add_argument(
         "--quick", action="store_true", help="a look at a small part: 5 runs on a few problems"

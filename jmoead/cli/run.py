@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 from jmoead import loading
-from jmoead.cli import INTERRUPTED, _machine, _outputs, _scores
+from jmoead.cli import _machine, _outputs, _scores
 from jmoead.cli._parser import count, given, point, setting, words
 from jmoead.core import interrupts
 from jmoead.errors import InputError
@@ -133,10 +133,9 @@ def main(args: argparse.Namespace) -> int:
     scores = _print_report(result, args, names, front, front_name)
     if folder is not None:
         written = _outputs.write(folder, result, scores, front if args.front else problem)
-        written += [_outputs.TRIALS] * problem.host
         print(f"Wrote {', '.join(written)} in {folder}")
     if result.info["stopped"] == "interrupt":
-        return INTERRUPTED
+        return interrupts.STATUS
     return 0 if result.valid.any() else 1
 
 
@@ -225,11 +224,11 @@ def _after_failure(error: Exception, args: argparse.Namespace, folder: Path | No
 
 def _seeds(text: str) -> int | list[int]:
     """A count, or a list of seeds and ranges."""
-    if "," not in text and not re.fullmatch(r"\d+-\d+", text):
+    if "," not in text and not re.fullmatch(r"\d+(-|\.\.)\d+", text):
         return count(text)
     seeds: list[int] = []
     for word in words(text):
-        span = re.fullmatch(r"(0|[1-9]\d*)(?:-(\d+))?", word)
+        span = re.fullmatch(r"(0|[1-9]\d*)(?:(?:-|\.\.)(\d+))?", word)
         if not span or not 0 <= int(span[2] or span[1]) - int(span[1]) < _MOST_LISTED_SEEDS:
             raise argparse.ArgumentTypeError(f"{word!r} is not a seed or a range such as 10-19")
         seeds += range(int(span[1]), int(span[2] or span[1]) + 1)

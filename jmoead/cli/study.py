@@ -23,7 +23,7 @@ from jmoead.studies.plan.reader import read_plan
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("plan", metavar="PLAN.toml", help="the plan")
-    parser.add_argument("--out", metavar="DIR", help="where it all goes (default: runs/PLAN)")
+    parser.add_argument("-o", "--out", metavar="DIR", help="where it all goes (default: runs/PLAN)")
     _studies.add_arguments(parser)
 
 

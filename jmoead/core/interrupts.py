@@ -10,6 +10,8 @@ from typing import Any
 GRACE_SECONDS = 1.0
 """How long calls that are under way get to finish."""
 
+STATUS = 130
+"""That of a process which was interrupted."""
 _NAMES = "SIGINT", "SIGTERM", "SIGHUP"
 
 

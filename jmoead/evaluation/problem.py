@@ -16,11 +16,12 @@ from jmoead.core.pytree import Module, bound_functions, is_defined_here, static
 from jmoead.core.space import Space, in_jax
 from jmoead.core.values import Evaluation
 from jmoead.errors import InputError, is_traced, real_number, whole_number
-from jmoead.evaluation.functions import Functions
+from jmoead.evaluation.functions import Functions, indexable
 from jmoead.evaluation.host import calls_for, has_failed
 from jmoead.evaluation.pymoo_problems import import_pymoo, pymoo_arguments
 from jmoead.evaluation.repair import checked, host_repair, probes, traced_repair
 from jmoead.evaluation.sharded import map_points
+from jmoead.evaluation.text_options import refuse_comparisons
 from jmoead.evaluation.tracing import freshly_traced
 from jmoead.variables import declared_space
 
@@ -171,6 +172,8 @@ class Problem(Module):
             self._checked_counts(n_obj, n_constraints)
         if repair is not None and not self._repairs_on_host:
             self._try_repair()
+        if fn is not None and not host:
+            refuse_comparisons(self._called_on, self.space.layout)
 
     @classmethod
     def from_pymoo(
@@ -331,6 +334,11 @@ class Problem(Module):
         rows = jax.jit(lambda own: jax.vmap(own._repair_point)(probes(own.space)))(self)
         if not is_traced(rows):
             checked(np.asarray(rows), self.space)
+
+    def _called_on(self, x: Any) -> None:
+        self.functions.traced(x, jax.random.key(0) if self.noisy else None, jnp.result_type(float))
+        if self.repair is not None:
+            self.repair(x) if self.args is None else self.repair(x, indexable(self.args))
 
     def _evaluate_point(self, row: Array, key: Array | None) -> Evaluation:
         return self._evaluate_with_aux(row, key)[0]

@@ -191,19 +191,26 @@ def _known_values(values: list[Any], count: int, problem: Problem) -> Evaluation
     return checked_values(f, g, count, problem, "initial's ")
 
 
-def checked_values(f: Any, g: Any, count: int, problem: Problem, owner: str = "") -> Evaluation:
-    """Values that the user gives for `count` points, as float arrays of the problem's widths."""
-    arrays, xp = [], numpy_unless_traced((f, g))
+def checked_values(
+    f: Any, g: Any, count: int | None, problem: Problem, owner: str = ""
+) -> Evaluation:
+    """The user's values for `count` points, or with None for one, as rows of floats."""
+    arrays, xp, is_alone = [], numpy_unless_traced((f, g)), count is None
+    if count is None:
+        count, (f, g) = 1, (None if one is None else [one] for one in (f, g))
     for name, values, width in (("f", f, problem.n_obj), ("g", g, problem.n_constraints)):
-        expected = f"give shape ({count}, {'k' if width is None else width}), a row for each point"
+        size, each = "k" if width is None else width, "objective" if name == "f" else "constraint"
+        expected = f"give shape ({count}, {size}), a row for each point"
+        if is_alone:
+            expected = f"give shape ({size},), a number for each {each}"
         try:
             array = np.zeros((count, 0)) if values is None else xp.array(values, float)
         except (ValueError, TypeError):
             raise InputError(f"{owner}{name} must hold numbers; {expected}") from None
         if name == "g" and values is not None:
             refuse_booleans(f"{owner}g holds", xp.asarray(values))
-        shape = array.shape
-        if name == "g" and shape == (count,):
+        shape = array.shape[1:] if is_alone else array.shape
+        if name == "g" and array.shape == (count,):
             array = array[:, None]
         fits = array.ndim == 2 and len(array) == count and width in (None, array.shape[1])
         if not fits or (values is None and _is_constrained(problem)):

@@ -201,8 +201,7 @@ class Optimizer:
         f, g = f if isinstance(f, Evaluation) else (f, g)
         values = None
         if not _is_nan(f):
-            f, g = (None if one is None else [one] for one in (f, g))
-            values = checked_values(f, g, 1, self._runs.job.problem, f"trial {own_id}'s ")
+            values = checked_values(f, g, None, self._runs.job.problem, f"trial {own_id}'s ")
         self._enter([own_id], values, aux_rows(aux, None))
 
     @cluster.alone()

@@ -71,7 +71,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(command, line, message):
         ("run --help", ["--checkpoint", "--float64"]),
         ("help score", ["--columns"]),
         ("list", [*jmoead.algorithms.names(), *jmoead.problems.names(), "Lin"]),
-        ("list moead-ira", ["de_scale", "RankedMating"]),
+        ("list moead-ira", ["de_scale", "RankedMating", "20", "100"]),
         ("list zdt4", ["zdt4", "10"]),
         ("list normalized-wfg4", ["normalized-wfg4", "24"]),
         ("list mnrp-20-50", ["mnrp-20-50", "50"]),

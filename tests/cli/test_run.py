@@ -11,6 +11,7 @@ import pandas
 import pytest
 
 import jmoead
+from jmoead.cli import run
 
 SIMULATOR = """
 import os, signal
@@ -105,6 +106,20 @@ def test_an_error_in_the_users_function_names_its_line_and_keeps_the_work(simula
 def test_the_checkpoint_may_not_take_the_name_of_the_trials(simulator):
     status, _, err = simulator(f"{SIMULATE} --checkpoint out/trials.csv")
     assert status == 2 and "give --checkpoint another name" in err
+
+
+def test_a_second_run_leaves_no_file_of_the_first(simulator):
+    Path("out").mkdir()
+    for name in "history.csv", "history.png", "notes.txt":
+        Path("out", name).touch()
+    assert simulator(SIMULATE).status == 0
+    assert {"notes.txt", "trials.csv"} <= set(os.listdir("out"))
+    assert not list(Path("out").glob("history.*"))
+
+
+@pytest.mark.parametrize("text", ["3-5", "3..5", "3,4..5"])
+def test_seeds_may_be_a_range_as_in_a_plan(text):
+    assert run._seeds(text) == [3, 4, 5]
 
 
 def test_nothing_feasible_is_said_plainly(simulator):

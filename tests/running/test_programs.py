@@ -4,6 +4,10 @@ import collections
 import ctypes
 import gc
 import os
+import signal
+import subprocess
+import sys
+import threading
 import types
 import weakref
 
@@ -218,6 +222,53 @@ def test_nothing_is_stored_when_off_unsafe_or_not_ours(cause, folder, monkeypatc
         monkeypatch.setenv("JMOEAD_CACHE", "off")
     jmoead.Optimizer(line(1), algorithm, evaluations=100).ask()
     assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("mode", [0o700, 0o777])
+def test_the_commands_use_jaxs_cache_only_in_a_private_folder(folder, monkeypatch, mode):
+    own, settings = folder.with_name("jax"), {}
+    own.mkdir(parents=True)
+    os.chmod(own, mode)
+    config = {"jax_compilation_cache_dir": None, "jax_enable_compilation_cache": True}
+    with monkeypatch.context() as patch:
+        patch.setattr(jax, "config", types.SimpleNamespace(**config, update=settings.__setitem__))
+        use_cache()
+    assert settings.get("jax_compilation_cache_dir") == (str(own) if mode == 0o700 else None)
+
+
+SLOW_COMPILER = """
+import os, signal, sys, threading, time
+import jmoead
+from jmoead.running.devices import program_files
+
+def compiled(lowered, file):
+    os.kill(os.getpid(), signal.SIGINT)
+    sys.stdin.readline()
+    print("compiled", flush=True)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+program_files.compiled = compiled
+try:
+    jmoead.Optimizer(jmoead.Problem(None, [0], [1], n_obj=2), "moead-de", evaluations=200).ask()
+except KeyboardInterrupt:
+    print("interrupted", flush=True)
+"""
+
+
+@pytest.mark.parametrize("is_patient", [True, False])
+def test_ctrl_c_does_not_wait_for_the_compiler_and_an_exit_does(is_patient):
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    environment = os.environ | {"JMOEAD_CACHE": "off"}
+    command = [sys.executable, "-c", SLOW_COMPILER]
+    with subprocess.Popen(command, env=environment, text=True, **pipes) as child:
+        deadline = threading.Timer(120, child.kill)
+        deadline.start()
+        assert child.stdout.readline() == "interrupted\n"
+        assert any("waiting for the compiler" in line for line in child.stderr)
+        child.stdin.close() if is_patient else child.send_signal(signal.SIGINT)
+        outcome = child.wait(), child.stdout.read()
+        deadline.cancel()
+    assert outcome == ((0, "compiled\n") if is_patient else (130, ""))
 
 
 def test_the_least_recently_used_programs_go_first(folder, monkeypatch):

@@ -4,7 +4,6 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -125,16 +124,10 @@ class Placement:
 
         def find(stage: Stage, own: tuple[Any, ...], *shared: Any) -> Program:
             arguments = self.per_seed(own), shared
-            found.append(
-                programs.program_for(stage, arguments, self._lanes, pool, announce, self._met)
-            )
+            found.append(programs.program_for(stage, arguments, self._lanes, announce, self._met))
             return found[-1]
 
-        with (
-            self._timed(),
-            compiling_notice(self._progress) as announce,
-            ThreadPoolExecutor() as pool,
-        ):
+        with self._timed(), compiling_notice(self._progress) as announce:
             yield find
             for program in found:
                 try:

@@ -25,18 +25,26 @@ _MOST_BYTES = 500_000_000
 _SUFFIX = ".program"
 
 
-def cache_home() -> Path | None:
-    """The folder for all compiled code, or None if the user has switched that off."""
+def cache_folder(name: str) -> Path | None:
+    """A folder for compiled code, made if need be. None if the cache is off, or not ours alone."""
     chosen = os.environ.get(_SWITCH, "")
-    if chosen.lower() in ("off", "0", "false", "no"):
+    is_off = chosen.lower() in ("off", "0", "false", "no")
+    if is_off or not jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
         return None
     usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "jmoead")
-    return Path(os.path.expanduser(chosen or usual)).absolute()
+    folder = Path(os.path.expanduser(chosen or usual), name).absolute()
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        found = folder.stat()
+    except OSError:
+        return None
+    is_shared = hasattr(os, "getuid") and (found.st_uid != os.getuid() or found.st_mode & 0o022)
+    return None if is_shared else folder
 
 
 def file_for(key: Any, devices: Sequence[Any]) -> Path | None:
     """Where the program with this key of plain data belongs, or None if the cache is off."""
-    if (folder := _folder()) is None:
+    if (folder := cache_folder("programs")) is None:
         return None
     hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
     versions = sys.version, jax.__version__, jax.lib.__version__, np.__version__, SOURCE
@@ -84,16 +92,3 @@ def _trim(folder: Path) -> None:
     for _, size, path in sorted(entries, reverse=True):
         if (total := total + size) > _MOST_BYTES:
             path.unlink(missing_ok=True)
-
-
-def _folder() -> Path | None:
-    if (home := cache_home()) is None or not jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
-        return None
-    folder = home / "programs"
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        found = folder.stat()
-    except OSError:
-        return None
-    is_shared = hasattr(os, "getuid") and (found.st_uid != os.getuid() or found.st_mode & 0o022)
-    return None if is_shared else folder

@@ -1,7 +1,6 @@
 """Compiled programs: a stage mapped over seeds, kept in memory and, if it is all ours, on disk."""
 
 import collections
-import concurrent.futures
 import contextlib
 import functools
 import secrets
@@ -15,7 +14,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jmoead.changes.fingerprint import as_at_first, excuse, of_structure
 from jmoead.evaluation.sharded import spread_over
-from jmoead.running.devices import cluster, program_files
+from jmoead.running.devices import background, cluster, program_files
 from jmoead.xla.batching import each_run
 from jmoead.xla.platform import on_cpu
 
@@ -66,7 +65,6 @@ def program_for(
     stage: Stage,
     arguments: tuple[tuple[Any, ...], tuple[Any, ...]],
     lanes: Lanes,
-    pool: concurrent.futures.Executor,
     on_compiling: Callable[[], None],
     met: dict[Any, tuple[str, bool]],
 ) -> Program:
@@ -98,9 +96,8 @@ def program_for(
         suffix = "" if file is None else f"__{secrets.token_hex(6)}"
         traced = traced_over_seeds(stage, arguments, lanes, suffix)
         excuse(code, of_structure(structure).digest)
-        program = Program(
-            traced.out_info, pool.submit(program_files.compiled, traced.lower(), file).result
-        )
+        compiling = background.started(program_files.compiled, traced.lower(), file)
+        program = Program(traced.out_info, compiling.result)
         if not is_alone:
             program.call  # noqa: B018
     with _lock:

@@ -47,8 +47,10 @@ def describe(work: Work, store: Store, report_seconds: float = 0) -> str:
         return f"Cells: {len(work):,}, all stored."
     forecast = Forecast(left, programs_of(work), store, report_seconds)
     evaluations = sum(cell.evaluations * len(seeds) for cell, seeds in left.items())
+    others = "; the others are stored, or equal to one of these" * (len(left) < len(work))
     return (
-        f"Cells to run: {len(left):,} of {len(work):,}. Runs: {sum(map(len, left.values())):,}. "
+        f"Cells to run: {len(left):,} of {len(work):,}{others}. "
+        f"Runs: {sum(map(len, left.values())):,}. "
         f"Evaluations: {evaluations:,}. Compilations: {forecast.compilations:,}. "
         f"Expected time: roughly {duration(forecast.seconds_left())}"
         f"{', a guess until cells have been timed' * forecast.is_guess}."

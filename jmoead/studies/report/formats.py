@@ -36,7 +36,8 @@ def plain(sheet: Sheet) -> str:
     ]
     widths = [round(105 * share) for share in sheet.widths] if sheet.is_prose else None
     table = tabulate(rows, sheet.header, disable_numparse=True, maxcolwidths=widths)
-    return "\n".join(filter(None, [sheet.caption, sheet.legend, table])) + "\n"
+    star = "* The best of its row." * any(cell.is_best for row in sheet.rows for cell in row)
+    return "\n".join(filter(None, [sheet.caption, sheet.legend, table, star])) + "\n"
 
 
 def markdown(sheet: Sheet) -> str:
