@@ -57,7 +57,7 @@ def cpu_only(args: argparse.Namespace) -> Iterator[None]:
 
 def use_cache() -> None:
     """Keeps compiled code in JAX's cache folder if one is set, or else in the user's cache."""
-    if not jax.config.jax_compilation_cache_dir and (folder := cache_folder("jax")):  # type: ignore[attr-defined]
+    if not jax.config.jax_compilation_cache_dir and (folder := cache_folder("xla")):  # type: ignore[attr-defined]
         try:
             check_writable(folder / "entry")
         except InputError:

@@ -106,11 +106,12 @@ def write(folder: Path, result: Result, scores: Mapping[str, Any], truth: Any) -
     if result.history is not None:
         _write_history(folder, result, result.history)
     written = [*(_ALWAYS if result.history is None else _FILES)]
-    written += [TRIALS] * (result._trials is not None)
-    # An earlier run's would pass for this one's.
-    for name in {*_FILES, TRIALS} - {*written}:
-        (folder / name).unlink(missing_ok=True)
-    return written
+    return written + [TRIALS] * (result._trials is not None)
+
+
+def left_over(folder: Path, written: list[str]) -> list[str]:
+    """Files that would pass for this run's. They stay, as they may be another's only record."""
+    return [name for name in (*_FILES, TRIALS) if name not in written and (folder / name).exists()]
 
 
 def _draw_front(path: Path, result: Result, scores: Mapping[str, Any], truth: Any) -> None:

@@ -81,8 +81,8 @@ def conduct(plan: StudyPlan, part: Selection, folder: Path, args: argparse.Names
     try:
         scores, failures = carry_out(plan, to_run, folder, say, with_figures=not args.no_figures)
     except KeyboardInterrupt as stop:
-        again = " without --redo" * args.redo
-        stop.add_note(f"the same command{again} goes on from the runs in {folder}")
+        again = ", and the same command goes on from them" * (not args.redo)
+        stop.add_note(f"the finished runs are kept in {folder}{again}")
         raise
     if is_writer():
         report = Report(plan, scores, failures)

@@ -134,6 +134,8 @@ def main(args: argparse.Namespace) -> int:
     if folder is not None:
         written = _outputs.write(folder, result, scores, front if args.front else problem)
         print(f"Wrote {', '.join(written)} in {folder}")
+        if older := _outputs.left_over(folder, written):
+            print(f"Also there, and not from this run: {', '.join(older)}")
     if result.info["stopped"] == "interrupt":
         return interrupts.STATUS
     return 0 if result.valid.any() else 1

@@ -21,7 +21,7 @@ from jmoead.evaluation.host import calls_for, has_failed
 from jmoead.evaluation.pymoo_problems import import_pymoo, pymoo_arguments
 from jmoead.evaluation.repair import checked, host_repair, probes, traced_repair
 from jmoead.evaluation.sharded import map_points
-from jmoead.evaluation.text_options import refuse_comparisons
+from jmoead.evaluation.text_options import warn_of_comparisons
 from jmoead.evaluation.tracing import freshly_traced
 from jmoead.variables import declared_space
 
@@ -173,7 +173,7 @@ class Problem(Module):
         if repair is not None and not self._repairs_on_host:
             self._try_repair()
         if fn is not None and not host:
-            refuse_comparisons(self._called_on, self.space.layout)
+            warn_of_comparisons(self._called_on, self.space.layout)
 
     @classmethod
     def from_pymoo(

@@ -10,11 +10,14 @@ import numpy as np
 
 from jmoead.core.kinds import Options
 from jmoead.core.space import Layout, leaf_names
-from jmoead.errors import InputError
+from jmoead.core.warning import warn
 
 
-def refuse_comparisons(call: Callable[[Any], Any], layout: Layout) -> None:
-    """Traces `call` on a point whose choices among texts tell what they are compared with."""
+def warn_of_comparisons(call: Callable[[Any], Any], layout: Layout) -> None:
+    """Traces `call` on a point whose choices among texts tell what they are compared with.
+
+    It is no error, since a function may be written to take both the option and its index.
+    """
     watched = {
         place: kind
         for place, kind in enumerate(layout.kinds or ())
@@ -36,9 +39,9 @@ def refuse_comparisons(call: Callable[[Any], Any], layout: Layout) -> None:
         place, text = compared[0]
         options = list(watched[place].held)
         remedy = f"compare it with {options.index(text)}" if text in options else "compare indices"
-        raise InputError(
-            f"the variable {leaf_names(layout.structure)[place]!r} is compared with {text!r}, but "
-            f"a JAX function gets its option's index; {remedy}, or pass host=True"
+        warn(
+            f"the variable {leaf_names(layout.structure)[place]!r} is compared with {text!r}, "
+            f"which it never equals, as a JAX function gets an index; {remedy}, or pass host=True"
         )
 
 

@@ -108,13 +108,12 @@ def test_the_checkpoint_may_not_take_the_name_of_the_trials(simulator):
     assert status == 2 and "give --checkpoint another name" in err
 
 
-def test_a_second_run_leaves_no_file_of_the_first(simulator):
-    Path("out").mkdir()
-    for name in "history.csv", "history.png", "notes.txt":
-        Path("out", name).touch()
-    assert simulator(SIMULATE).status == 0
-    assert {"notes.txt", "trials.csv"} <= set(os.listdir("out"))
-    assert not list(Path("out").glob("history.*"))
+def test_the_files_of_an_earlier_run_are_named_and_kept(simulator):
+    assert "not from this run" not in simulator(SIMULATE).out
+    for name in "history.csv", "notes.txt":
+        Path("out", name).write_text("mine")
+    assert simulator(SIMULATE).out.endswith("not from this run: history.csv\n")
+    assert Path("out/history.csv").read_text() == "mine"
 
 
 @pytest.mark.parametrize("text", ["3-5", "3..5", "3,4..5"])

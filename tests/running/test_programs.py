@@ -226,7 +226,7 @@ def test_nothing_is_stored_when_off_unsafe_or_not_ours(cause, folder, monkeypatc
 
 @pytest.mark.parametrize("mode", [0o700, 0o777])
 def test_the_commands_use_jaxs_cache_only_in_a_private_folder(folder, monkeypatch, mode):
-    own, settings = folder.with_name("jax"), {}
+    own, settings = folder.with_name("xla"), {}
     own.mkdir(parents=True)
     os.chmod(own, mode)
     config = {"jax_compilation_cache_dir": None, "jax_enable_compilation_cache": True}

@@ -81,9 +81,11 @@ def test_tables_share_cells(plan):
 
 
 @pytest.mark.parametrize("wishes", [("false", "true"), ("true", "false"), ("false", "false")])
-def test_a_shared_cell_keeps_its_variables_if_any_table_asks(plan, wishes):
+def test_a_table_is_told_if_its_shared_cells_keep_no_variables(plan, wishes, recwarn):
     found = plan(SMALLEST + "".join(f"[[table]]\nkeep_x = {wish}\n" for wish in wishes))
-    assert [cell.keep_x for cell in found.cells] == ["true" in wishes] * 4
+    assert [cell.keep_x for cell in found.cells] == [wishes[0] == "true"] * 4
+    said = {str(warning.message) for warning in recwarn if "keep_x" in str(warning.message)}
+    assert len(said) == (wishes == ("false", "true"))
 
 
 def test_labels_seeds_and_scoring_do_not_identify_a_run(plan):

@@ -257,13 +257,14 @@ TEXTS = {"a": v.Real(0, 1), "m": v.Choice(["steel", "alu"]), "n": v.Choice(["x",
         (lambda x: sum(one == "y" for one in x["n"]), "'n' is compared"),
     ],
 )
-def test_a_jax_function_may_not_compare_an_index_with_text(penalty, message):
-    with pytest.raises(InputError, match=message):
+def test_a_jax_function_is_warned_of_comparing_an_index_with_text(penalty, message):
+    with pytest.warns(jmoead.RunWarning, match=message):
         Problem(lambda x: (x["a"], penalty(x) - x["a"]), variables=TEXTS)
-    with pytest.raises(InputError, match=message):
+    with pytest.warns(jmoead.RunWarning, match=message):
         Problem(lambda x: (x["a"], -x["a"]), variables=TEXTS, constraints=lambda x: 1 * penalty(x))
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_jax_function_may_compare_indices_and_its_own_texts():
     def fn(x):
         steel = [name == "steel" for name in ("steel", "alu")].index(True)

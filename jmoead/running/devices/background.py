@@ -37,7 +37,7 @@ def _wait_at_exit() -> None:
         for thread in threads:
             thread.join(0.2)
         if any(thread.is_alive() for thread in threads):
-            _say("jmoead: waiting for the compiler; Ctrl-C exits at once")
+            _say("jmoead: waiting for the compiler; Ctrl-C kills the process")
         for thread in threads:
             thread.join()
     except KeyboardInterrupt:

@@ -10,6 +10,7 @@ from typing import Any
 
 from jmoead.algorithms.budget import for_budget
 from jmoead.changes.fingerprint import fingerprint
+from jmoead.core.warning import warn
 from jmoead.errors import InputError, real_number, unknown_name, whole_number
 from jmoead.io.files import PathLike, as_path
 from jmoead.loading import names_a_file
@@ -312,7 +313,12 @@ class _Reader:
         if cell is not fresh and _identity(cell) != _identity(fresh):
             raise entry.id.error(f"{cell} has other settings in another table; give it a label")
         cell.seeds = seeds if cell is fresh else tuple(sorted({*cell.seeds, *seeds}))
-        cell.keep_x |= fresh.keep_x
+        if fresh.keep_x and not cell.keep_x:
+            # It stays so, since the choice is part of the name under which runs are stored.
+            warn(
+                f"table {table} shares cells with an earlier one that has keep_x = false, so their "
+                "variables are not stored; to keep them, set keep_x = true there"
+            )
         if curve is not None and not entry.is_outside:
             cell.snapshots = max(cell.snapshots, snapshots)
             cell.curves += [curve] * (curve not in cell.curves)
