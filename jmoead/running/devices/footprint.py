@@ -57,7 +57,7 @@ def _scratch(part: Any, job: Job) -> float:
             sample = pool_sample_size(batch, size)
             is_sorted = sample is None and part.max_replacements > MOST_MERGED
             return batch * (5 * (algorithm.n_neighbors + (sample or 0)) + 2 * size * is_sorted)  # type: ignore[attr-defined]
-        case parts.Interrelationship() | parts.SparsityAdaptation():
+        case parts.Interrelationship():
             return 2 * size**2
         case parts.GenerationReplacement():
             return _COPIES * size * row
@@ -66,11 +66,15 @@ def _scratch(part: Any, job: Job) -> float:
         case parts.StrengthFitness():
             return 3 * pairs
         case parts.LeastContributor():
-            return (job.outline.n_obj + 1) * pairs
+            return pairs * (1 if job.outline.n_obj == 2 else job.outline.n_obj + 1)
+        case parts.AnglePenalty():
+            return 0  # It sorts into no fronts.
         case parts.CrowdedRegions():
             return pairs / 16
         case parts.Survival() | parts.SurvivalArchive():
             return pairs / 32
+        case parts.CrowdingDistanceArchive():
+            return (_archive_size(algorithm) + size) ** 2 / 4
         case parts.HypervolumeArchive():
             return part.archive_size**2 / 48
     return 0
