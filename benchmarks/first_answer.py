@@ -59,6 +59,8 @@ def timed(code, **environment):
     """A new process's seconds to its first answer, imports included, and to one after an edit."""
     environment = os.environ | environment
     environment.pop("JAX_COMPILATION_CACHE_DIR", None)
+    # An installed package has its bytecode, and a checkout must too.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     command = [sys.executable, "-P", "-c", code + CLOCK]
     return json.loads(
         subprocess.run(command, env=environment, capture_output=True, check=True).stdout
