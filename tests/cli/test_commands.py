@@ -158,3 +158,15 @@ def test_a_hypervolume_of_zero_is_explained(command):
     status, _, err = command("score front.txt --ref 4")
     assert status == 0
     assert err.startswith("jmoead: warning: no point is better than the reference point")
+
+
+@pytest.mark.parametrize(("flag", "goes_on"), [("", True), ("--redo", False)])
+def test_an_interrupted_study_says_where_its_runs_are(command, monkeypatch, flag, goes_on):
+    def interrupted(*arguments, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("jmoead.cli._studies.carry_out", interrupted)
+    Path("plan.toml").write_text('problems = "zdt1"\nalgorithms = "moead"\nevaluations = 500\n')
+    status, _, err = command(f"study plan.toml -o kept {flag}")
+    assert status == 130 and "interrupted; the finished runs are kept in kept" in err
+    assert ("the same command goes on" in err) == goes_on
