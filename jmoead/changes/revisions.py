@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 
+from jmoead.core.pytree import is_defined_here
 from jmoead.core.version import __version__
 
 REVISIONS = {"auto": 3, "EpsilonLevel": 2, "FrontRange": 2, "HypervolumeArchive": 3}
@@ -46,6 +47,6 @@ def _version(package: str) -> str | None:
 
 def _class_names(tree: Any) -> Iterator[str]:
     if node := tree.node_data():
-        yield from (cls.__name__ for cls in node[0].__mro__ if cls.__module__.startswith("jmoead."))
+        yield from (cls.__name__ for cls in node[0].__mro__ if is_defined_here(cls))
     for child in tree.children():
         yield from _class_names(child)

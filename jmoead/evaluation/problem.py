@@ -19,7 +19,7 @@ from jmoead.errors import InputError, is_traced, real_number, whole_number
 from jmoead.evaluation.functions import Functions, indexable
 from jmoead.evaluation.host import calls_for, has_failed
 from jmoead.evaluation.pymoo_problems import import_pymoo, pymoo_arguments
-from jmoead.evaluation.repair import checked, host_repair, probes, traced_repair
+from jmoead.evaluation.repair import called, checked, host_repair, probes, traced_repair
 from jmoead.evaluation.sharded import map_points
 from jmoead.evaluation.text_options import warn_of_comparisons
 from jmoead.evaluation.tracing import freshly_traced
@@ -338,7 +338,7 @@ class Problem(Module):
     def _called_on(self, x: Any) -> None:
         self.functions.traced(x, jax.random.key(0) if self.noisy else None, jnp.result_type(float))
         if self.repair is not None:
-            self.repair(x) if self.args is None else self.repair(x, indexable(self.args))
+            called(self.repair, x, indexable(self.args))
 
     def _evaluate_point(self, row: Array, key: Array | None) -> Evaluation:
         return self._evaluate_with_aux(row, key)[0]

@@ -54,8 +54,12 @@ def checked(rows: np.ndarray, space: Space) -> np.ndarray:
     return rows
 
 
+def called(repair: Callable[..., Any], x: Any, args: Any) -> Any:
+    return repair(x) if args is None else repair(x, args)
+
+
 def _returned(repair: Any, args: Any, space: Space, x: Any, xp: Any, leading: Any) -> Any:
-    returned = repair(x) if args is None else repair(x, args)
+    returned = called(repair, x, args)
     if returned is None and space.layout.shapes != ((),):
         raise InputError("repair returned None; return the repaired point")
     try:

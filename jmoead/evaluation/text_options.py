@@ -23,6 +23,8 @@ def warn_of_comparisons(call: Callable[[Any], Any], layout: Layout) -> None:
         for place, kind in enumerate(layout.kinds or ())
         if isinstance(kind, Options) and any(isinstance(option, str) for option in kind.held)
     }
+    if not watched:
+        return
     compared: list[tuple[int, str]] = []
 
     def probe(row: Any) -> Any:
@@ -33,8 +35,7 @@ def warn_of_comparisons(call: Callable[[Any], Any], layout: Layout) -> None:
 
     # The function has been traced as it will run, so an error here is the stand-in's fault.
     with contextlib.suppress(Exception):
-        if watched:
-            jax.eval_shape(probe, jax.ShapeDtypeStruct((layout.n_var,), jnp.result_type(float)))
+        jax.eval_shape(probe, jax.ShapeDtypeStruct((layout.n_var,), jnp.result_type(float)))
     if compared:
         place, text = compared[0]
         options = list(watched[place].held)

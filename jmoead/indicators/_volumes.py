@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jmoead.ops.inputs import map_blocks, map_sets
+from jmoead.xla.fusion import stored
 
 _DIRECTIONS = 1 << 18
 _BLOCK = 1 << 11
@@ -178,7 +179,7 @@ def _over_the_boxes(boxes: jax.Array) -> tuple[jax.Array, jax.Array]:
 
 
 def _slopes(u: jax.Array) -> jax.Array:
-    return jax.lax.optimization_barrier(u.max(axis=0, keepdims=True) / u)
+    return stored(u.max(axis=0, keepdims=True) / u)
 
 
 def _exit(box: jax.Array, slopes: jax.Array) -> jax.Array:

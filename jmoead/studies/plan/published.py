@@ -142,6 +142,5 @@ def _claim(given: Given, plan: StudyPlan) -> Claim:
 
 def _indicator(given: Given, plan: StudyPlan) -> str:
     """The plan's own object for a user's indicator, since that knows which way is better."""
-    return next((name for name in plan.indicators if name == given.text()), "") or indicator_id(
-        given
-    )
+    own = [name for name in plan.indicators if name == given.text()]
+    return own[0] if own else indicator_id(given)
