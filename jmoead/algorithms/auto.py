@@ -16,6 +16,8 @@ from jmoead.engines.surrogate import Surrogate
 from jmoead.engines.surrogate.handover import Handover
 from jmoead.errors import InputError, brief
 from jmoead.ops.weights import default_size
+from jmoead.problem.problem import Problem
+from jmoead.problem.tracing.current import has_gradient
 
 LEAD_IN = 300
 """Up to this many evaluations, the surrogate chooses every point."""
@@ -66,12 +68,14 @@ class Auto(Resampling):
     Attributes:
         surrogate: Whether models choose the first points of a run below 10,000 evaluations.
         widen: Whether a long run may have more subproblems than `pop_size`.
+        gradients: Whether the function's gradients may be used, where they are likely to pay.
         keep: The settings and parts that stay as they are, whatever the budget. `configure` and
             `replace` add those that they are given, unless they are given `keep` too.
     """
 
     surrogate: bool = flag(default=True)
     widen: bool = flag(default=True)
+    gradients: bool = flag(default=True)
     keep: tuple[str, ...] = dataclasses.field(
         default=(), metadata={"static": True, "check": _checked_names}
     )
@@ -97,6 +101,12 @@ class Auto(Resampling):
     def most_answers(self, outline: Outline) -> int:
         return getattr(self.archive, "answer_size", None) or super().most_answers(outline)
 
+    def offer_of(self, problem: Problem) -> dict[str, bool]:
+        offer = {"equalities": problem.equalities is not None}
+        # Tracing the gradient takes time, so a problem that has no use for one is not asked.
+        is_wanted = self.gradients and bool(problem.n_constraints)
+        return offer | {"gradients": is_wanted and has_gradient(problem)}
+
     def for_budget(
         self,
         outline: Outline,
@@ -105,6 +115,8 @@ class Auto(Resampling):
         known: int = 0,
         workers: int = 1,
         aimed: bool = False,
+        gradients: bool = False,
+        equalities: bool = False,
     ) -> MethodChoice:
         if budget >= FULL_POPULATION:
             # An aspiration needs only a part of the front.
@@ -192,7 +204,7 @@ class Auto(Resampling):
 
     def _final(self) -> Self:
         """A copy that does not choose again, and so compiles alike whatever was kept."""
-        return self.replace(surrogate=False, widen=False, keep=())
+        return self.replace(surrogate=False, widen=False, gradients=False, keep=())
 
     def _keep_with(self, names: Iterable[str]) -> tuple[str, ...]:
         return (*self.keep, *_CHOSEN.intersection(_KEEPS_PART.get(name, name) for name in names))

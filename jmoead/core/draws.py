@@ -73,6 +73,10 @@ class Draws:
         """Entry `index`, which may be traced, of an endless vector of `uniform` draws."""
         return uniform_from(self._at(name, index.astype(jnp.uint32)))
 
+    def normal(self, name: str, shape: tuple[int, ...] = ()) -> Array:
+        """Standard normal floats: the quantiles of `uniform`, and so within 5.3 of 0."""
+        return math.sqrt(2) * lax.erf_inv(2 * self.uniform(name, shape) - 1)
+
     def chance(self, name: str, probability: Any, shape: tuple[int, ...] = ()) -> Array:
         """True with this probability."""
         return jnp.less(*aligned(self.uniform(name, shape), probability))

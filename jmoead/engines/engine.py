@@ -35,7 +35,7 @@ class Engine(Module, abc.ABC, Generic[S]):
     """The half of an `Algorithm` that a subclass writes. Users call the other half.
 
     Write `breed` and `take_in`, and if need be `resolve`, `begin`, `end_generation` and `answer`.
-    All but `for_budget` and `resolve` see one run, with its sizes resolved.
+    All but `offer_of`, `for_budget` and `resolve` see one run, with its sizes resolved.
 
     Attributes:
         name: The id shown in results and tables. It is only a label.
@@ -66,6 +66,10 @@ class Engine(Module, abc.ABC, Generic[S]):
 
         Padding, which comes last, and failed children are not `valid`.
         """
+
+    def offer_of(self, problem: Problem) -> dict[str, bool]:
+        """What `for_budget` is to know of a problem's functions, as further keywords."""
+        return {}
 
     def for_budget(
         self,

@@ -95,7 +95,15 @@ class Job:
 
     @functools.cached_property
     def _choice(self) -> MethodChoice:
-        return self.requested.for_budget(self.outline, **self.fitted_to)
+        # A run that began with gradients may go on outside JAX.
+        fitted_to = {
+            k: v for k, v in self.fitted_to.items() if k != "gradients" or not self.on_host
+        }
+        return self.requested.for_budget(self.outline, **fitted_to)
+
+    def problem_for_compiling(self) -> Problem:
+        """The problem in the present bits, whose functions compare by all that the run uses."""
+        return self.provenance.for_compiling(self._choice.algorithm.needs_function)
 
     @functools.cached_property
     def bare_problem(self) -> Problem:
@@ -169,7 +177,7 @@ class Job:
     def in_bits(self, x64: bool, note: str) -> Self:
         """The same runs of a JAX function, in 64 bits or in 32."""
         with (settings := Settings(x64)).applied():
-            problem = self.provenance.for_compiling(self.requested.needs_function)
+            problem = self.problem_for_compiling()
         return self.replace(problem=problem, settings=settings, precision_note=note, began_in=None)
 
     def replace(self, **changes: Any) -> Self:
@@ -272,12 +280,11 @@ def resolve(
         names = provisional_outline(problem).objective_names if known else None
         aspiration = np.atleast_2d(aspiration_rows(aspiration, names))
         problem = problem if known else problem.replace(n_obj=aspiration.shape[1])
-    provenance = Provenance(problem)
     fitted_to = {"budget": budget, "known": len(points.x) if points else 0, "workers": workers}
-    fitted_to["aimed"] = aspiration is not None
+    fitted_to |= {"aimed": aspiration is not None} | requested.offer_of(problem)
     job = Job(
-        problem=problem if on_host else provenance.for_compiling(requested.needs_function),
-        provenance=provenance,
+        problem=problem,
+        provenance=Provenance(problem),
         requested=requested,
         seeds=seeds,
         budget=budget,
@@ -290,6 +297,8 @@ def resolve(
         settings=Settings.of_host() if on_host else Settings(),
         loaded_from=None if loaded_from is None else loaded_from.header,
     )
+    if not on_host:
+        job = job.replace(problem=job.problem_for_compiling())
     if loaded_from is None:
         job.check_budget()
     return job

@@ -77,7 +77,8 @@ def run(
     known = len(points.x) if points else 0
     if not is_traced(evaluations):
         count = whole_number("evaluations", evaluations, 1, LARGEST_BUDGET)
-        requested = requested.for_budget(problem.outline, count, known=known).algorithm
+        offer = requested.offer_of(problem)
+        requested = requested.for_budget(problem.outline, count, known=known, **offer).algorithm
         if points and points.values is None:
             check_affordable(known, count, problem.noisy and not requested.estimates_values)
     resolved = requested.resolve(problem.outline)

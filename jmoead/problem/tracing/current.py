@@ -41,6 +41,18 @@ def traced_program(problem: Problem, differentiated: bool = False) -> Any:
     return program_of(*traced)
 
 
+def has_gradient(problem: Problem) -> bool:
+    """Whether JAX can differentiate the problem's functions. The gradient may still be useless."""
+    if problem.host or problem.fn is None:
+        return False
+    try:
+        pointwise.trace(problem, _pulled_back)
+    except Exception:
+        # As with a while_loop or a callback. The values themselves have been traced already.
+        return False
+    return True
+
+
 def with_program(problem: Problem, program: Any) -> Problem:
     """The problem with functions that compare by this `traced_program`."""
     digest, is_whole = program

@@ -67,8 +67,7 @@ class Function:
     @functools.cached_property
     def _problem(self) -> Problem:
         job = self._job
-        problem = job.provenance.for_compiling(job.requested.needs_function)
-        return self._placement.shared(job.unlabelled(problem))
+        return self._placement.shared(job.unlabelled(job.problem_for_compiling()))
 
     @contextlib.contextmanager
     def _tracing(self) -> Iterator[None]:

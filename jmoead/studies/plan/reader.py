@@ -331,8 +331,8 @@ def _check_files(cell: Cell) -> None:
 
 def _resolve(cell: Cell, keep_x: bool) -> None:
     """Gives the cell's algorithm its sizes, for the problem and the budget."""
-    outline = cell.instance.problem.outline
-    chosen = cell.requested.for_budget(outline, max(cell.evaluations, 1)).algorithm
+    outline, offer = cell.instance.problem.outline, cell.requested.offer_of(cell.instance.problem)
+    chosen = cell.requested.for_budget(outline, max(cell.evaluations, 1), **offer).algorithm
     cell.algorithm, cell.keep_x = chosen.resolve(outline), keep_x
     if not on_cpu():
         with target("cpu"):
