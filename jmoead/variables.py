@@ -2,20 +2,21 @@
 
 A declaration is checked by `Problem`, whose errors can then name the variable.
 
-First points are uniform, or for a log scale even over the decades. Bounds may be traced, but
-options may not. The usual operators treat each kind in its own way:
+First points are uniform, or for a log scale even over the decades. Bounds, starts and scales may be
+traced, but options may not. The usual operators treat each kind in its own way:
 
 | Kind | `SBX` | `DE` | Mutation |
 |---|---|---|---|
 | Log scale | On the logarithm | Likewise | Likewise |
+| Unbounded | Never cut off | Likewise | By up to its scale, or its distance from the start |
 | Ordered choice | On the index | On the index | To a near option |
 | Other choice | Either parent's | A mate's, where the two mates differ | To any other option |
 | Simplex | Then scaled to sum to 1 | Likewise | Likewise |
 | Permutation | `OrderCrossover` | `PositionCrossover` | An inversion, an insertion or a swap |
 
-A child that equals a parent is mutated again, unless all variables are plain `Real`s. The
-velocities of `cmopso` know no kinds: it flies on the linear scale, treats every choice as ordered,
-and reads a permutation from the ranks of its position.
+A child that equals a parent is mutated again, unless all variables are plain `Real`s or
+`Unbounded`. The velocities of `cmopso` know no kinds: it flies on the linear scale, treats every
+choice as ordered, and reads a permutation from the ranks of its position.
 
 Examples:
     >>> v = jmoead.variables
@@ -25,21 +26,24 @@ Examples:
 """
 
 import abc
+import contextlib
 import dataclasses
 import math
 import numbers
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jmoead.core import kinds
 from jmoead.core.bounds import check_variable_count, count_numbers, space_of
+from jmoead.core.carried import Carried
 from jmoead.core.space import Space, leaf_names
 from jmoead.errors import InputError, is_traced, numpy_unless_traced, whole_number
 
-__all__ = ["Binary", "Choice", "Integer", "Permutation", "Real", "Simplex"]
+__all__ = ["Binary", "Choice", "Integer", "Permutation", "Real", "Simplex", "Unbounded"]
 
 _Shape = int | tuple[int, ...]
 
@@ -49,6 +53,7 @@ class _Columns(NamedTuple):
     upper: Any
     integer: bool
     kind: kinds.Kind | None = None
+    unbounded: bool = False
 
 
 class _Variable(abc.ABC):
@@ -84,6 +89,70 @@ class Real(_Variable):
                 f"a log scale cannot reach {lower.min():g}; give bounds above 0, or leave log out"
             )
         return _Columns(lower, upper, False, kinds.Logarithmic() if self.log else None)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Unbounded(_Variable):
+    """Real numbers without bounds, which begin about `scale` from `start`.
+
+    Attributes:
+        start: A number, a list of numbers, an array, or any pytree, such as an Equinox model. A
+            pytree's float arrays are the variables. Its other leaves, Python's floats among them,
+            are carried along: functions, `front` and `pick` get them as they are, and `result.x`
+            has None in their places. They cannot be traced.
+        scale: Positive: one number or array for all of the arrays, or a pytree like `start`.
+    """
+
+    start: Any
+    scale: Any = 1.0
+
+    def _by_leaf(self) -> Any:
+        """`start` with a declaration in place of each float array, and its other leaves held."""
+        if _are_numbers(self.start):
+            return self
+        structure: Any
+        leaves, structure = jax.tree.flatten(self.start)
+        if not any(map(_is_float_array, leaves)):
+            raise InputError(
+                "start holds no float array; give its numbers as jnp.asarray(x, float)"
+            )
+        scales = [self.scale] * len(leaves)
+        if not (_are_numbers(self.scale) or jax.tree_util.all_leaves([self.scale])):
+            try:
+                scales = structure.flatten_up_to(self.scale)
+            except (ValueError, TypeError):
+                raise InputError("scale must be a number, or have the structure of start") from None
+        for name, leaf in zip(leaf_names(structure), leaves, strict=True):
+            if is_traced(leaf) and not _is_float_array(leaf):
+                raise InputError(
+                    f"start's {name!r} is a traced {leaf.dtype}, which cannot be carried along; "
+                    "close over it, or pass it in args"
+                )
+        return structure.unflatten(
+            Unbounded(leaf, scale) if _is_float_array(leaf) else kinds.Held(leaf)
+            for leaf, scale in zip(leaves, scales, strict=True)
+        )
+
+    def _columns(self) -> _Columns:
+        check_variable_count(count_numbers(self.start))
+        xp = numpy_unless_traced((self.start, self.scale))
+        try:
+            start = xp.asarray(self.start, float)
+        except ValueError:
+            raise InputError("start's lists differ in length; give a pytree of arrays") from None
+        try:
+            scale = xp.broadcast_to(xp.asarray(self.scale, float), start.shape)
+        except (ValueError, TypeError):
+            raise InputError(
+                f"scale must be a number, or an array that fits the shape {start.shape}"
+            ) from None
+        if not is_traced(self.start) and not np.isfinite(np.asarray(self.start, float)).all():
+            raise InputError("start must be finite")
+        if not is_traced(self.scale):
+            given = np.asarray(self.scale, float)
+            if not ((given > 0) & (given < np.inf)).all():
+                raise InputError("scale must be finite and above 0; Real(x, x) pins a variable")
+        return _Columns(start - scale, start + scale, False, unbounded=True)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -175,10 +244,34 @@ class Simplex(_Variable):
 
 def declared_space(variables: Any) -> Space:
     """Checks a variable, or a pytree of them, and flattens it."""
-    structure: Any
-    leaves, structure = jax.tree.flatten(variables)
+    leaves, structure, carried = _declarations(variables)
     columns = []
     for name, leaf in zip(leaf_names(structure), leaves, strict=True):
+        with _naming(name):
+            columns.append(leaf._columns())
+    check_variable_count(count := sum(each.lower.size for each in columns))
+    if not count:
+        raise InputError("variables is empty; declare at least one, such as Real(0, 1)")
+    is_plain = not any(each.integer or each.kind for each in columns)
+    space = space_of(
+        structure,
+        [(each.lower, each.upper) for each in columns],
+        np.concatenate([np.full(each.lower.size, each.integer) for each in columns]),
+        None if is_plain else tuple(each.kind for each in columns),
+    )
+    is_free = np.concatenate([np.full(each.lower.size, each.unbounded) for each in columns])
+    unbounded = is_free.tobytes() if is_free.any() else None
+    return space.replace(
+        layout=dataclasses.replace(space.layout, unbounded=unbounded, carried=carried)
+    )
+
+
+def _declarations(variables: Any) -> tuple[list[_Variable], Any, Carried | None]:
+    """A declaration for each array of a point, their structure, and what else a point holds."""
+    structure: Any
+    given, structure = jax.tree.flatten(variables)
+    branches = []
+    for name, leaf in zip(leaf_names(structure), given, strict=True):
         if not isinstance(leaf, _Variable):
             is_class = isinstance(leaf, type) and issubclass(leaf, _Variable)
             remedy = f"call it, as {leaf.__name__}(...)" if is_class else "use jmoead.variables"
@@ -186,20 +279,35 @@ def declared_space(variables: Any) -> Space:
                 f"the variable {name!r} is a {type(leaf).__name__}, not a declaration such as "
                 f"Real(0, 1); {remedy}"
             )
-        try:
-            columns.append(leaf._columns())
-        except InputError as error:
-            raise InputError(f"in the variable {name!r}, {error}") from None
-    check_variable_count(count := sum(each.lower.size for each in columns))
-    if not count:
-        raise InputError("variables is empty; declare at least one, such as Real(0, 1)")
-    is_plain = not any(each.integer or each.kind for each in columns)
-    return space_of(
-        structure,
-        [(each.lower, each.upper) for each in columns],
-        np.concatenate([np.full(each.lower.size, each.integer) for each in columns]),
-        None if is_plain else tuple(each.kind for each in columns),
-    )
+        with _naming(name):
+            branches.append(leaf._by_leaf() if isinstance(leaf, Unbounded) else leaf)
+    leaves, structure = jax.tree.flatten(structure.unflatten(branches))
+    declared = [leaf for leaf in leaves if isinstance(leaf, _Variable)]
+    if len(declared) == len(leaves):
+        return declared, structure, None
+    held = tuple(None if isinstance(leaf, _Variable) else leaf for leaf in leaves)
+    carried = Carried(structure, held)
+    return declared, carried.variables_structure, carried
+
+
+@contextlib.contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"in the variable {name!r}, {error}") from None
+
+
+def _is_float_array(leaf: Any) -> bool:
+    is_array = isinstance(leaf, np.ndarray | np.generic | jax.Array)
+    return is_array and jnp.issubdtype(leaf.dtype, jnp.floating)
+
+
+def _are_numbers(node: Any) -> bool:
+    """Whether it is a number, or nested lists of them, and so one array."""
+    if type(node) in (list, tuple):
+        return all(map(_are_numbers, node))
+    return isinstance(node, numbers.Real)
 
 
 def _bounds(lower: Any, upper: Any, shape: Any) -> tuple[Any, Any]:

@@ -138,7 +138,8 @@ def _variables_digest(layout: Layout) -> str:
     paths = [
         jax.tree_util.keystr(path, simple=True) for path, _ in jax.tree.leaves_with_path(point)
     ]
-    return fingerprint(paths, layout.shapes, layout.integer_mask, starts, kinds)
+    unbounded = [layout.unbounded_mask] if layout.has_unbounded else []
+    return fingerprint(paths, layout.shapes, layout.integer_mask, starts, kinds, *unbounded)
 
 
 def _numbers_digest(tree: Any, precision: str) -> str:

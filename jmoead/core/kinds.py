@@ -131,7 +131,7 @@ class Shares(Kind):
 
 
 class Held:
-    """An option that is neither text nor a number, in a form that `jit` can hash and compare."""
+    """An option, or any object of the user's, in a form that `jit` can hash and compare."""
 
     def __init__(self, option: Any) -> None:
         self.option = option

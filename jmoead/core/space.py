@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -11,13 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jmoead.core.carried import Carried
 from jmoead.core.draws import Draws
 from jmoead.core.kinds import Kind, Options, label, namespace
 from jmoead.core.pytree import Module, static
 from jmoead.errors import InputError, is_traced
 from jmoead.xla.broadcasting import aligned
+from jmoead.xla.indexing import take
 
 LEAF: Any = jax.tree.structure(0)
+# An unbounded variable that drifts stops at this share of the largest float, so sums stay finite.
+_FARTHEST_SHARE = 2.0**-10
 
 
 class Block(NamedTuple):
@@ -38,6 +42,9 @@ class Layout:
         binary: Whether every variable is an integer with at most two values.
         kinds: Each leaf's kind, or None for a plain number. It is None itself for a box that
             `lower` and `upper` gave, or that holds only real numbers on a linear scale.
+        unbounded: One byte per variable, non-zero where it has no bounds. None if all have them.
+        carried: The leaves of a point that are no variables, if it has any. `structure` has None
+            in their places.
     """
 
     structure: Any
@@ -45,6 +52,8 @@ class Layout:
     integer: bytes
     binary: bool = False
     kinds: tuple[Kind | None, ...] | None = None
+    unbounded: bytes | None = None
+    carried: Carried | None = None
 
     @property
     def n_var(self) -> int:
@@ -57,6 +66,14 @@ class Layout:
     @property
     def integer_mask(self) -> np.ndarray:
         return np.frombuffer(self.integer, bool)
+
+    @property
+    def unbounded_mask(self) -> np.ndarray:
+        return np.frombuffer(self.unbounded or bytes(self.n_var), bool)
+
+    @property
+    def has_unbounded(self) -> bool:
+        return self.unbounded is not None
 
     @functools.cached_property
     def has_integers(self) -> bool:
@@ -105,7 +122,7 @@ class Layout:
         return namespace(rows, *pieces).concatenate([*pieces, rows[..., start:]], axis=-1)
 
     def unflatten(self, rows: Any) -> Any:
-        """Rows (..., n_var) as a function gets them. NumPy's integers have 64 bits."""
+        """Rows (..., n_var) in the variables' structure. NumPy's integers have 64 bits."""
         leaves = []
         for kind, shape, columns in self._leaves():
             leaf = rows[..., columns].reshape((*rows.shape[:-1], *shape))
@@ -118,16 +135,35 @@ class Layout:
             leaves.append(leaf)
         return self.structure.unflatten(leaves)
 
+    def leaves_of(self, x: Any) -> list[Any]:
+        """The variables' leaves of points in the user's structure, with or without carried ones."""
+        if self.carried is None:
+            return self.structure.flatten_up_to(x)
+        return self.carried.variables_of(x)
+
+    def point_of(self, leaves: Sequence[Any]) -> Any:
+        """The user's structure with these leaves for its variables, and with the carried ones."""
+        if self.carried is None:
+            return self.structure.unflatten(leaves)
+        return self.carried.point_of(leaves)
+
+    def for_jax(self, rows: Any) -> Any:
+        """Rows (..., n_var) as a JAX function gets them."""
+        return self.point_of(self.leaves_of(self.unflatten(rows)))
+
     def for_python(self, x: Any) -> Any:
-        """What `unflatten` gave, in NumPy, with 64-bit integers and each choice as its option."""
+        """What `unflatten` gave, in NumPy, with 64-bit integers and each choice as its option.
+
+        It gains the carried leaves.
+        """
 
         def plain(kind: Kind | None, leaf: Any) -> Any:
             if isinstance(kind, Options):
                 return kind.chosen(leaf)
             return leaf.astype(np.int64) if leaf.dtype == np.int32 else leaf
 
-        leaves = zip(self._leaves(), self.structure.flatten_up_to(x), strict=True)
-        return self.structure.unflatten(plain(kind, leaf) for (kind, _, _), leaf in leaves)
+        leaves = zip(self._leaves(), self.leaves_of(x), strict=True)
+        return self.point_of([plain(kind, leaf) for (kind, _, _), leaf in leaves])
 
     def users_points(self, rows: np.ndarray) -> Any:
         """Valid flat rows in the user's structure, with each choice as its option."""
@@ -135,8 +171,8 @@ class Layout:
 
     def flatten(self, x: Any, xp: Any = jnp) -> Any:
         """The user's structure with any leading axes, or flat rows, as float rows (..., n_var)."""
-        is_dict = issubclass((self.structure.node_data() or [object])[0], dict)
-        if is_dict and isinstance(x, list):
+        is_sequence = issubclass((self.structure.node_data() or [list])[0], list | tuple)
+        if isinstance(x, list) and not is_sequence:
             return (
                 xp.stack([self.flatten(point, xp) for point in x])
                 if x
@@ -145,7 +181,7 @@ class Layout:
         if self.structure == LEAF:
             is_flat = self.is_vector and not self._has_options
         else:
-            is_flat = hasattr(x, "shape")
+            is_flat = hasattr(x, "shape") and jax.tree_util.all_leaves([x])
         if not is_flat:
             return self.rows_of(x, xp)
         try:
@@ -159,7 +195,7 @@ class Layout:
     def rows_of(self, x: Any, xp: Any, leading: tuple[int, ...] | None = None) -> Any:
         """`flatten` for the user's structure alone, whose leading axes may be prescribed."""
         try:
-            given = self.structure.flatten_up_to(x)
+            given = self.leaves_of(x)
         except (ValueError, TypeError):
             raise InputError(f"x must have the structure of the bounds, {self.structure}") from None
         pieces = []
@@ -208,7 +244,11 @@ class Layout:
 
 
 class Space(Module):
-    """What is searched: flat bounds `lower` and `upper`, (n_var,), and each variable's kind."""
+    """What is searched: flat bounds `lower` and `upper`, (n_var,), and each variable's kind.
+
+    For an unbounded variable they are `start - scale` and `start + scale`: the place of the first
+    points and the size of steps, and no limits.
+    """
 
     lower: Any
     upper: Any
@@ -217,6 +257,11 @@ class Space(Module):
     @property
     def n_var(self) -> int:
         return self.layout.n_var
+
+    @property
+    def limits(self) -> tuple[Any, Any]:
+        """`lower` and `upper`, but infinite for an unbounded variable."""
+        return self._opened_to(np.inf)
 
     @property
     def box(self) -> "Space":
@@ -234,7 +279,21 @@ class Space(Module):
                 )
                 integer |= inside
         layout = Layout(LEAF, ((self.n_var,),), integer.tobytes(), self.layout.binary)
+        layout = dataclasses.replace(layout, unbounded=self.layout.unbounded)
         return Space(lower=lower, upper=upper, layout=layout)
+
+    def step_bounds(self, x: Array, index: Array | None = None) -> tuple[Array, Array]:
+        """The bounds that size a step from `x`, which is variable `index` of a point, or all.
+
+        An unbounded variable's move with it, and reach as far as it has come from its start, or
+        else its scale. So a search gets anywhere in a number of steps that is logarithmic.
+        """
+        lower, upper = take(self.lower, index), take(self.upper, index)
+        if not self.layout.has_unbounded:
+            return lower, upper
+        reach = jnp.maximum((upper - lower) / 2, jnp.abs(x - (lower + upper) / 2))
+        is_free = take(self.layout.unbounded_mask, index)
+        return jnp.where(is_free, x - reach, lower), jnp.where(is_free, x + reach, upper)
 
     def coordinates(self, x: Any) -> Any:
         """Rows on the scales that are searched: with logarithms, and each option's index."""
@@ -262,7 +321,9 @@ class Space(Module):
         return self.clip(self.layout.by_block(sampled, x))
 
     def clip(self, x: Any) -> Any:
-        xp, (x, lower, upper) = namespace(x, self.lower), aligned(x, self.lower, self.upper)
+        xp = namespace(x, self.lower)
+        farthest = _FARTHEST_SHARE * float(np.finfo(xp.result_type(float)).max)
+        x, lower, upper = aligned(x, *self._opened_to(farthest))
         # A third of the instructions of `minimum` and `maximum`. In this order NaN passes through.
         x = xp.where(lower > x, lower, x)
         return xp.where(upper < x, upper, x)
@@ -293,7 +354,7 @@ class Space(Module):
     def in_float64(self, rows: np.ndarray) -> np.ndarray:
         # Rounded to float32, a point on a bound such as 0.3 lies just outside it, and shares
         # sum to 1 in seven digits only.
-        return self._by_rules(np.clip(rows.astype(float), self.lower, self.upper))
+        return self._by_rules(np.clip(rows.astype(float), *self.limits))
 
     def fault(self, rows: np.ndarray, slack: float = 0) -> tuple[int, int, str] | None:
         """The row, column and cause of the first invalid value, if there is one.
@@ -303,12 +364,15 @@ class Space(Module):
             slack: By what share of a variable's range it may miss a bound.
         """
         layout, lower, upper = self.layout, np.asarray(self.lower), np.asarray(self.upper)
+        is_free = layout.unbounded_mask
         with np.errstate(over="ignore", invalid="ignore"):
             # A result's points were rounded to float32, and may so lie just beyond a bound.
             room = slack * (upper - lower)
             rounded, low, high = map(np.float32, (rows, lower - room, upper + room))
+            is_inside = is_free | ((rounded >= low) & (rounded <= high))
             faults = [
-                (~((rounded >= low) & (rounded <= high)), "outside its bounds [{:g}, {:g}]"),
+                (~is_inside, "outside its bounds [{:g}, {:g}]"),
+                (is_free & ~np.isfinite(rows), "but that variable is a finite number"),
                 (layout.integer_mask & (rows != rows.round()), "but that variable is an integer"),
             ]
             for kind, columns in layout.blocks:
@@ -320,6 +384,12 @@ class Space(Module):
                 row, column = np.argwhere(faulty)[0]
                 return row, column, cause.format(lower[column], upper[column])
         return None
+
+    def _opened_to(self, limit: float) -> tuple[Any, Any]:
+        if not self.layout.has_unbounded:
+            return self.lower, self.upper
+        xp, (is_free, _) = namespace(self.lower), aligned(self.layout.unbounded_mask, self.lower)
+        return xp.where(is_free, -limit, self.lower), xp.where(is_free, limit, self.upper)
 
     def _by_rules(self, x: Any) -> Any:
         return self.layout.by_block(lambda b: b.kind.nearest(x[..., b.columns]), x)

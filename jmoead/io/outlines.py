@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from jmoead.core import kinds
+from jmoead.core.carried import Carried
 from jmoead.core.outline import Outline
 from jmoead.core.space import Layout, leaf_names
 from jmoead.errors import InputError
@@ -32,6 +33,10 @@ def outline_to_json(outline: Outline) -> dict[str, Any]:
     # The stored formats have these only where they are used.
     if layout.kinds is not None:
         data["layout"]["kinds"] = list(map(_kind_to_json, layout.kinds))
+    if layout.has_unbounded:
+        # Where each run of such columns begins and ends, as there may be millions.
+        edges = np.diff(layout.unbounded_mask, prepend=False, append=False)
+        data["layout"]["unbounded"] = np.flatnonzero(edges).reshape(-1, 2).tolist()
     if outline.constraint_names is None:
         del data["constraint_names"]
     if not outline.noisy:
@@ -40,16 +45,22 @@ def outline_to_json(outline: Outline) -> dict[str, Any]:
 
 
 def outline_from_json(data: Mapping[str, Any]) -> Outline:
-    """The inverse of `outline_to_json`. The user's own pytree classes become named tuples."""
+    """The inverse of `outline_to_json`. The user's own pytree classes become named tuples.
+
+    No file holds the leaves that were carried along, so None stays in their places.
+    """
     stored = data["layout"]
-    integer = np.zeros(stored["n_var"], bool)
+    integer, unbounded = np.zeros((2, stored["n_var"]), bool)
     integer[stored["integer"]] = True
+    for start, stop in stored.get("unbounded", ()):
+        unbounded[start:stop] = True
     layout = Layout(
         structure=jax.tree.structure(_node_from_json(stored["structure"])),
         shapes=tuple(map(tuple, stored["shapes"])),
         integer=integer.tobytes(),
         binary=stored["binary"],
         kinds=tuple(map(_kind_from_json, stored["kinds"])) if "kinds" in stored else None,
+        unbounded=unbounded.tobytes() if unbounded.any() else None,
     )
     rest: dict[str, Any] = {name: _frozen(data[name]) for name in data if name != "layout"}
     return Outline(layout=layout, **rest)
@@ -58,12 +69,7 @@ def outline_from_json(data: Mapping[str, Any]) -> Outline:
 def outline_like(outline: Outline, like: Any) -> Outline:
     """A stored outline with the user's own classes, from a problem or from one point."""
     stored = outline.layout
-    if isinstance(like, Problem):
-        layout = like.space.layout
-    else:
-        structure: Any = jax.tree.structure(like)
-        shapes = tuple(map(np.shape, jax.tree.leaves(like)))
-        layout = dataclasses.replace(stored, structure=structure, shapes=shapes)
+    layout = like.space.layout if isinstance(like, Problem) else _layout_of_point(like, stored)
 
     def described(layout: Layout) -> Any:
         kinds = json.dumps(list(map(_kind_to_json, layout.kinds or ())), default=str)
@@ -79,6 +85,20 @@ def outline_like(outline: Outline, like: Any) -> Outline:
             "give the problem that was solved, or one of its points"
         )
     return dataclasses.replace(outline, layout=layout)
+
+
+def _layout_of_point(point: Any, stored: Layout) -> Layout:
+    """`stored` in a point's structure. Beside unbounded variables, other leaves are carried."""
+    structure: Any
+    (leaves, structure), carried = jax.tree.flatten(point), None
+    if stored.has_unbounded and len(leaves) > len(stored.shapes):
+        known = set(leaf_names(stored.structure))
+        named = zip(leaf_names(structure), leaves, strict=True)
+        held = tuple(None if name in known else kinds.Held(leaf) for name, leaf in named)
+        carried = Carried(structure, held)
+        leaves, structure = carried.variables_of(point), carried.variables_structure
+    shapes = tuple(map(np.shape, leaves))
+    return dataclasses.replace(stored, structure=structure, shapes=shapes, carried=carried)
 
 
 def _kind_to_json(kind: kinds.Kind | None) -> Any:

@@ -43,8 +43,8 @@ class Descent(Part):
 
     Attributes:
         optimizer: An optax optimiser. It sees the variables in the bounds' structure, scaled to
-            the unit box. None uses Rprop, which finds each variable's step size itself, or on a
-            noisy problem Adam with a schedule.
+            the unit box, in which an unbounded one's start ± scale lies. None uses Rprop, which
+            finds each variable's step size itself, or on a noisy problem Adam with a schedule.
         smoothing: μ.
         multiplier_rate: The most that a logit changes in a step.
     """
@@ -82,12 +82,15 @@ class Descent(Part):
         )
         slope = _tree(gradient * (box.upper - box.lower), space)
         updates, optimizer = self._update(
-            slope, walker.optimizer, _unit_tree(walker.x, space), value
+            slope, walker.optimizer, _unit_tree(walker.x, space), value, space
         )
         step = jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(updates)])
         step = jnp.where(jnp.isfinite(step) & ~box.layout.integer_mask, step, 0)
         logits = walker.logits + self.multiplier_rate * jnp.clip(misses, -1, 1)
-        moved = box.clip(space.coordinates(x) + step * (box.upper - box.lower))
+        place = space.coordinates(x)
+        # Our own optimisers limit their steps, so those grow with an unbounded variable's range.
+        lower, upper = box.step_bounds(place) if self._is_ours else (box.lower, box.upper)
+        moved = box.clip(place + step * (upper - lower))
         return Walker(
             x=space.at(moved).astype(x.dtype),
             logits=jnp.clip(logits, -LARGEST_LOGIT, LARGEST_LOGIT),
@@ -98,9 +101,18 @@ class Descent(Part):
     def _optimizer(self) -> Any:
         return Rprop() if self.optimizer is None else self.optimizer
 
-    def _update(self, slope: Any, state: Any, position: Any, value: Array) -> tuple[Any, Any]:
-        if isinstance(self._optimizer, Rprop | RelativeAdam):
-            return self._optimizer.update(slope, state, position)
+    @property
+    def _is_ours(self) -> bool:
+        return isinstance(self._optimizer, Rprop | RelativeAdam)
+
+    def _update(
+        self, slope: Any, state: Any, position: Any, value: Array, space: Space
+    ) -> tuple[Any, Any]:
+        if self._is_ours:
+            own = self._optimizer
+            if isinstance(own, RelativeAdam) and space.layout.has_unbounded:
+                own = dataclasses.replace(own, unbounded=_tree(space.layout.unbounded_mask, space))
+            return own.update(slope, state, position)
         import optax
 
         optimizer = optax.with_extra_args_support(self.optimizer)
@@ -124,6 +136,6 @@ def _unit_tree(x: Array, space: Space) -> Any:
     return _tree((space.coordinates(x) - box.lower) / jnp.where(width > 0, width, 1), space)
 
 
-def _tree(row: Array, space: Space) -> Any:
+def _tree(row: Any, space: Space) -> Any:
     """A flat row in the bounds' structure, with integer leaves left as floats."""
     return dataclasses.replace(space.layout, integer=bytes(space.n_var), kinds=None).unflatten(row)

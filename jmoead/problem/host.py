@@ -136,11 +136,10 @@ def calls_for(
             x, own = space.layout.users_points(rows[part]), ids[part].tolist()
             yield FunctionCall(own, (x, generator(part[0]), len(own)), lane)
         return
-    structure = space.layout.structure
-    leaves = structure.flatten_up_to(space.layout.users_points(rows))
-    points = leaves[0] if jax.tree_util.treedef_is_leaf(structure) else None
+    leaves = space.layout.leaves_of(space.layout.users_points(rows))
+    points = leaves[0] if jax.tree_util.treedef_is_leaf(space.layout.structure) else None
     if points is None:
-        points = map(structure.unflatten, zip(*leaves, strict=True))
+        points = map(space.layout.point_of, zip(*leaves, strict=True))
     for place, (own_id, x) in enumerate(zip(ids.tolist(), points, strict=True)):
         yield FunctionCall((own_id,), (x, noise and generator(place), None), lane)
 

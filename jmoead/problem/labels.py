@@ -194,7 +194,7 @@ def _split_rows(rows: list[Any]) -> tuple[list[Label] | None, Any]:
 def _has_the_keys(x: Mapping[Any, Any], layout: Layout) -> bool:
     """Whether a dict is the variables' own structure, or the option of a lone choice."""
     try:
-        layout.structure.flatten_up_to(x)
+        layout.leaves_of(x)
     except (ValueError, TypeError):
         return False
     return layout.structure != LEAF or layout.column_kinds[0] in ("choice", "ordered")

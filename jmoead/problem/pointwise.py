@@ -19,7 +19,7 @@ from jmoead.problem.tracing.inspection import freshly_traced
 
 def values_and_aux(problem: Any, row: Array, key: Array | None) -> tuple[Evaluation, Aux]:
     """The objectives and constraints of a row, (n_var,), and what `fn` gives beside them."""
-    return problem.functions.traced(problem.space.layout.unflatten(row), key, row.dtype)
+    return problem.functions.traced(problem.space.layout.for_jax(row), key, row.dtype)
 
 
 def values(problem: Any, row: Array, key: Array | None) -> Evaluation:

@@ -229,8 +229,9 @@ class Problem(Module):
         runs in the bits that `evaluate` takes.
 
         pymoo searches a flat vector, in which a choice is an index, a logarithmic variable is its
-        logarithm and a permutation is the ranks of its entries. So its default operators work on
-        any problem. Mixed variables are also offered by name as `vars`, for `MixedVariableGA`.
+        logarithm, an unbounded one is arctan((x - start) / scale) and a permutation is the ranks of
+        its entries. So its default operators work on any problem. Mixed variables are also offered
+        by name as `vars`, for `MixedVariableGA`.
         Each point is made valid and repaired, and pymoo keeps it in that form. The returned
         object's `decode(X)` gives points as `fn`'s author knows them.
 
@@ -276,13 +277,13 @@ class Problem(Module):
 
     @property
     def lower(self) -> Any:
-        """The lower bounds, in the structure they were given in."""
-        return self.space.layout.unflatten(self.space.lower)
+        """The lower bounds, in the structure they were given in; -inf where there is none."""
+        return self.space.layout.unflatten(self.space.limits[0])
 
     @property
     def upper(self) -> Any:
-        """The upper bounds, in the structure they were given in."""
-        return self.space.layout.unflatten(self.space.upper)
+        """The upper bounds, in the structure they were given in; inf where there is none."""
+        return self.space.layout.unflatten(self.space.limits[1])
 
     @property
     def outline(self) -> Outline:

@@ -14,12 +14,14 @@ from jmoead.xla.products import all_digits
 
 # A repair's own rounding may miss a bound by this share of the variable's range.
 _SLACK = 1e-6
+# The mark where there is no bound to lie beyond: as good as 0, and exact in any precision.
+_UNBOUNDED_MARK = 2.0**-120
 
 
 def traced_repair(repair: Callable[[Any], Any], space: Space, row: Array) -> Array:
     """What a JAX function makes of one flat row, which may not be valid."""
     with all_digits():
-        return _returned(repair, space, space.layout.unflatten(row), jnp, ()).astype(row.dtype)
+        return _returned(repair, space, space.layout.for_jax(row), jnp, ()).astype(row.dtype)
 
 
 def host_repair(
@@ -38,24 +40,34 @@ def marked(space: Space, mended: Array) -> Array:
 
     Compiled code cannot raise, and only the row travels on to its evaluation. So the mark is in
     the row: its first variable lies a little above its bound, where a child of it comes to no harm.
+    If it has no bound, it has a value that is kept for this purpose.
     """
     space = jax.tree.map(lambda bound: jnp.asarray(bound, mended.dtype)[None], space)
     reach = jnp.maximum(abs(space.lower), abs(space.upper))
     room = _SLACK * (space.upper - space.lower) + jnp.finfo(mended.dtype).eps * reach
     inside = (mended >= space.lower - room) & (mended <= space.upper + room)
+    if space.layout.has_unbounded:
+        inside |= space.layout.unbounded_mask[None] & jnp.isfinite(mended)
     inside &= ~space.layout.integer_mask[None] | (mended == mended.round())
     stays = inside.all(1)
     for kind, columns in space.layout.blocks:
         stays &= kind.is_valid(mended[:, columns]).all(1)
     rows = space.nearest(mended)
-    first = jnp.where(stays, rows[:, 0], _beyond(space, 2))
+    if space.layout.unbounded_mask[0]:
+        own = jnp.where(rows[:, 0] == _UNBOUNDED_MARK, 0, rows[:, 0])
+        first = jnp.where(stays, own, _UNBOUNDED_MARK)
+    else:
+        first = jnp.where(stays, rows[:, 0], _beyond(space, 2))
     return jnp.concatenate([first[:, None], rows[:, 1:]], axis=1)
 
 
 def unmarked(space: Space, rows: Array) -> tuple[Array, Array]:
     """Valid rows in place of what `marked` gave, and which of those had left the space."""
     space = jax.tree.map(lambda bound: jnp.asarray(bound, rows.dtype)[None], space)
-    has_left = rows[:, 0] > _beyond(space, 1)
+    if space.layout.unbounded_mask[0]:
+        has_left = rows[:, 0] == _UNBOUNDED_MARK
+    else:
+        has_left = rows[:, 0] > _beyond(space, 1)
     return jnp.where(has_left[:, None], space.nearest(rows), rows), has_left
 
 

@@ -44,7 +44,8 @@ class Result(Module):
 
     Attributes:
         x: The points, (..., points, n_var), or the bounds' pytree with those leading axes. A
-            choice that is no number is its index here, and the option itself in `front`.
+            choice that is no number is its index here, and the option itself in `front`. Likewise
+            a leaf that `Unbounded` carries along is None here, and itself in `front`.
         f: Their objectives in the user's sign, (..., points, n_obj).
         g: Their constraint values, (..., points, n_constraints).
         f_error: For a noisy problem, whose `f` and `g` are estimates of the expected values, the
@@ -429,12 +430,13 @@ def load(path: PathLike, like: Any = None) -> Result:
 
     Numbers, text, None, and tuples, lists, dicts and arrays of them come back as they were. Any
     other option of a `Choice`, such as a function, comes back as its name, and a pytree class as a
-    named tuple or an ordered dict. A truncated, foreign or newer file is refused.
+    named tuple or an ordered dict. What `Unbounded` carried along comes back as None. A truncated,
+    foreign or newer file is refused.
 
     Args:
         path: The file.
-        like: The problem, or one point, whose pytree classes `x` is to have. A problem also gives
-            back the options that a file holds only as labels.
+        like: The problem, or one point, whose pytree classes and carried leaves the points are to
+            have. A problem also gives back the options that a file holds only as labels.
 
     Returns:
         The result, with any history and trials.

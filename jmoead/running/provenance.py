@@ -34,7 +34,8 @@ class State(NamedTuple):
     """What Python shows of a problem, without running or tracing it.
 
     Attributes:
-        source: The digest of its functions and `args`, with all code and data that they reach.
+        source: The digest of its functions, `args` and carried leaves, with all code and data that
+            they reach.
         data: That of the data in a host function's `args`.
         libraries: The versions of the packages whose objects `args` holds.
     """
@@ -105,7 +106,9 @@ class Provenance:
         }
 
     def _state_now(self) -> State:
-        source = Fingerprint([self._functions, self.problem.args], ordered=True)
+        carried = self.problem.space.layout.carried
+        reached = [self._functions, self.problem.args, *(carried.leaves if carried else ())]
+        source = Fingerprint(reached, ordered=True)
         data = Fingerprint(self.problem.args if self.problem.host else None, data_only=True)
         modules = [vars(sys.modules[name]) for name in sorted(filter(None, data.packages))]
         libraries = [sys.version_info[:2], *(module.get("__version__") for module in modules)]

@@ -1,7 +1,8 @@
 """The file that a run goes on from.
 
 Its header has the run's `identity`, the algorithm's `settings` and the digests of the user's
-`code`. Its arrays have the bounds, and any `history.*` with a leading seed axis. Beside those:
+`code`. Its arrays have the bounds, and any `history.*` with a leading seed axis. From version 4 on,
+the outline may mark variables as unbounded, whose `lower` and `upper` are no limits. Beside those:
 
 - A compiled run has each array of its states under its path, `state.*`, and an archive's
   `answer.*`. The paths change as engines do, but never those of `state.population`,
@@ -23,7 +24,7 @@ from jmoead.errors import InputError
 from jmoead.storage import container
 from jmoead.storage.points import Arrays, all_points, under
 
-FORMAT = container.Format("checkpoint", 3)
+FORMAT = container.Format("checkpoint", 4)
 
 
 @dataclasses.dataclass(frozen=True)

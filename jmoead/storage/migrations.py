@@ -33,7 +33,7 @@ def _checkpoint_1(header: Header, arrays: Arrays) -> Contents:
     if not (pending := under(arrays, "pending")):
         return header, arrays
     has_begun, seeds = "state.evaluations" in arrays, len(header["seeds"])
-    arrays = as_trials(arrays, seeds, header["outline"]["maximize"])
+    arrays = as_trials(arrays, seeds, header["outline"])
     for lane in range(seeds):
         batch = {name: column[lane] for name, column in pending.items()}
         x = np.clip(batch["x"].astype(float), arrays["lower"][None], arrays["upper"][None])

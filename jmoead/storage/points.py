@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,9 +69,11 @@ def all_points(arrays: Arrays, lane: int, maximize: Sequence[bool]) -> Points:
     return points.take(np.sort(np.unique(keys, axis=0, return_index=True)[1]))
 
 
-def as_trials(arrays: Arrays, seeds: int, maximize: Sequence[bool]) -> Arrays:
+def as_trials(arrays: Arrays, seeds: int, outline: Mapping[str, Any]) -> Arrays:
     """Returns a compiled run's arrays in the form of a host run's, whose known points they are."""
-    lower, upper = arrays["lower"], arrays["upper"]
+    lower, upper, maximize = arrays["lower"].copy(), arrays["upper"].copy(), outline["maximize"]
+    for start, stop in outline["layout"].get("unbounded", ()):
+        lower[start:stop], upper[start:stop] = -np.inf, np.inf
     found = {name: a for name, a in arrays.items() if not name.startswith(("state.", "answer."))}
     found["given"] = np.zeros((0, len(lower)))
     for lane in range(seeds):

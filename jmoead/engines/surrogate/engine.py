@@ -164,7 +164,7 @@ class Surrogate(Algorithm[SurrogateState]):
         return state.replace(trials=trials.tallied() if state.outline.noisy else trials)
 
     def breed(self, state: SurrogateState, ids: Array) -> tuple[Array, Array, Any]:
-        draws, space, size = state.child_draws(ids[0]), state.space, len(ids)
+        draws, space, size = state.child_draws(ids[0]), state.trials.region(state.space), len(ids)
         evidence = state.trials.evidence(space, state.outstanding > 0)
         steps, found = _steps(state, evidence), None
         if state.outline.noisy:

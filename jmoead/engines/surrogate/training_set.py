@@ -1,8 +1,10 @@
 """The evaluated and the pending points that a surrogate learns from, at a fixed capacity."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -20,12 +22,14 @@ from jmoead.ops.hypervolume.subsets import SWEEPS, boxed
 from jmoead.parts.archives.hypervolume import best_subset
 from jmoead.xla.batching import when
 from jmoead.xla.indexing import take
-from jmoead.xla.reductions import compact, count
+from jmoead.xla.reductions import column_extremes, compact, count
 
 # The share of a full store that the front may take. The rest tells the model where not to go.
 _FRONT_SHARE = 0.75
 _SPARED_SHARE = 0.2
 _FAR_MARGIN = 0.1
+# How far past the front an unbounded variable is searched, as a share of a mutation's reach.
+_OUTREACH = 0.5
 
 
 class Replicates(NamedTuple):
@@ -100,6 +104,28 @@ class TrainingSet(Module):
             pending_ids=jnp.full(most_pending, -1, jnp.int32),
         )
 
+    def region(self, space: Space) -> Space:
+        """The bounded space that is modelled and searched.
+
+        In an unbounded variable it spans the trials, and reaches out from the best of them. Only
+        good points move it, since a search of the models is drawn to wherever nothing is known.
+        """
+        if not space.layout.has_unbounded:
+            return space
+        points, is_stored = self.points, lax.iota(jnp.int32, self.points.size) < self.stored
+        is_best = jnp.where(points.valid.any(), front_of(points), is_stored)
+        reached = [
+            points.x + _OUTREACH * (end - points.x) for end in jax.vmap(space.step_bounds)(points.x)
+        ]
+        x = jnp.vstack([points.x, self.pending_x, *reached])
+        counted = jnp.hstack([is_stored, self.pending_ids >= 0, is_best, is_best])[:, None]
+        (lower, upper), is_free = column_extremes(x, counted, counted), space.layout.unbounded_mask
+        return Space(
+            lower=jnp.where(is_free, space.clip(lower), space.lower),
+            upper=jnp.where(is_free, space.clip(upper), space.upper),
+            layout=dataclasses.replace(space.layout, unbounded=None),
+        )
+
     def evidence(self, space: Space, any_out: Array) -> Evidence:
         """The trials as the models take them; the pending ones only if `any_out`."""
         points, pending = self.points, (self.pending_ids >= 0) & any_out
@@ -112,7 +138,7 @@ class TrainingSet(Module):
         values, units = _scaled_values(rows)
         values = jnp.vstack([values, jnp.where(take(kinds, order) == 1, 1.0, -1.0)])
         counts = count(points.valid), self.stored, self.stored + count(pending)
-        evidence = Evidence(rows, features_of(rows.x, space), values, *counts)
+        evidence = Evidence(rows, features_of(rows.x, self.region(space)), values, *counts)
         if self.tally is None:
             return evidence
         tally = _rows_of(_padded(self.tally, len(pending)), order)
@@ -139,7 +165,11 @@ class TrainingSet(Module):
         capacity = self.points.size
         pool = self.points.join(children)
         kept = jnp.concatenate([lax.iota(jnp.int32, capacity) < self.stored, batch.real])
-        kept = when(count(kept) > capacity, lambda all: _thin(pool, all, capacity, space), kept)
+
+        def thin(kept: Array) -> Array:
+            return _thin(pool, kept, capacity, self.region(space))
+
+        kept = when(count(kept) > capacity, thin, kept)
         rows, stored = compact(kept)
         back = self._are_back(batch)
         return self.replace(
@@ -164,7 +194,7 @@ class TrainingSet(Module):
             assert grown.tally is not None
             counts, rows = lax.top_k(grown.tally.successes, int(_SPARED_SHARE * capacity))
             spared = jnp.zeros_like(kept).at[rows].set(counts > 1)
-            return _thin(judge(grown), kept, capacity, space, spared)
+            return _thin(judge(grown), kept, capacity, grown.region(space), spared)
 
         kept = when(grown.stored > capacity, thin, kept)
         pending_ids = jnp.where(self._are_back(batch), -1, self.pending_ids)

@@ -24,10 +24,12 @@ class RelativeAdam:
 
     Attributes:
         inset: No step ends nearer to a bound than this, unless it began so.
+        unbounded: Marks the variables that may leave the box, in the position's structure.
     """
 
     rate: Any
     inset: Any
+    unbounded: Any = None
 
     def init(self, position: Any) -> tuple[Array, Any, Any]:
         zeros = jax.tree.map(jnp.zeros_like, position)
@@ -43,12 +45,14 @@ class RelativeAdam:
             # Without the squares themselves, which leave the range of 32 bits.
             return jnp.hypot(jnp.sqrt(jnp.maximum(1 - slow, 0)) * old, jnp.sqrt(slow) * new)
 
-        def step(mean: Array, root: Array, place: Array) -> Array:
+        def step(mean: Array, root: Array, place: Array, is_free: Any = None) -> Array:
             size = jnp.minimum(jnp.sqrt((usual + (place - 0.5) ** 2) / 2), _LARGEST_SIZE)
             move = -self.rate * size * (mean / jnp.where(root > 0, root, 1))
             down, up = jnp.minimum(self.inset - place, 0), jnp.maximum(1 - self.inset - place, 0)
-            return jnp.clip(move, down, up)
+            held = jnp.clip(move, down, up)
+            return held if is_free is None else jnp.where(is_free, move, held)
 
         means = jax.tree.map(lambda old, new: old + fast * (new - old), state[1], slope)
         roots = jax.tree.map(root_mean_square, state[2], slope)
-        return jax.tree.map(step, means, roots, position), (count, means, roots)
+        marks = () if self.unbounded is None else (self.unbounded,)
+        return jax.tree.map(step, means, roots, position, *marks), (count, means, roots)

@@ -4,11 +4,12 @@ It learns the same shapes as CMA-ES, but updates a factor of the covariance and 
 decomposition. Several strategies are held side by side.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jmoead.xla.broadcasting import aligned
 from jmoead.xla.products import product
 
 _FIRST_STEP, _LARGEST_STEP = 0.3, 0.5
@@ -48,7 +49,9 @@ class Strategies(NamedTuple):
         return self.step * jnp.sqrt((self.shape**2).sum((1, 2)) / self.mean.shape[1])
 
 
-def adapt(old: Strategies, z: Array, own: Array, ranks: Array) -> Strategies:
+def adapt(
+    old: Strategies, z: Array, own: Array, ranks: Array, limits: tuple[Any, Any] = (0, 1)
+) -> Strategies:
     """The strategies after one generation. One with too few samples stays as it is.
 
     Args:
@@ -56,6 +59,7 @@ def adapt(old: Strategies, z: Array, own: Array, ranks: Array) -> Strategies:
         z: The samples' normal draws, (samples, n).
         own: Which samples are each strategy's, (strategies, samples).
         ranks: Each sample's rank among its strategy's, from 1 for the best, (samples,).
+        limits: The least and the greatest mean: numbers, or (n,).
     """
     n, samples = z.shape[1], own.astype(z.dtype).sum(1, keepdims=True)
     weights = jnp.where(own, jnp.maximum(jnp.log((samples + 1) / (2 * ranks[None])), 0), 0)
@@ -76,7 +80,7 @@ def adapt(old: Strategies, z: Array, own: Array, ranks: Array) -> Strategies:
     moved = (selected[..., None] * old.shape).sum(1) * (learns * old.step)[:, None]
     growth = path_rate / 2 * jnp.minimum((path**2).mean(1) - 1, 2)
     return Strategies(
-        mean=jnp.clip(old.mean + moved, 0, 1),
+        mean=jnp.clip(*aligned(old.mean + moved, *limits)),
         shape=(1 - one - mu) * old.shape + product(change, old.shape),
         path=path,
         step=jnp.minimum(old.step * jnp.exp(growth), _LARGEST_STEP),

@@ -93,7 +93,7 @@ def polynomial_step(
     value: Array, index: Array | None, space: Space, eta: Any, draw: Array
 ) -> Array:
     """Variable `index`, or all, after a polynomial step with distribution index `eta`."""
-    lower, upper = take(space.lower, index), take(space.upper, index)
+    lower, upper = space.step_bounds(value, index)
     upward = draw > 0.5
     width = upper - lower
     behind = jnp.where(upward, value - lower, upper - value) / jnp.where(width > 0, width, 1)

@@ -62,7 +62,8 @@ class AnnealedMutation(Variation):
     ) -> tuple[Array, None]:
         def moved(box: Space, own: Array) -> Array:
             rate = 1 / box.n_var if self.mutation_rate is None else self.mutation_rate
-            step = 0.15 * _step(-_heat(view), draws, own.shape) * (box.upper - box.lower)
+            lower, upper = box.step_bounds(own)
+            step = 0.15 * _step(-_heat(view), draws, own.shape) * (upper - lower)
             mutates = draws.chance("mutates", rate, own.shape)
             forced = lax.iota(jnp.int32, box.n_var) == draws.integer("forced", box.n_var)
             mutates |= forced & ~any_true(mutates) & (rate > 0)
@@ -84,6 +85,7 @@ def _step(exponent: Array, draws: Draws, shape: tuple[int, ...]) -> Array:
 
 
 def _within(box: Space, x: Array, step: Array, draws: Draws) -> Array:
-    bound = jnp.where(step > 0, box.upper, box.lower)
+    lower, upper = box.limits
+    bound = jnp.where(step > 0, upper, lower)
     back = bound + 0.5 * draws.uniform("back", x.shape) * (x - bound)
     return box.repair(jnp.where(jnp.abs(step) > jnp.abs(bound - x), back, x + step), draws)

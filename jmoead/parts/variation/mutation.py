@@ -100,9 +100,10 @@ class MultiscaleMutation(Variation):
         if len(state) < 3:
             return x, None
         box = space.box
-        moved = jnp.abs(space.coordinates(x) - space.coordinates(child))
+        after, before = space.coordinates(x), space.coordinates(child)
+        moved, (lower, upper) = jnp.abs(after - before), box.step_bounds(before)
         counted = (moved > 0) & ~box.layout.integer_mask
-        step = total(jnp.where(counted, moved / (box.upper - box.lower), 0))
+        step = total(jnp.where(counted, moved / (upper - lower), 0))
         return x, jnp.where(count(moved > 0) == 1, step, 0)
 
     def after_children(self, state: Any, view: View, outcome: Outcome) -> Any:
@@ -186,7 +187,7 @@ def _is_among(parents: Iterable[Array], child: Array) -> Array:
 
 def _shift(value: Array, index: Array | None, space: Space, share: Array) -> Array:
     """Variable `index`, or all, moved by a share of its range; the other way if it has no room."""
-    lower, upper = take(space.lower, index), take(space.upper, index)
+    lower, upper = space.step_bounds(value, index)
     step = share * (upper - lower)
     fits = (value + step >= lower) & (value + step <= upper)
     return jnp.clip(value + jnp.where(fits, step, -step), lower, upper)

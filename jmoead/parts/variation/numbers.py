@@ -20,6 +20,8 @@ def number_box(space: Space) -> Space:
         return box
     integer = box.layout.integer_mask[kept]
     own = dataclasses.replace(box.layout, shapes=(integer.shape,), integer=integer.tobytes())
+    if layout.has_unbounded:
+        own = dataclasses.replace(own, unbounded=layout.unbounded_mask[kept].tobytes())
     return Space(lower=_numbers(box.lower, layout), upper=_numbers(box.upper, layout), layout=own)
 
 

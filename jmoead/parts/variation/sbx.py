@@ -61,7 +61,8 @@ class SBX(Variation):
         exponent = self.crossover_eta + 1
         mass: Array | float = 2.0
         if self.bounded:
-            room = jnp.where(upward, space.upper - middle, middle - space.lower)
+            lower, upper = space.limits
+            room = jnp.where(upward, upper - middle, middle - lower)
             mass = 2 - powers(jnp.where(room > half_gap, half_gap / room, 1), exponent)
         share = uniform_from(bits) * mass
         spread = powers(jnp.where(share <= 1, share, 1 / (2 - share)), 1 / exponent)

@@ -82,7 +82,7 @@ class Scouts(Part):
             mean, shape, _, step = (take(leaf, scout) for leaf in state.strategies)
             z = stored(math.sqrt(2) * lax.erf_inv(2 * draws.uniform("z", child.shape) - 1))
             unit = stored(mean + step * (z[:, None] * shape).sum(0))
-            inside = jnp.clip(unit, 0, 1)
+            inside = jnp.clip(unit, *_unit_limits(space.layout))
             x = space.at(box.clip(box.lower + inside * (box.upper - box.lower)))
             return x, _Sample(scout, z, ((unit - inside) ** 2).sum())
 
@@ -102,7 +102,8 @@ class Scouts(Part):
         def learn(search: _Search) -> _Search:
             own = scouts[None] == lax.iota(jnp.int32, self.n_scouts)[:, None]
             ranks = _ranks(view, brood, scouts, take(search.slots, jnp.maximum(scouts, 0)))
-            strategies = adapt(search.strategies, brood.tags.z, own, ranks)
+            limits = _unit_limits(view.space.layout)
+            strategies = adapt(search.strategies, brood.tags.z, own, ranks, limits)
             fresh = _Search(
                 Strategies.begun(*strategies.mean.shape),
                 brood.draws.integer("slots", view.population.size, search.slots.shape),
@@ -120,6 +121,14 @@ class Scouts(Part):
 def _suits(layout: Layout, n_obj: int) -> bool:
     is_small = layout.n_var <= _MOST_VARIABLES and n_obj <= _MOST_OBJECTIVES
     return is_small and layout.is_continuous
+
+
+def _unit_limits(layout: Layout) -> tuple[Any, Any]:
+    """Those of the unit box, which an unbounded variable may leave."""
+    if not layout.has_unbounded:
+        return 0, 1
+    is_free = layout.unbounded_mask
+    return jnp.where(is_free, -jnp.inf, 0), jnp.where(is_free, jnp.inf, 1)
 
 
 def _ranks(view: View, brood: Brood, scouts: Array, slots: Array) -> Array:

@@ -17,6 +17,8 @@ from jmoead.problem.tracing.probes import can_be_widened
 from jmoead.xla.settings import in_64_bits
 
 _FEWEST_POINTS_FOR_TOLERANCES = 8
+# pymoo needs bounds. It gets the angle whose tangent is an unbounded variable's offset in scales.
+_WIDEST_ANGLE = np.arctan(1e6)
 
 
 class PymooProblem(pymoo.core.problem.Problem):  # type: ignore[misc]
@@ -36,12 +38,13 @@ class PymooProblem(pymoo.core.problem.Problem):  # type: ignore[misc]
         box, whole = space.box, space.box.layout.integer_mask
         self._is_plain = not (whole.any() or space.layout.blocks or problem.repair)
         is_flag = whole & (box.lower == 0) & (box.upper == 1)
+        is_free = space.layout.unbounded_mask
         super().__init__(
             n_var=space.n_var,
             n_obj=self._problem.n_obj,
             n_ieq_constr=self._problem.n_constraints,
-            xl=box.lower,
-            xu=box.upper,
+            xl=np.where(is_free, -_WIDEST_ANGLE, box.lower),
+            xu=np.where(is_free, _WIDEST_ANGLE, box.upper),
             vtype=bool if is_flag.all() else int if whole.all() else float,
             requires_kwargs=True,
         )
@@ -78,7 +81,7 @@ class PymooProblem(pymoo.core.problem.Problem):  # type: ignore[misc]
         if not self._is_plain:
             # pymoo's evaluator stores this in place of the points that it sent.
             by_name = isinstance(X[0], dict)
-            out["X"] = self._named(rows) if by_name else self._space.coordinates(rows)
+            out["X"] = self._named(rows) if by_name else self._places(rows)
 
     def _calc_pareto_front(self, *args: Any, n_pareto_points: int = 1000, **kwargs: Any) -> Any:
         if self._problem.front is None:
@@ -90,7 +93,8 @@ class PymooProblem(pymoo.core.problem.Problem):  # type: ignore[misc]
 
     def _learn_counts(self) -> None:
         space, problem = self._space, self._problem
-        rows = problem.repaired(self._rows(((space.box.lower + space.box.upper) / 2)[None]))
+        centre = _to_angles((space.box.lower + space.box.upper)[None] / 2, space)
+        rows = problem.repaired(self._rows(centre))
         noise = ([self._seed], [0]) if problem.noisy else None
         (call,) = calls_for(space, rows, np.arange(1), noise, 1 if problem.batched else None)
         returned, is_unset = (
@@ -125,8 +129,8 @@ class PymooProblem(pymoo.core.problem.Problem):  # type: ignore[misc]
             rows = np.array([[point[name] for name in self.vars] for point in points], object)
             for column, (options, codes) in self._options.items():
                 rows[:, column] = [codes[options.index(given)] for given in rows[:, column]]
-            return np.asarray(space.nearest(rows.astype(float)))
-        x = np.asarray(points, float)
+            return np.asarray(space.nearest(_from_angles(rows.astype(float), space)))
+        x = _from_angles(np.asarray(points, float), space)
         if not (space.layout.blocks or space.layout.has_integers):
             return x
         is_choice = np.isin(space.layout.column_kinds, ["choice", "ordered"])
@@ -134,8 +138,12 @@ class PymooProblem(pymoo.core.problem.Problem):  # type: ignore[misc]
             space.nearest(space.at(space.box.clip(np.where(is_choice, x.round(), x))))
         )
 
+    def _places(self, rows: np.ndarray) -> np.ndarray:
+        """pymoo's vectors for valid flat rows."""
+        return _to_angles(self._space.coordinates(rows), self._space)
+
     def _named(self, rows: np.ndarray) -> np.ndarray:
-        places = self._space.coordinates(rows)
+        places, rows = self._places(rows), _to_angles(rows, self._space)
         columns = [
             [self._options[column][0][round(index)] for index in places[:, column]]
             if column in self._options
@@ -150,6 +158,8 @@ class PymooProblem(pymoo.core.problem.Problem):  # type: ignore[misc]
         bounds = self._space.lower[column], self._space.upper[column]
         if column in self._options:
             return variable.Choice(options=self._options[column][0])
+        if self._space.layout.unbounded_mask[column]:
+            return variable.Real(bounds=(-_WIDEST_ANGLE, _WIDEST_ANGLE))
         if not self._space.layout.integer_mask[column]:
             return variable.Real(bounds=bounds)
         if bounds == (0, 1):
@@ -179,6 +189,27 @@ class PymooProblem(pymoo.core.problem.Problem):  # type: ignore[misc]
             return rows, *problem.evaluate_rows(rows, key)
 
         return functools.partial(jax.jit(values), self._problem)
+
+
+def _to_angles(rows: np.ndarray, space: Any) -> np.ndarray:
+    free, start, scale = _unbounded(space)
+    rows = np.array(rows, float)
+    rows[..., free] = np.arctan((rows[..., free] - start) / scale)
+    return rows
+
+
+def _from_angles(rows: np.ndarray, space: Any) -> np.ndarray:
+    free, start, scale = _unbounded(space)
+    rows = np.array(rows, float)
+    rows[..., free] = start + scale * np.tan(rows[..., free].clip(-_WIDEST_ANGLE, _WIDEST_ANGLE))
+    return rows
+
+
+def _unbounded(space: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The unbounded columns, with their starts and their scales."""
+    free = np.flatnonzero(space.layout.unbounded_mask)
+    lower, upper = space.lower[free], space.upper[free]
+    return free, (lower + upper) / 2, (upper - lower) / 2
 
 
 def _options(space: Any) -> dict[int, tuple[list[Any], np.ndarray]]:

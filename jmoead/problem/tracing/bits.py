@@ -40,8 +40,9 @@ def beyond_32_bits(space: Space, args: Any, names: Sequence[str] | None) -> str 
     if not (coarse := coarse | (np.maximum(width, reach) > _FLOAT32.max)).any():
         return None
     index = int(coarse.argmax())
+    what = "the start ± scale" if layout.unbounded_mask[index] else "the bounds"
     return (
-        f"float32 cannot resolve the bounds [{lower[index]:.12g}, {upper[index]:.12g}] of "
+        f"float32 cannot resolve {what} [{lower[index]:.12g}, {upper[index]:.12g}] of "
         f"{(names or layout.names())[index]}"
     )
 

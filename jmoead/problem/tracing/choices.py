@@ -59,9 +59,9 @@ def check_choices(values: Callable[[Any], Any], repair: Any, layout: Layout) -> 
 
     def outputs(*leaves: Any) -> list[Any]:
         """Each leaf as it is repaired, then the values, and then aux."""
-        tracers[:], x = leaves, layout.structure.unflatten(leaves)
-        mended = layout.structure.flatten_up_to(repair(x)) if repair else leaves
-        return [*mended, *values(layout.structure.unflatten(leaves))]
+        tracers[:], x = leaves, layout.point_of(leaves)
+        mended = layout.leaves_of(repair(x)) if repair else leaves
+        return [*mended, *values(layout.point_of(leaves))]
 
     with watched() as comparisons:
         traced, results = jax.make_jaxpr(outputs, return_shape=True)(*shapes)

@@ -43,7 +43,7 @@ def needs_names(problem: Any) -> bool:
     found = []
 
     def note(own: Any, row: Array, key: Array | None) -> None:
-        found.append(own.functions.returns_labels(own.space.layout.unflatten(row), key, row.dtype))
+        found.append(own.functions.returns_labels(own.space.layout.for_jax(row), key, row.dtype))
 
     if problem.objective_names or problem.constraint_names:
         pointwise.trace(problem, note)
@@ -85,8 +85,11 @@ def shrunk_tolerances(problem: Any) -> Any:
     def misses(own: Any) -> Array:
         rows = _random_rows(own.space)
         keys = jax.random.split(jax.random.key(0), len(rows)) if own.noisy else None
-        at = functools.partial(own.functions.misses, dtype=rows.dtype)
-        return jax.vmap(at)(own.space.layout.unflatten(rows), keys)
+
+        def at(row: Array, key: Array | None) -> Array:
+            return own.functions.misses(own.space.layout.for_jax(row), key, dtype=row.dtype)
+
+        return jax.vmap(at)(rows, keys)
 
     if is_traced(values := _probed(problem, misses)):
         return tolerances_for(jax.lax.stop_gradient(values))

@@ -208,7 +208,7 @@ class Store:
         job, header, arrays = self.job, stored.header, stored.arrays
         with stored.trusting():
             if not stored.has_trials:
-                arrays = as_trials(arrays, len(job.seeds), job.outline.maximize)
+                arrays = as_trials(arrays, len(job.seeds), header["outline"])
             is_same = identity.has_same_settings(stored, job)
             history, self._given, searches = restore_history(arrays, job), arrays["given"], []
             for lane in range(len(job.seeds)):
