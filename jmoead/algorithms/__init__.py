@@ -11,6 +11,7 @@ from jmoead.algorithms.de import moead_de
 from jmoead.algorithms.dpaw import moead_dpaw
 from jmoead.algorithms.dra import moead_dra
 from jmoead.algorithms.eag import eag_moead
+from jmoead.algorithms.es import moead_es
 from jmoead.algorithms.frrmab import moead_frrmab
 from jmoead.algorithms.gp import moead_gp
 from jmoead.algorithms.gr import moead_gr
@@ -75,6 +76,7 @@ __all__ = [
     "moead_dpaw",
     "moead_dra",
     "moead_du",
+    "moead_es",
     "moead_frrmab",
     "moead_gp",
     "moead_gr",

@@ -21,14 +21,13 @@ def moead_grad() -> GradientDecomposition:
     failed, the walker's next point is bred instead. While that holds for all walkers, gradients are
     tried only every 30th generation.
 
-    On a noisy problem there are about five walkers for each objective, which take Adam's steps on a
-    schedule. Their running means set the scales, and are measured with points between them. There
-    is no archive, and `replacement`, `ideal` and `adaptation` are not used.
+    On a noisy problem it is `moead-es` with gradients, which keeps only `pop_size`, `batch_size`,
+    `optimizer` and `gradient_cost` of these settings.
 
     Other Parameters:
         optimizer (optax.GradientTransformation): Rprop by default, and Adam under noise. A schedule
             counts one walker's steps, of which there are about 0.27 `evaluations` / `pop_size`, or
-            under noise a tenth to a fifth fewer.
+            under noise generations, which cost 6 `n_pairs` evaluations each.
         gradient_share (float): The share of the budget for gradient steps, 0.8 by default.
         gradient_cost (int): The evaluations charged for a gradient, 2 by default.
         patience (float): How many steps a walker may be worse than its subproblem's best point

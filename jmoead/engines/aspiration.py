@@ -8,6 +8,7 @@ import numpy as np
 from jmoead.core.outline import Outline
 from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.decomposition.engine import Decomposition
+from jmoead.engines.strategy.engine import Strategy
 from jmoead.engines.surrogate.engine import Surrogate
 from jmoead.engines.surrogate.focus import Focus
 from jmoead.engines.surrogate.handover import Handover
@@ -28,7 +29,8 @@ def aim_at(
     its form, so a run that began without them can go on with them.
 
     Args:
-        algorithm: A decomposition, whose own weight adaptation is replaced, or a surrogate.
+        algorithm: A decomposition, whose own weight adaptation is replaced, a surrogate or a
+            strategy.
         aspiration: In the user's signs, (regions, n_obj), as from `choice.aspiration_rows`.
         outline: The problem's outline.
         known: How many initial points there are.
@@ -44,7 +46,7 @@ def aim_at(
             ),
             model_size=max(algorithm.model_size, size + 1),
         )
-    if isinstance(algorithm, Surrogate):
+    if isinstance(algorithm, Surrogate | Strategy):
         return algorithm.replace(focus=Focus(**aim)).resolve(outline)
     if not isinstance(algorithm, Decomposition):
         raise InputError(

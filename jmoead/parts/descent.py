@@ -11,7 +11,6 @@ from jax import Array
 from jmoead.core.pytree import number, static
 from jmoead.core.space import Space
 from jmoead.errors import InputError
-from jmoead.ops.steps.adam import RelativeAdam
 from jmoead.ops.steps.rprop import Rprop
 from jmoead.parts.base import Part
 
@@ -43,8 +42,8 @@ class Descent(Part):
 
     Attributes:
         optimizer: An optax optimiser. It sees the variables in the bounds' structure, scaled to
-            the unit box, in which an unbounded one's start ± scale lies. None uses Rprop, which
-            finds each variable's step size itself, or on a noisy problem Adam with a schedule.
+            the unit box, in which an unbounded one's start ± scale lies. None leaves the choice
+            to the engine: Rprop for a walker, which finds each variable's step size itself.
         smoothing: μ.
         multiplier_rate: The most that a logit changes in a step.
     """
@@ -59,16 +58,21 @@ class Descent(Part):
         return self
 
     def walker_at(self, x: Array, n_terms: int, space: Space) -> Walker:
-        return Walker(x, jnp.zeros(n_terms, x.dtype), self._optimizer.init(_unit_tree(x, space)))
+        optimizer = self.optimizer_at(_unit(x, space), space)
+        return Walker(x, jnp.zeros(n_terms, x.dtype), optimizer)
+
+    def optimizer_at(self, position: Array, space: Space) -> Any:
+        """The optimiser's first state, at a flat position in the unit box."""
+        return self._optimizer.init(_tree(position, space))
 
     def misses(self, offset: Array, direction: Array, constraints: Array) -> Array:
         """How far each objective is above the ray, and each constraint above 0, in units of μ."""
         above = offset - direction * (offset.sum() / direction.sum())
         return jnp.concatenate([above, constraints]) / self.smoothing
 
-    def multipliers(self, walker: Walker, misses: Array, n_obj: int) -> tuple[Array, Array]:
+    def multipliers(self, logits: Array, misses: Array, n_obj: int) -> tuple[Array, Array]:
         """The loss's derivatives by the scaled objectives and by the scaled constraints."""
-        logits = walker.logits + misses
+        logits = logits + misses
         objectives = jnp.maximum(logits[:n_obj] - logits[:n_obj].max(), -LARGEST_LOGIT)
         return jax.nn.softmax(objectives), jnp.exp(jnp.minimum(logits[n_obj:], 2 * LARGEST_LOGIT))
 
@@ -80,16 +84,13 @@ class Descent(Part):
         gradient = space.layout.by_block(
             lambda block: block.kind.slope(gradient[block.columns], x[block.columns]), gradient
         )
-        slope = _tree(gradient * (box.upper - box.lower), space)
-        updates, optimizer = self._update(
-            slope, walker.optimizer, _unit_tree(walker.x, space), value, space
-        )
-        step = jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(updates)])
-        step = jnp.where(jnp.isfinite(step) & ~box.layout.integer_mask, step, 0)
+        slope = gradient * (box.upper - box.lower)
+        step, optimizer = self.step_from(_unit(x, space), slope, walker.optimizer, value, space)
+        step = jnp.where(box.layout.integer_mask, 0, step)
         logits = walker.logits + self.multiplier_rate * jnp.clip(misses, -1, 1)
         place = space.coordinates(x)
-        # Our own optimisers limit their steps, so those grow with an unbounded variable's range.
-        lower, upper = box.step_bounds(place) if self._is_ours else (box.lower, box.upper)
+        # Rprop limits its steps, so those grow with an unbounded variable's range.
+        lower, upper = box.step_bounds(place) if self.optimizer is None else (box.lower, box.upper)
         moved = box.clip(place + step * (upper - lower))
         return Walker(
             x=space.at(moved).astype(x.dtype),
@@ -97,22 +98,21 @@ class Descent(Part):
             optimizer=optimizer,
         )
 
+    def step_from(
+        self, position: Array, slope: Array, state: Any, value: Array, space: Space
+    ) -> tuple[Array, Any]:
+        """The optimiser's finite step from a flat position in the unit box, and its next state."""
+        updates, state = self._update(_tree(slope, space), state, _tree(position, space), value)
+        step = jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(updates)])
+        return jnp.where(jnp.isfinite(step), step, 0), state
+
     @property
     def _optimizer(self) -> Any:
         return Rprop() if self.optimizer is None else self.optimizer
 
-    @property
-    def _is_ours(self) -> bool:
-        return isinstance(self._optimizer, Rprop | RelativeAdam)
-
-    def _update(
-        self, slope: Any, state: Any, position: Any, value: Array, space: Space
-    ) -> tuple[Any, Any]:
-        if self._is_ours:
-            own = self._optimizer
-            if isinstance(own, RelativeAdam) and space.layout.has_unbounded:
-                own = dataclasses.replace(own, unbounded=_tree(space.layout.unbounded_mask, space))
-            return own.update(slope, state, position)
+    def _update(self, slope: Any, state: Any, position: Any, value: Array) -> tuple[Any, Any]:
+        if self.optimizer is None:
+            return self._optimizer.update(slope, state, position)
         import optax
 
         optimizer = optax.with_extra_args_support(self.optimizer)
@@ -130,10 +130,10 @@ class Descent(Part):
             ) from None
 
 
-def _unit_tree(x: Array, space: Space) -> Any:
+def _unit(x: Array, space: Space) -> Array:
     box = space.box
     width = box.upper - box.lower
-    return _tree((space.coordinates(x) - box.lower) / jnp.where(width > 0, width, 1), space)
+    return (space.coordinates(x) - box.lower) / jnp.where(width > 0, width, 1)
 
 
 def _tree(row: Any, space: Space) -> Any:

@@ -6,6 +6,7 @@ from jmoead.problems.suites.cf import cf
 from jmoead.problems.suites.classic import bnh, osy, tnk
 from jmoead.problems.suites.combinatorial import flow_shop, knapsack, tsp
 from jmoead.problems.suites.constrained import c1_dtlz1, c2_dtlz2, cf1
+from jmoead.problems.suites.control import cart_pole, pendulum
 from jmoead.problems.suites.dtlz import dtlz, inverted_dtlz, scaled_dtlz
 from jmoead.problems.suites.ipmop import ipmop
 from jmoead.problems.suites.lsmop import lsmop
@@ -24,6 +25,7 @@ __all__ = [
     "bnh",
     "c1_dtlz1",
     "c2_dtlz2",
+    "cart_pole",
     "cf",
     "cf1",
     "dtlz",
@@ -41,6 +43,7 @@ __all__ = [
     "names",
     "normalized",
     "osy",
+    "pendulum",
     "real_world",
     "scaled_dtlz",
     "tnk",

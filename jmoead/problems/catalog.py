@@ -16,6 +16,7 @@ from jmoead.problems.suites import (
     classic,
     combinatorial,
     constrained,
+    control,
     dtlz,
     ipmop,
     lsmop,
@@ -97,6 +98,8 @@ _ENTRIES = {
     **_suite("mw", mw.mw, mw.MEMBERS, "Ma & Wang 2019", {"n_obj": mw.TWO_OBJECTIVES}),
     **_suite("cf", cf.cf, cf.MEMBERS, "Zhang et al. 2009 (CEC 2009)"),
     **_suite("re", real_world.real_world, real_world.MEMBERS, "Tanabe & Ishibuchi 2020"),
+    "pendulum": _Entry(control.pendulum, "this library"),
+    "cart-pole": _Entry(control.cart_pole, "this library"),
     "tsp": _Entry(combinatorial.tsp, "random instances"),
     "flow-shop": _Entry(combinatorial.flow_shop, "random instances"),
     "knapsack": _Entry(combinatorial.knapsack, "random instances"),
@@ -124,8 +127,8 @@ def get(
         n_var: The number of variables. Where it is fixed, only that value is accepted.
         n_obj: The number of objectives, likewise.
         k: The number of position variables of a WFG problem.
-        **settings: The other keywords of the suite's constructor: `form`, `base`, `machines` or
-            `seed`, or those of pymoo's class.
+        **settings: The other keywords of the suite's constructor: `form`, `base`, `machines`,
+            `width` or `seed`, or those of pymoo's class.
 
     Examples:
         >>> problem = jmoead.problems.get("dtlz2", n_obj=5)

@@ -1,6 +1,6 @@
 """The decomposition engine with generations of gradient steps between the evolutionary ones."""
 
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -8,26 +8,33 @@ from jax import Array
 
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population
+from jmoead.core.pytree import number, size, slot
 from jmoead.core.values import Evaluation
-from jmoead.engines.decomposition.engine import DecompositionState
-from jmoead.engines.decomposition.noisy_gradient import NoisyGradientDecomposition
-from jmoead.engines.decomposition.walking import (
-    Slopes,
-    WalkingDecomposition,
-    is_lost,
-    usable_gradient,
-)
+from jmoead.engines.decomposition.engine import Decomposition, DecompositionState
 from jmoead.engines.engine import MethodChoice
+from jmoead.engines.gradients import check_continuous, refuse_host_function, with_gradients_if
 from jmoead.engines.state import Batch, State
+from jmoead.engines.strategy.engine import Strategy
+from jmoead.errors import InputError
 from jmoead.ops.geometry.vectors import squared_distance
-from jmoead.parts.allocation.base import snapshot
-from jmoead.parts.descent import Walker
+from jmoead.parts.allocation.base import EverySubproblem, snapshot
+from jmoead.parts.descent import Descent, Walker
 from jmoead.problem.problem import Problem
 from jmoead.xla.batching import when
 from jmoead.xla.indexing import take
 from jmoead.xla.reductions import argmin
 
 _ROLE = "descent"
+# While no gradient is usable, they are tried only once in this many generations.
+_RETRY_PERIOD = 30
+
+
+class _Slopes(NamedTuple):
+    """A batch's `aux`: each point's loss, gradient and misses; zeros when not descending."""
+
+    loss: Array
+    gradient: Array
+    misses: Array
 
 
 class _Team(NamedTuple):
@@ -51,30 +58,57 @@ class _Team(NamedTuple):
     charged: Array
 
 
-class GradientDecomposition(WalkingDecomposition):
-    """Walkers and evolution in turn, on a problem without noise.
+class GradientDecomposition(Decomposition):
+    """`Decomposition` in which each subproblem also has a walker that follows gradients.
 
     A walker's points compete for slots like any child. It goes on from its own point, uphill if
     its optimiser says so, until its slot's holder has been better for a while, and then from there.
     So evolution can move it to another basin. By default a batch is a whole generation.
+
+    On a noisy problem it gives way to a `Strategy` with gradients, since holders would be lucky.
+
+    Attributes:
+        gradient_share: The share of the budget for gradient steps.
+        gradient_cost: The evaluations charged for a gradient, beside the one for its point.
+        patience: How many steps a walker may stay behind its slot's holder.
     """
 
-    def for_budget(
-        self, outline: Outline, budget: int, *, aimed: bool = False, **run: Any
-    ) -> MethodChoice:
-        return MethodChoice(self._for_noise(outline, budget, aimed))
+    descent: Descent = slot(Descent, default=Descent())
+    gradient_share: float = number(default=0.8, high=1)
+    gradient_cost: int = size(default=2, low=0)
+    patience: float = number(default=8, low=1)
 
-    def _for_noise(self, outline: Outline, budget: int | None = None, aimed: bool = False) -> Self:
-        """The engine that takes this one's place if the problem is noisy."""
-        # A host function has yet to show its objectives, and is refused later.
-        if not (outline.noisy and outline.n_obj):
-            return self
-        return cast(Self, NoisyGradientDecomposition.of(self, outline.n_obj, budget, aimed))
+    avoids_repeats: ClassVar[bool] = True
+    is_slow_to_compile: ClassVar[bool] = True
+
+    def check_host_function(self) -> None:
+        refuse_host_function(self.name)
+
+    def for_budget(self, outline: Outline, budget: int, **run: Any) -> MethodChoice:
+        if outline.noisy:
+            return self._for_noise().for_budget(outline, budget, **run)
+        return MethodChoice(self)
 
     def resolve(self, outline: Outline) -> Self:
-        if (chosen := self._for_noise(outline)) is not self:
-            return chosen.resolve(outline)
+        if outline.noisy:
+            return cast(Self, self._for_noise().resolve(outline))
+        if not isinstance(self.allocation, EverySubproblem):
+            raise InputError(f"{self.name} moves every walker in turn; leave allocation unset")
+        check_continuous(outline.layout, self.name)
         return super().resolve(outline)
+
+    def _for_noise(self) -> Strategy:
+        strategy = Strategy(
+            name=self.name,
+            pop_size=self.pop_size or self.weights.fixed_count,
+            batch_size=self.batch_size,
+            gradients=True,
+            gradient_cost=self.gradient_cost,
+        )
+        return strategy.configure(optimizer=self.descent.optimizer)
+
+    def _with_batch_size(self, on_cpu: int) -> Self:
+        return super()._with_batch_size(self.generation_size)
 
     def begin(self, common: State) -> DecompositionState:
         state = super().begin(common)
@@ -103,30 +137,36 @@ class GradientDecomposition(WalkingDecomposition):
         team, view, slots = state.parts[_ROLE], self._view(state), batch.subproblem
         outline, walkers = state.outline, _rows(team.walkers, slots)
 
-        def slopes(values: Evaluation, pull_back: Any) -> Slopes:
+        def slopes(values: Evaluation, pull_back: Any) -> _Slopes:
             offsets, to_values = jax.vjp(lambda f: view.offset(outline.flip(f)), values.f)
             scaled = values.g / team.constraint_scale[None]
             directions = take(view.subproblems.directions, slots)
             misses = jax.vmap(self.descent.misses)(offsets, directions, scaled)
             misses = jnp.where(jnp.isfinite(misses), misses, 0)
             by_f, by_g = jax.vmap(self.descent.multipliers, (0, 0, None))(
-                walkers, misses, outline.n_obj
+                walkers.logits, misses, outline.n_obj
             )
             (by_user_f,) = to_values(by_f)
             (gradient,) = pull_back(Evaluation(by_user_f, by_g / team.constraint_scale[None]))
-            return Slopes((by_f * offsets).sum(1), gradient, misses)
+            return _Slopes((by_f * offsets).sum(1), gradient, misses)
 
-        return self._evaluated(state, batch, problem, team.descending, slopes)
+        def values_at(x: Array) -> Evaluation:
+            return problem.evaluate_rows(x)
+
+        blank = _Slopes(*map(jnp.zeros_like, (batch.x[:, 0], batch.x, walkers.logits)))
+        return with_gradients_if(team.descending, values_at, batch.x, slopes, blank)
 
     def take_in(
-        self, state: DecompositionState, children: Population, batch: Batch, aux: Slopes | None
+        self, state: DecompositionState, children: Population, batch: Batch, aux: _Slopes | None
     ) -> DecompositionState:
         if aux is None:
             self.check_host_function()
-        slots, slopes = batch.subproblem, cast(Slopes, aux)
+        slots, slopes = batch.subproblem, cast(_Slopes, aux)
 
         def walk(team: _Team) -> _Team:
-            gradient = usable_gradient(slopes, children, state.space)
+            is_finite = jnp.isfinite(slopes.gradient)
+            is_usable = is_finite & ~state.space.layout.integer_mask[None] & children.valid[:, None]
+            gradient = jnp.where(is_usable, slopes.gradient, 0)
             walkers = jax.vmap(self.descent.stepped, (0, 0, 0, 0, None))(
                 _rows(team.walkers, slots)._replace(x=batch.x),
                 jnp.where(children.valid, slopes.loss, 0),
@@ -134,7 +174,7 @@ class GradientDecomposition(WalkingDecomposition):
                 slopes.misses,
                 state.space,
             )
-            lost = is_lost(slopes, gradient)
+            lost = (gradient == 0).all(1) | (is_finite.mean(1) < 0.5)
             rows = jnp.where(batch.real, slots, self.pop_size)
             walkers, latest, lost = jax.tree.map(
                 lambda old, new: old.at[rows].set(new, mode="drop"),
@@ -172,8 +212,11 @@ class GradientDecomposition(WalkingDecomposition):
         return team._replace(walkers=team.walkers._replace(x=x), behind=jnp.where(jumps, 0, behind))
 
     def _schedule(self, state: DecompositionState, team: _Team) -> DecompositionState:
-        descending = self._descends(state, team.charged, team.lost)
-        return state.with_part(_ROLE, team._replace(descending=descending))
+        """Says whether the next generation takes gradient steps."""
+        affordable = state.budget - state.evaluations >= self.pop_size * (1 + self.gradient_cost)
+        owed = team.charged.astype(float) < self.gradient_share * state.evaluations.astype(float)
+        hopeful = ~team.lost.all() | (state.generation % _RETRY_PERIOD == 0)
+        return state.with_part(_ROLE, team._replace(descending=affordable & owed & hopeful))
 
 
 def _rows(walkers: Walker, slots: Array) -> Walker:

@@ -1,0 +1,1 @@
+"""The evolution strategy whose subproblems share one curve through the variables' space."""

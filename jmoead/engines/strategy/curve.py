@@ -1,0 +1,99 @@
+"""One curve through the variables' space, on which every subproblem has its point.
+
+With more than two objectives it is a surface. It is held as coefficients, (modes, n_var), which
+give a subproblem's *place*: its point from the centre of the box, in widths of the box.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jmoead.core.kinds import Shares
+from jmoead.core.space import Block, Space
+
+# A network's weights begin within about 1.5 / n_var ** 0.25 of 0, which is 1 / sqrt(its width).
+_START_SPREAD, _WIDEST_START, _PLAIN_START = 3.0, 0.6, 0.1
+_PLAIN_SIZE, _LEAST_SIZE, _LEAST_UNBOUNDED_SIZE = 0.2, 0.002, 0.1
+
+
+def points_at(places: Array, space: Space) -> Array:
+    """Returns the valid flat points nearest to these places, (points, n_var)."""
+    box = space.box
+    centre, width = (box.lower + box.upper)[None] / 2, (box.upper - box.lower)[None]
+    coordinates = box.clip(centre + places * width)
+    if box.layout.has_integers:
+        coordinates = jnp.where(box.layout.integer_mask[None], coordinates.round(), coordinates)
+    x = space.at(coordinates)
+    return space.nearest(x) if "permutation" in space.layout.column_kinds else x
+
+
+def places_of(x: Array, space: Space) -> Array:
+    box = space.box
+    width = jnp.where(box.upper > box.lower, box.upper - box.lower, 1)[None]
+    places = (space.coordinates(x) - (box.lower + box.upper)[None] / 2) / width
+
+    def stretched(block: Block) -> Array:
+        # Shares are scaled to sum to 1 anyway, and many small ones would hug their bound.
+        own = places[:, block.columns]
+        if not isinstance(block.kind, Shares):
+            return own
+        return (own + 0.5) * (0.7 / (own + 0.5).max(1, keepdims=True)) - 0.5
+
+    return space.layout.by_block(stretched, places)
+
+
+def slopes_at(places: Array, gradients: Array, space: Space) -> Array:
+    """Returns gradients by the points as gradients by their places.
+
+    Outside the box, a place keeps the slope on the bound if that leads back in.
+    """
+    outside = overshoot(places, jnp.full_like(places[0], -1e-6), space)
+    slopes = jax.vjp(lambda at: points_at(at, space), places - outside)[1](gradients)[0]
+    return jnp.where(slopes * outside < 0, 0, slopes)
+
+
+def first_place(unit: Array, space: Space) -> Array:
+    """Returns a place near the centre, from uniform draws (n_var,).
+
+    Bounds of ±b say little about how large a network's weights are, and large ones do not train.
+    """
+    box = space.box
+    small = _START_SPREAD * space.n_var**-0.25 / jnp.maximum(box.upper - box.lower, 1e-30)
+    spread = jnp.where(_is_around_zero(space), jnp.minimum(small, _WIDEST_START), _PLAIN_START)
+    return jnp.where(box.layout.unbounded_mask, 0, spread * (unit - 0.5))
+
+
+def sizes_of(coefficients: Array, space: Space) -> Array:
+    """Returns what each variable's probes and steps are in proportion to, in widths of the box.
+
+    Variables around zero, and those without bounds, follow how far they have come on the whole.
+    """
+
+    def distance(among: Array) -> Array:
+        squares = jnp.where(among, coefficients[0], 0) ** 2
+        return jnp.sqrt(squares.sum() / jnp.maximum(among.sum(dtype=squares.dtype), 1))
+
+    is_centred, is_free = _is_around_zero(space), space.box.layout.unbounded_mask
+    sizes = jnp.where(is_centred, distance(is_centred).clip(_LEAST_SIZE, _PLAIN_SIZE), _PLAIN_SIZE)
+    if not is_free.any():
+        return sizes
+    far = jnp.maximum(distance(jnp.asarray(is_free)), _LEAST_UNBOUNDED_SIZE)
+    return jnp.where(is_free, far, sizes)
+
+
+def whole_steps(space: Space) -> Array:
+    """Returns the step between two values of each discrete variable, and 0 for the others."""
+    box = space.box
+    return jnp.where(box.layout.integer_mask, 1 / jnp.maximum(box.upper - box.lower, 1), 0)
+
+
+def overshoot(places: Array, room: Array, space: Space) -> Array:
+    """Returns how far places lie outside the box, beyond their `room`, (n_var,)."""
+    reach = jnp.where(space.box.layout.unbounded_mask, jnp.inf, 0.5 + room)[None]
+    return places - jnp.clip(places, -reach, reach)
+
+
+def _is_around_zero(space: Space) -> Array:
+    box = space.box
+    is_plain = ~(box.layout.unbounded_mask | box.layout.integer_mask)
+    return (box.lower == -box.upper) & (box.upper > 0) & is_plain
