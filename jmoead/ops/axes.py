@@ -126,10 +126,11 @@ class Axes(NamedTuple):
         return 1 - share + share * abs(weight) / self.logarithm.distance(f)
 
 
-def within_reach(f: np.ndarray) -> np.ndarray:
-    """In float64, and far enough from its limits for sums and differences to be finite."""
-    limit = np.finfo(np.float64).max / 8
-    return f.astype(np.float64).clip(-limit, limit)
+def within_reach(f: Any) -> Any:
+    """In the widest floats, far enough from their limits for sums and differences to be finite."""
+    f = f.astype(float)
+    limit = np.finfo(f.dtype).max / 8
+    return f.clip(-limit, limit)
 
 
 def axes_of(
@@ -140,6 +141,7 @@ def axes_of(
     is_early: Any = False,
     is_young: Any = False,
     by_decades: bool = True,
+    by_levels: bool = False,
 ) -> Axes:
     """The axes that suit the `counted` rows of a front.
 
@@ -150,9 +152,10 @@ def axes_of(
         is_early: Whether a body that `ordinary` dwarfs is taken for a corner, and sets no scale.
         is_young: Whether the front is still sparse, so that only a very long tail is believed.
         by_decades: Whether decades count even where little is traded for them.
+        by_levels: As for `body_of`.
     """
     xp = array_module(f)
-    low, high, is_far = body_of(f, counted, ordinary)
+    low, high, is_far = body_of(f, counted, ordinary, by_levels=by_levels)
     if ordinary is not None:
         # A search would magnify the differences between values that are all but zero, and turn
         # away from the rest of the front.

@@ -18,7 +18,9 @@ _FAR, _FAR_REACH = 10, 30
 _FEWEST_IN_BODY, _MOST_LEVELS = 3, 4
 
 
-def body_of(f: Any, counted: Any, ordinary: Any = None) -> tuple[Any, Any, Any]:
+def body_of(
+    f: Any, counted: Any, ordinary: Any = None, *, by_levels: bool = False
+) -> tuple[Any, Any, Any]:
     """The least and greatest of the values that are not far, and which are far, like `f`.
 
     Far values lie beyond a wide gap, and get little for it in the other objectives. A point that is
@@ -29,9 +31,11 @@ def body_of(f: Any, counted: Any, ordinary: Any = None) -> tuple[Any, Any, Any]:
         f: The points.
         counted: Which take part, (points,).
         ordinary: The `ordinary_values` of some other points, near which no value is far.
+        by_levels: Whether JAX too finds penalties of a few sizes, as NumPy does. A search has no
+            time for that, and there they count as a long tail.
     """
     xp, rows, given = array_module(f), counted[:, None], f
-    f = _levelled(f, counted)
+    f = _levelled(f, counted) if by_levels or xp is np else f
     ends, inner, has_gap = _gaps(f, rows)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         if ordinary is not None:
@@ -60,28 +64,24 @@ def _outweighs(steps: Any, returns: Any) -> Any:
 def ordinary_values(f: Any, counted: Any) -> Any:
     """The least and greatest values short of a wide gap, (2, n_obj); empty if all agree."""
     xp = array_module(f)
-    ends, inner, has_gap = _gaps(_levelled(f, counted), counted[:, None])
+    ends, inner, has_gap = _gaps(_levelled(f, counted) if xp is np else f, counted[:, None])
     empty = xp.stack([xp.full_like(ends[0], np.inf), xp.full_like(ends[0], -np.inf)])
     return xp.where((ends[0] < ends[1])[None], xp.where(has_gap[::-1], inner[::-1], ends), empty)
 
 
 def _levelled(f: Any, counted: Any) -> Any:
-    """In NumPy, with penalties of a few sizes all brought down to the least of them.
-
-    A search has no time to sort, and there they count as a long tail.
-    """
-    if array_module(f) is jnp:
-        return f
-
-    def least_penalty(column: np.ndarray) -> float:
-        values = np.unique(column)
-        spans = (values / 2 - values[:1] / 2)[
-            max(len(values) - _MOST_LEVELS, _FEWEST_IN_BODY) - 1 :
-        ]
-        beyond = values[len(values) - len(spans) + 1 :][spans[:-1] < NEAR * spans[1:]]
-        return beyond.min(initial=np.inf)
-
-    return np.minimum(f, np.array(list(map(least_penalty, f[counted].T)), f.dtype)[None])
+    """With penalties of a few sizes all brought down to the least of them."""
+    xp, rows = array_module(f), counted[:, None]
+    least, level = extremes(f, rows)
+    body_end, penalty = least, xp.full_like(least, np.inf)
+    for _ in range(_FEWEST_IN_BODY - 1):
+        body_end = extremes(f, rows & (f > body_end[None]))[0]
+    for _ in range(_MOST_LEVELS):
+        below = extremes(f, rows & (f < level[None]))[1]
+        with np.errstate(invalid="ignore"):
+            has_gap = (below >= body_end) & (below / 2 - least / 2 < NEAR * (level / 2 - least / 2))
+        penalty, level = xp.where(has_gap, level, penalty), below
+    return xp.minimum(f, penalty[None])
 
 
 def _gaps(f: Any, rows: Any) -> tuple[Any, Any, Any]:

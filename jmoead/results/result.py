@@ -6,6 +6,7 @@ import re
 from typing import Any, ClassVar, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jmoead.core.outline import Outline
@@ -168,7 +169,7 @@ class Result(Module):
 
     def pick(
         self, weights: Any = None, i: Any = None, *, aspiration: Any = None
-    ) -> tuple[Any, np.ndarray]:
+    ) -> tuple[Any, Any]:
         """One compromise from `front(i)`, with objectives scaled by that front's range.
 
         A far value, such as a penalty, is left out of the range. An objective with a very long tail
@@ -179,6 +180,11 @@ class Result(Module):
         ends. An objective that a dict of weights leaves out has weight 0. With an aspiration,
         weights multiply shortfalls and divide surpluses.
 
+        It works under `jit` and `vmap` too, where `weights` and `aspiration` may be traced. It then
+        chooses the same point, unless rounding decides, and gives it as a JAX function gets it.
+        Nothing can be raised there: with no feasible point, or with traced values that would be
+        refused, `f` and the floats of `x` are NaN.
+
         Args:
             weights: Each objective's importance, in order or as a dict by name; the point with the
                 least worst weighted loss is chosen. None chooses the knee, or equal weights where
@@ -188,11 +194,13 @@ class Result(Module):
                 largest shortfall from them is least is chosen. Several rows give a point each.
 
         Returns:
-            `(x, f)` of that point, in NumPy.
+            `(x, f)` of that point, in NumPy unless something is traced.
 
         Raises:
             InputError: If no point is feasible.
         """
+        if is_traced((self, weights, aspiration)):
+            return self._traced_pick(weights, i, aspiration)
         return self._points(self._picked_rows(weights, i, aspiration))
 
     def least_violating(self, i: Any = None) -> tuple[Any, np.ndarray]:
@@ -323,17 +331,21 @@ class Result(Module):
         if is_traced(self):
             raise InputError("this needs the result's values; call it outside jit and vmap")
 
-    def _flat(self, array: Any) -> np.ndarray:
+    def _flat(self, array: Any, xp: Any = np) -> Any:
         """An array with an entry for each point, with the runs laid end to end."""
-        return np.asarray(array).reshape(self.valid.size, *array.shape[self.valid.ndim :])
+        return xp.asarray(array).reshape(self.valid.size, *array.shape[self.valid.ndim :])
 
     def _flat_x(self, x: Any) -> np.ndarray:
         floats = [leaf.dtype for leaf in jax.tree.leaves(x) if leaf.dtype.kind == "f"]
         return self.outline.layout.flatten(x, np).astype(floats[0] if floats else np.float64)
 
     def _rows(self, i: Any) -> np.ndarray:
-        """The indices into `_flat` arrays of run `i`, or of all runs."""
+        """`_rows_of_run`, for a method that needs the values."""
         self._check_concrete()
+        return self._rows_of_run(i)
+
+    def _rows_of_run(self, i: Any) -> np.ndarray:
+        """The indices into `_flat` arrays of run `i`, or of all runs."""
         runs = self.valid.shape[:-1] or (1,)
         rows = np.arange(self.valid.size).reshape(*runs, -1)
         try:
@@ -367,18 +379,41 @@ class Result(Module):
         return rows[estimates.unbeaten_rows(self.outline.flip(f), errors, feasible)]
 
     def _picked_rows(self, weights: Any = None, i: Any = None, aspiration: Any = None) -> Any:
-        if aspiration is not None:
-            aspiration = choice.aspiration_rows(aspiration, self.outline.objective_names)
-        if weights is not None:
-            weights = choice.importance(weights, self.outline.objective_names)
+        wishes = self._wishes(weights, aspiration)
         rows = self._non_dominated_rows(i)
         if not len(rows):
             self._valid_rows(i)
             raise InputError("no feasible point was found; least_violating() gives the nearest")
-        f = self.outline.flip(self._flat(self.f)[rows])
+        return rows[_chosen(self.outline.flip(self._flat(self.f)[rows]), None, *wishes)]
+
+    def _traced_pick(self, weights: Any, i: Any, aspiration: Any) -> tuple[Any, Any]:
+        wishes = jax.tree.map(jnp.asarray, self._wishes(weights, aspiration))
+        rows, layout = jnp.asarray(self._rows_of_run(i)), self.outline.layout
+        f, feasible = (self._flat(array, jnp)[rows] for array in (self.f, self.feasible))
+        f, (weights, aspiration) = jax.lax.stop_gradient((self.outline.flip(f), wishes))
+        order, front = choice.traced_front(f, feasible)
+        chosen = rows[order[_chosen(f[order], front, weights, aspiration)]]
+        is_found = jnp.broadcast_to(front.any(), chosen.shape)
+        for wish in jax.tree.leaves(wishes):
+            is_found &= jnp.isfinite(wish).all(-1)
+
+        def picked(leaf: Any) -> Any:
+            leaf = self._flat(leaf, jnp)[chosen]
+            if not jnp.issubdtype(leaf.dtype, jnp.floating):
+                return leaf
+            return jnp.where(
+                jnp.expand_dims(is_found, range(chosen.ndim, leaf.ndim)), leaf, jnp.nan
+            )
+
+        x, f = jax.tree.map(picked, (self.x, self.f))
+        return layout.point_of(layout.leaves_of(x)), f
+
+    def _wishes(self, weights: Any, aspiration: Any) -> tuple[Any, Any]:
+        """Both checked, and the aspiration minimised."""
+        names = self.outline.objective_names
         if aspiration is not None:
-            return rows[choice.best_for(f, self.outline.flip(aspiration), weights)]
-        return rows[choice.compromise(f, weights)]
+            aspiration = self.outline.flip(choice.aspiration_rows(aspiration, names))
+        return None if weights is None else choice.importance(weights, names), aspiration
 
     def _least_violating_row(self, i: Any = None) -> Any:
         rows = self._valid_rows(i)
@@ -423,6 +458,12 @@ class Result(Module):
             warn(f"{dropped:,} earlier trials are missing, as their checkpoint did not keep them")
         runs, seeds = np.unique(self._rows(i) // self.valid.shape[-1]), self.info.get("seeds")
         return self._trials.columns(self.outline, runs, seeds if self.valid.ndim > 1 else None)
+
+
+def _chosen(f: Any, counted: Any, weights: Any, aspiration: Any) -> Any:
+    if aspiration is None:
+        return choice.compromise(f, weights, counted)
+    return choice.best_for(f, aspiration, weights, counted)
 
 
 def load(path: PathLike, like: Any = None) -> Result:
