@@ -104,7 +104,8 @@ def slot(role: type, *, default: Any = dataclasses.MISSING) -> Any:
 class Module:
     """Subclasses become frozen, keyword-only dataclasses that JAX treats as pytrees.
 
-    Fields are checked at construction only, never when JAX rebuilds the tree.
+    Fields are checked at construction only, never when JAX rebuilds the tree. A subclass may show
+    JAX other values than it holds, with `_flattened` and `_unflattened`, which map a dict of them.
     """
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -171,9 +172,10 @@ def _register(cls: type[Any]) -> None:
     fixed = [field.name for field in fields(cls) if field.metadata.get("static")]
     leaves = [field.name for field in fields(cls) if field.name not in fixed]
     keys = [jax.tree_util.GetAttrKey(name) for name in leaves]
+    to_tree, from_tree = (getattr(cls, name, None) for name in ("_flattened", "_unflattened"))
 
     def flatten(module: Any) -> tuple[list[Any], tuple[Any, ...]]:
-        values = module.__dict__
+        values = module.__dict__ if to_tree is None else to_tree(module.__dict__)
         return [values[name] for name in leaves], tuple(values[name] for name in fixed)
 
     def flatten_with_keys(module: Any) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
@@ -181,7 +183,8 @@ def _register(cls: type[Any]) -> None:
         return list(zip(keys, children, strict=True)), structure
 
     def unflatten(structure: tuple[Any, ...], children: Iterable[Any]) -> Any:
-        return assemble(cls, zip([*fixed, *leaves], [*structure, *children], strict=True))
+        values = zip([*fixed, *leaves], [*structure, *children], strict=True)
+        return assemble(cls, values if from_tree is None else from_tree(dict(values)).items())
 
     jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
 

@@ -62,6 +62,10 @@ class ArchiveMemory:
     def memory_size(self: Any) -> int:
         return int(max(getattr(self.archive, "archive_size", None) or 0, self.pop_size))
 
+    @property
+    def has_memory(self: Any) -> bool:
+        return self.archive is not None or type(self).remember is not ArchiveMemory.remember
+
     def remember(self: Any, state: Any, points: Population, count: Any) -> Any:
         if self.archive is None:
             return state

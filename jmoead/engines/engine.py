@@ -174,6 +174,11 @@ class Engine(Module, abc.ABC, Generic[S]):
         return self.pop_size
 
     @property
+    def has_memory(self) -> bool:
+        """Whether `remember` keeps anything, so that `refresh` evaluates the answer too."""
+        return type(self).remember is not Engine.remember
+
+    @property
     def answers_from_trials(self) -> bool:
         """Whether a run that keeps every evaluation takes the best of them in place of `answer`."""
         return False

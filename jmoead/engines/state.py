@@ -1,11 +1,13 @@
 """What passes between an algorithm's transitions: the state of a run, and a batch of points."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jmoead.core import empty_arrays
 from jmoead.core.draws import Draws
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population
@@ -29,6 +31,8 @@ class State(Module):
         remaining: How many more points must come back before it ends.
         constraint_scale: What each constraint is divided by in a violation, if by anything.
         measurement: For a noisy problem, the `Measurement` of the answer.
+        hides_empty_arrays: Whether arrays without entries, such as `g` where nothing constrains,
+            are no leaves. So it is in the states that users get, which Orbax can then save.
     """
 
     population: Population
@@ -45,6 +49,15 @@ class State(Module):
     measurement: Any = None
     outline: Outline = static()
     batch_size: int = static()
+    hides_empty_arrays: bool = static(default=False)
+
+    @staticmethod
+    def _flattened(values: dict[str, Any]) -> dict[str, Any]:
+        return _with_empty_arrays(empty_arrays.hidden, values)
+
+    @staticmethod
+    def _unflattened(values: dict[str, Any]) -> dict[str, Any]:
+        return _with_empty_arrays(empty_arrays.shown, values)
 
     @property
     def search_budget(self) -> Scalar:
@@ -94,6 +107,12 @@ class State(Module):
             return None
         noise = Draws.from_words(self.key).fork("noise")
         return jax.vmap(lambda stream: noise.fork(stream).key("key"))(batch.sampling.stream)
+
+
+def _with_empty_arrays(change: Callable[..., Any], values: dict[str, Any]) -> dict[str, Any]:
+    if not values["hides_empty_arrays"]:
+        return values
+    return change(values, tuple(getattr(values["evaluations"], "shape", ())))
 
 
 class Sampling(NamedTuple):

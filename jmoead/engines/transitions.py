@@ -20,7 +20,7 @@ from jmoead.engines.noise.measurement import Estimates
 from jmoead.engines.state import Batch, State
 from jmoead.problem.problem import Problem
 from jmoead.results.result import Result
-from jmoead.xla.batching import when
+from jmoead.xla.batching import run_by_run, when
 from jmoead.xla.fusion import fused_while
 from jmoead.xla.indexing import take
 from jmoead.xla.platform import per_device
@@ -144,6 +144,12 @@ def advance(engine: Engine[S], state: S, problem: Problem, until: Array) -> S:
     is_whole = engine.batch_size >= engine.generation_size and not state.outline.noisy
     generation = per_device(cpu=in_batches, accelerator=at_once if is_whole else in_batches)
     return lax.while_loop(lambda state: state.evaluations < stop, generation, state)
+
+
+def advance_by_run(engine: Engine[S], state: S, problem: Problem, until: Any) -> S:
+    """`advance` for any engine, which a `vmap` around it takes one run at a time on a CPU."""
+    stop = jnp.asarray(until, jnp.int32)
+    return run_by_run(advance, engine.for_state(state), state, problem, stop)
 
 
 def turn_over(engine: Engine[S], state: S) -> S:

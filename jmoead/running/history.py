@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jmoead.core.pytree import Module
+from jmoead.engines import transitions
 from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm
 from jmoead.errors import InputError, numpy_unless_traced, whole_number
 from jmoead.problem.problem import Problem
@@ -93,12 +94,12 @@ def advance(
 ) -> Run:
     """`Algorithm.advance`, pausing to make each record."""
     if recorder is None:
-        return run.replace(state=algorithm.advance(run.state, problem, until))
+        return run.replace(state=transitions.advance_by_run(algorithm, run.state, problem, until))
     stop = jnp.minimum(until, run.state.budget)
 
     def to_next_mark(run: Run) -> Run:
         mark = jnp.minimum(recorder.open_marks(_history(run)).min(), stop)
-        run = run.replace(state=algorithm.advance(run.state, problem, mark))
+        run = run.replace(state=transitions.advance_by_run(algorithm, run.state, problem, mark))
         return record(run, algorithm, recorder)
 
     def unfinished(run: Run) -> Array:
@@ -112,7 +113,7 @@ def record(run: Run, algorithm: Algorithm[Any], recorder: Recorder) -> Run:
     due = _due(run, recorder)
 
     def fill(history: History) -> History:
-        result = algorithm.result(run.state)
+        result = transitions.result(algorithm, run.state)
         values = {name: _score(scorer, result) for name, scorer in recorder.scorers.items()}
         now = History(evaluations=run.state.evaluations, values=values)
         return jax.tree.map(
@@ -148,7 +149,7 @@ def answer(run: Run, algorithm: Algorithm[Any]) -> Result:
     if history is not None:
         values = jax.tree.map(lambda v: jnp.where(v == not_recorded(), jnp.nan, v), history.values)
         history = history.replace(values=values)
-    return algorithm.result(run.state).replace(history=history)
+    return transitions.result(algorithm, run.state).replace(history=history)
 
 
 def not_recorded() -> Any:

@@ -4,24 +4,21 @@ import functools
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jmoead.changes.fingerprint import SelfEdits, of_structure
-from jmoead.core.space import in_jax
 from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm, check_key, check_traceable
-from jmoead.engines.transitions import first_noise
+from jmoead.engines.initial import Initial, checked_initial
+from jmoead.engines.start import first_state
 from jmoead.errors import InputError, is_traced, whole_number
 from jmoead.problem.problem import Problem
 from jmoead.problem.tracing.bits import beyond_32_bits
 from jmoead.problem.tracing.current import as_it_is_now
 from jmoead.results.result import Result
 from jmoead.running.history import Recorder, advance, answer, recorder_for, started
-from jmoead.running.initial import Initial, check_affordable, checked_initial
 from jmoead.running.job import check_problem, chosen_algorithm
-from jmoead.running.start import Beginning, first_beginning, start
 from jmoead.xla.batching import run_by_run
+from jmoead.xla.derivatives import without_derivative
 from jmoead.xla.settings import is_x64
 
 _self_edits = SelfEdits()
@@ -43,6 +40,9 @@ def run(
     Inside `shard_map`, `check_vma` may be on or off. With it on, give the problem any data that
     differs between devices through `args` or the bounds, not through a closure. A plain `vmap` over
     keys that are sharded along an explicit mesh axis is an error.
+
+    Inside `jax.grad`, put the answer behind `jax.lax.stop_gradient`. A gradient through the search
+    is an `InputError`, and a derivative in forward mode is NaN.
 
     Args:
         key: A JAX random key. `minimize`'s seed s is `jax.random.key(s)`.
@@ -79,10 +79,8 @@ def run(
         count = whole_number("evaluations", evaluations, 1, LARGEST_BUDGET)
         offer = requested.offer_of(problem)
         requested = requested.for_budget(problem.outline, count, known=known, **offer).algorithm
-        if points and points.values is None:
-            check_affordable(known, count, problem.noisy and not requested.estimates_values)
     resolved = requested.resolve(problem.outline)
-    budget = resolved.checked_budget(evaluations, noisy=problem.noisy)
+    budget = resolved.budget_from(points, problem, evaluations)
     recorder = recorder_for(history, records, problem, budget)
     # `jit` knows a function or a part by its identity, and so would miss a changed global.
     problem = as_it_is_now(problem, resolved.needs_function)
@@ -104,7 +102,7 @@ def _check_bits(problem: Problem) -> None:
 
 @functools.partial(jax.jit, static_argnums=0)
 def _run(code: str, *arguments: Any) -> Result:
-    return run_by_run(_whole_run, *arguments)
+    return without_derivative(functools.partial(run_by_run, _whole_run), *arguments)
 
 
 def _whole_run(
@@ -115,28 +113,6 @@ def _whole_run(
     recorder: Recorder | None,
     initial: Initial | None,
 ) -> Result:
-    if initial is None:
-        state = algorithm.init(key, problem, evaluations=budget)
-    else:
-        state = start(key, _evaluate(key, initial, algorithm, problem), algorithm, problem, budget)
+    state = first_state(algorithm, key, problem, budget, initial)
     first = started(state, algorithm, recorder)
     return answer(advance(first, budget, algorithm, problem, recorder), algorithm)
-
-
-def _evaluate(
-    key: Array, initial: Initial, algorithm: Algorithm[Any], problem: Problem
-) -> Beginning:
-    """Returns the user's points, topped up with random ones, and with all their values."""
-    given, known = len(initial.x), 0 if initial.values is None else len(initial.x)
-    x = in_jax(problem.space).nearest(initial.x)
-    new = problem.repaired(
-        jnp.concatenate([x[known:], algorithm.first_points(key, problem)[given:]])
-    )
-    f, g = problem.evaluate_rows(new, first_noise(key, problem))
-    if initial.values is not None:
-        f, g = (
-            jnp.concatenate([a, b], dtype=b.dtype)
-            for a, b in zip(initial.values, (f, g), strict=True)
-        )
-    rows = np.arange(len(f))
-    return first_beginning(jnp.concatenate([x[:known], new]), f, g, rows >= known, rows < given)

@@ -12,22 +12,21 @@ from jmoead.core.values import Evaluation
 from jmoead.engines import transitions
 from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm
 from jmoead.engines.noise.measurement import Estimates
+from jmoead.engines.start import Beginning, first_state
+from jmoead.engines.start import start as start_from
 from jmoead.engines.state import Batch, State
 from jmoead.engines.transitions import accept_alone, first_noise
 from jmoead.problem.problem import Problem
 from jmoead.running.devices.programs import overwrites
 from jmoead.running.history import Recorder, Run, started
-from jmoead.running.start import Beginning
-from jmoead.running.start import start as start_from
 from jmoead.xla.batching import when
 
 
 def init(
     seed: Array, algorithm: Algorithm[Any], problem: Problem, budget: Any, recorder: Recorder | None
 ) -> Run:
-    return started(
-        algorithm.init(jax.random.key(seed), problem, evaluations=budget), algorithm, recorder
-    )
+    state = first_state(algorithm, jax.random.key(seed), problem, budget)
+    return started(state, algorithm, recorder)
 
 
 def first_points(seed: Array, redraw: Array, algorithm: Algorithm[Any], problem: Problem) -> Array:
@@ -61,7 +60,7 @@ def propose(run: Run, request: Array, algorithm: Algorithm[Any]) -> Batch:
     """The next batch. The state stays as it is, so that asking again gives the same."""
     (until, outstanding, most, redraw), old = request, run.state
     state = old.replace(outstanding=outstanding, key=_redrawn(old.key, redraw))
-    return algorithm.propose(state, jnp.where(old.evaluations < until, most, 0))[1]
+    return transitions.propose(algorithm, state, jnp.where(old.evaluations < until, most, 0))[1]
 
 
 def hand_out(run: Run, batch: Batch, algorithm: Algorithm[Any]) -> Run | None:

@@ -12,7 +12,7 @@ import pytest
 import jmoead
 from jmoead import Evaluation, InputError, Problem
 from jmoead import variables as v
-from jmoead.running.initial import checked_initial, checked_values
+from jmoead.engines.initial import checked_initial, checked_values
 from tests.running.cases import SIZE, de
 
 BOX = [0, 0], [9, 9]

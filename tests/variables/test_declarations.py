@@ -13,7 +13,7 @@ import pytest
 import jmoead
 from jmoead import InputError, Problem
 from jmoead import variables as v
-from jmoead.running.initial import checked_initial
+from jmoead.engines.initial import checked_initial
 from tests.variables.cases import BLANK, EVERY_KIND, METALS, WALLS, is_valid
 
 

@@ -200,3 +200,11 @@ def test_pymoo_reaches_the_optimum_too():
     x = exported.decode(found.X)
     np.testing.assert_allclose([far(row) for row in x], found.F)
     assert scales_off(x) < 1
+
+
+def test_a_compiled_run_goes_on_on_the_host_with_its_far_points(tmp_path):
+    options = {"evaluations": 2400, "checkpoint": tmp_path / "run"}
+    jmoead.minimize(far_problem(), de(), stop_after=1800, **options)
+    x, f = Optimizer.load(tmp_path / "run").result().front()
+    np.testing.assert_allclose([far(row) for row in x], f, rtol=1e-3, atol=1e-4)
+    assert scales_off(x) < 3

@@ -10,13 +10,13 @@ import jax
 import numpy as np
 
 from jmoead.core.pytree import named
+from jmoead.engines.start import Beginning, later_beginning
 from jmoead.results.choice import violation_of
 from jmoead.running import identity, stages
 from jmoead.running.compiled.seeds import Seeds
 from jmoead.running.devices import cluster
 from jmoead.running.history import Run
 from jmoead.running.resume import restore, restore_history, warn_of_other_version
-from jmoead.running.start import Beginning, later_beginning
 from jmoead.storage.checkpoint import Checkpoint
 from jmoead.storage.points import Arrays, all_points, group_of, under
 

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jmoead.engines.start import Beginning, first_beginning
 from jmoead.engines.surrogate import Surrogate
 from jmoead.problem.built_in import is_built_in
 from jmoead.results.result import Result
@@ -23,7 +24,6 @@ from jmoead.running.driver import Pause, Tick
 from jmoead.running.history import Run
 from jmoead.running.job import Job
 from jmoead.running.precision.referee import Referee
-from jmoead.running.start import Beginning, first_beginning
 from jmoead.storage import container
 from jmoead.storage.checkpoint import FORMAT, Checkpoint
 from jmoead.storage.points import Arrays, prefixed

@@ -13,6 +13,7 @@ from jmoead.core import interrupts
 from jmoead.core.space import Space
 from jmoead.core.values import Evaluation
 from jmoead.engines.algorithm import Algorithm
+from jmoead.engines.initial import checked_values
 from jmoead.errors import InputError, whole_number
 from jmoead.io.files import PathLike, as_path, remove_drafts
 from jmoead.io.outlines import outline_from_json
@@ -25,7 +26,6 @@ from jmoead.running.host.store import Store
 from jmoead.running.host.trials import TrialTable
 from jmoead.running.identity import check_same_run
 from jmoead.running.info import presented
-from jmoead.running.initial import checked_values
 from jmoead.running.job import Job, algorithm_from, check_problem, checked_seeds, resolve
 from jmoead.running.observers import Autosave, checkpoint_arguments
 from jmoead.storage import container, journal, locks

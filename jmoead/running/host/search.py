@@ -13,6 +13,7 @@ from jmoead.core import interrupts
 from jmoead.core.pytree import named
 from jmoead.core.values import Evaluation
 from jmoead.engines.noise.measurement import NO_ROW, reserve_of
+from jmoead.engines.start import Beginning, births, first_beginning, later_beginning
 from jmoead.engines.state import Batch
 from jmoead.problem.tolerances import Unset
 from jmoead.results.history import History
@@ -26,7 +27,6 @@ from jmoead.running.host import answers
 from jmoead.running.host.trials import TrialTable, keys_of
 from jmoead.running.job import Job
 from jmoead.running.resume import restore
-from jmoead.running.start import Beginning, births, first_beginning, later_beginning
 from jmoead.storage.points import Arrays, Points, under
 from jmoead.xla.settings import as_the_user
 

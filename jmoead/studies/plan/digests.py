@@ -12,7 +12,9 @@ from jmoead.changes.fingerprint import Fingerprint, fingerprint, of_structure
 from jmoead.changes.program import Program, program_of
 from jmoead.core.pytree import bind
 from jmoead.core.values import Evaluation
+from jmoead.engines import transitions
 from jmoead.engines.algorithm import Algorithm
+from jmoead.engines.start import first_state
 from jmoead.problem.problem import Problem
 from jmoead.running.devices import programs
 from jmoead.running.provenance import Provenance
@@ -91,8 +93,9 @@ def _users_nodes(structure: Any) -> Iterator[str]:
 
 def _program(algorithm: Algorithm[Any], problem: Problem) -> Program:
     def run(algorithm: Algorithm[Any], problem: Problem, budget: Any) -> Any:
-        state = algorithm.init(jax.random.key(0), problem, evaluations=budget)
-        return algorithm.result(algorithm.advance(state, problem))
+        state = first_state(algorithm, jax.random.key(0), problem, budget)
+        state = transitions.advance_by_run(algorithm, state, problem, state.budget)
+        return transitions.result(algorithm, state)
 
     return program_of(jax.make_jaxpr(run)(algorithm, problem, 0), mapped=False)
 

@@ -9,12 +9,16 @@ from jax import Array
 from jmoead import sorting
 from jmoead.core.outline import Outline
 from jmoead.core.population import Population, with_failures_at_worst
+from jmoead.core.space import in_jax
 from jmoead.core.values import Evaluation
-from jmoead.engines.algorithm import Algorithm
+from jmoead.engines import transitions
+from jmoead.engines.engine import Engine, S
+from jmoead.engines.initial import Initial
 from jmoead.problem.problem import Problem
 from jmoead.results.choice import violation_of
 from jmoead.results.subset import best_rows
 from jmoead.storage.points import Points
+from jmoead.xla.batching import run_by_run
 from jmoead.xla.indexing import take
 
 
@@ -38,23 +42,55 @@ class Beginning(NamedTuple):
     kept: tuple[Points, Any] | None = None
 
 
+def first_state(
+    engine: Engine[S], key: Array, problem: Problem, budget: Any, initial: Initial | None = None
+) -> S:
+    """Returns a new run's state, from the user's points and random ones. `engine` is resolved."""
+    if initial is None:
+        return run_by_run(transitions.init, engine, key, problem, budget)
+    return run_by_run(_from_initial, engine, key, problem, budget, initial)
+
+
+def _from_initial(
+    engine: Engine[S], key: Array, problem: Problem, budget: Any, initial: Initial
+) -> S:
+    """Without a function the random points stay unevaluated, as empty slots that children fill."""
+    given, known = len(initial.x), initial.n_known
+    x = in_jax(problem.space).nearest(initial.x)
+    new = problem.repaired(jnp.concatenate([x[known:], engine.first_points(key, problem)[given:]]))
+    if can_evaluate := problem.fn is not None:
+        f, g = problem.evaluate_rows(new, transitions.first_noise(key, problem))
+    else:
+        widths = problem.n_obj, problem.n_constraints
+        f, g = (jnp.full((len(new), width), jnp.nan, new.dtype) for width in widths)
+    if initial.values is not None:
+        f, g = (
+            jnp.concatenate([a, b], dtype=b.dtype)
+            for a, b in zip(initial.values, (f, g), strict=True)
+        )
+    x, rows = jnp.concatenate([x[:known], new]), np.arange(len(f))
+    beginning = first_beginning(x, f, g, (rows >= known) & can_evaluate, rows < given)
+    if not can_evaluate:
+        # A model would take the empty slots for failures.
+        beginning = beginning._replace(kept=(beginning.points, np.int32(known)))
+    return start(key, beginning, engine, problem, budget)
+
+
 def start(
-    key: Array, beginning: Beginning, algorithm: Algorithm[Any], problem: Problem, budget: Any
-) -> Any:
+    key: Array, beginning: Beginning, algorithm: Engine[S], problem: Problem, budget: Any
+) -> S:
     """Returns the first state of a resolved algorithm. It is traced, and calls no function."""
     size, given = algorithm.pop_size, beginning.given
     points = _population(beginning.points, problem.outline)
     kept = beginning.kept and (_population(beginning.kept[0], problem.outline), beginning.kept[1])
     if points.size > size:
-        ranks = sorting.ranks(points.f, points.feasible)
-        isolation = sorting.crowding(points.f, ranks, points.feasible)
-        order = jnp.lexsort((-isolation, ranks, points.violation))
+        order = best_first(points)
         kept, rows = (points.take(order), points.size), jnp.sort(order[:size])
         points, given = points.take(rows), None if given is None else take(given, rows)
     if given is not None:
         points = algorithm.seat(points, given & points.valid)
-    state = algorithm.start(
-        key, problem, points, evaluations=budget, spent=beginning.spent, failures=beginning.failures
+    state = transitions.start(
+        algorithm, key, problem, points, budget, beginning.spent, beginning.failures
     )
     if kept is None:
         return state
@@ -62,6 +98,13 @@ def start(
         kept[0].take(np.arange(min(algorithm.memory_size, kept[0].size)))
     )
     return algorithm.remember(state, points.weighed(state.constraint_scale), kept[1])
+
+
+def best_first(points: Population) -> Array:
+    """Returns the rows in order of their violation, their front and their isolation."""
+    ranks = sorting.ranks(points.f, points.feasible)
+    isolation = sorting.crowding(points.f, ranks, points.feasible)
+    return jnp.lexsort((-isolation, ranks, points.violation))
 
 
 def first_beginning(x: Any, f: Any, g: Any, is_paid: np.ndarray, is_given: np.ndarray) -> Beginning:
@@ -90,7 +133,7 @@ def later_beginning(
     points: Points,
     spent: int,
     failures: int,
-    algorithm: Algorithm[Any],
+    algorithm: Engine[Any],
     outline: Outline,
     population: Points | None = None,
 ) -> Beginning:
