@@ -17,6 +17,7 @@ from jmoead.engines.algorithm import LARGEST_BUDGET, Algorithm
 from jmoead.engines.aspiration import aim_at, answer_size_of
 from jmoead.engines.configuration import describe
 from jmoead.engines.engine import MethodChoice
+from jmoead.engines.initial import Initial, check_affordable, checked_initial
 from jmoead.engines.noise.measurement import LEAST_RESERVE
 from jmoead.errors import InputError, is_key, is_traced, whole_number
 from jmoead.problem.built_in import is_built_in
@@ -24,7 +25,6 @@ from jmoead.problem.problem import Problem
 from jmoead.problem.tracing.probes import needs_names
 from jmoead.results.choice import aspiration_rows
 from jmoead.running.history import Recorder, recorder_for
-from jmoead.running.initial import Initial, check_affordable, checked_initial
 from jmoead.running.provenance import Provenance
 from jmoead.storage.checkpoint import Checkpoint
 from jmoead.xla.platform import target

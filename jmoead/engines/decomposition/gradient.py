@@ -98,14 +98,12 @@ class GradientDecomposition(Decomposition):
         return super().resolve(outline)
 
     def _for_noise(self) -> Strategy:
-        strategy = Strategy(
-            name=self.name,
+        return Strategy(name=self.name, gradients=True).configure(
             pop_size=self.pop_size or self.weights.fixed_count,
             batch_size=self.batch_size,
-            gradients=True,
             gradient_cost=self.gradient_cost,
+            optimizer=self.descent.optimizer,
         )
-        return strategy.configure(optimizer=self.descent.optimizer)
 
     def _with_batch_size(self, on_cpu: int) -> Self:
         return super()._with_batch_size(self.generation_size)

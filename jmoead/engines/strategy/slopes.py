@@ -1,6 +1,6 @@
 """The slope of the subproblems' losses by a curve's coefficients, from one generation's samples."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -50,7 +50,7 @@ class Pairs(NamedTuple):
         return product((self.basis * weights[:, None]).T, self.steps)
 
 
-def with_gradients(state: StrategyState, pairs: Pairs, follows: Array) -> tuple[Array, Trust]:
+def with_gradients(state: StrategyState, pairs: Pairs, follows: Any) -> tuple[Array, Trust]:
     """Returns the slope, which is the gradients' if it `follows` them, and the trust in those."""
     samples, plan = state.samples, state.plan
     is_paired, places = samples.is_paired[::2], state.places(samples.subproblems)
