@@ -1,9 +1,9 @@
-"""Measures `moead-grad` on networks with two minibatch losses, beside Adam on ten weighted sums.
+"""Measures `auto` on networks with two or three minibatch losses, beside Adam on ten weighted sums.
 
     python benchmarks/quality_minibatch.py
 
-The defaults of `moead-grad` were tuned on the first task alone. Adam gets the usual initialisation,
-no bounds, a cosine schedule, and the learning rate that proves best on the held-out data.
+Our defaults were tuned on the first task alone. Adam gets the usual initialisation, no bounds, a
+cosine schedule, and the learning rate that proves best on the held-out data.
 """
 
 import argparse
@@ -20,6 +20,7 @@ import optax
 from tabulate import tabulate
 
 import jmoead
+from jmoead.ops.weights import spread_weights
 
 BATCH, TRAINING, HELD_OUT = 64, 4096, 4096
 SUMS, STEP_COST = 10, 3
@@ -37,9 +38,15 @@ def ridges(x):
     return shared + np.tanh(2 * u[:, 2]), shared - u[:, 2] * u[:, 3]
 
 
+def bumps(x):
+    u = x @ np.random.default_rng(2).normal(size=(x.shape[1], 5)) / 2
+    shared = np.exp(-(u[:, 0] ** 2)) + np.sin(2 * u[:, 1])
+    return shared + np.tanh(2 * u[:, 2]), shared + abs(u[:, 3]) - 1, shared + u[:, 4] * u[:, 1]
+
+
 @dataclasses.dataclass(frozen=True)
 class Task:
-    """A network with one output, which is to fit two targets that disagree."""
+    """A network with one output, which is to fit several targets that disagree."""
 
     targets: Callable
     widths: tuple
@@ -51,7 +58,8 @@ class Task:
         """The training set and the held-out set, each as inputs and noisy targets."""
         random = np.random.default_rng(0)
         x = random.uniform(-1, 1, (TRAINING + HELD_OUT, self.widths[0]))
-        y = np.stack(self.targets(x), axis=1) + 0.1 * random.normal(size=(len(x), 2))
+        y = np.stack(self.targets(x), axis=1)
+        y += 0.1 * random.normal(size=y.shape)
         with jax.ensure_compile_time_eval():
             x, y = jnp.float32(x), jnp.float32(y)
             return (x[:TRAINING], y[:TRAINING]), (x[TRAINING:], y[TRAINING:])
@@ -78,7 +86,7 @@ class Task:
         """The hypervolume as a share of a perfect predictor's, up to 1.1 times its worst losses."""
         y = np.asarray(self.data[1][1], float)
         clean = np.stack(self.targets(np.asarray(self.data[1][0], float)), axis=1)
-        blends = clean @ np.stack([np.linspace(0, 1, 500), np.linspace(1, 0, 500)])
+        blends = clean @ spread_weights(496, y.shape[1]).T
         front = ((blends[:, :, None] - y[:, None]) ** 2).mean(0)
         corner = 1.1 * front.max(0)
         return moocore.hypervolume(f, ref=corner) / moocore.hypervolume(front, ref=corner)
@@ -87,12 +95,13 @@ class Task:
 TASKS = {
     "waves": Task(waves, (8, 24, 24, 1), jnp.tanh, 1.0),
     "ridges": Task(ridges, (12, 32, 16, 1), jax.nn.relu, 5.0),
+    "bumps": Task(bumps, (10, 48, 32, 1), jax.nn.silu, 2.0),
 }
 
 
 def adam_volumes(task, budget, seeds):
     """Each seed's hypervolume at the best learning rate, and that rate."""
-    steps, shares = budget // (SUMS * STEP_COST), jnp.linspace(0, 1, SUMS)
+    steps, shares = budget // (SUMS * STEP_COST), spread_weights(SUMS, task.data[0][1].shape[1])
 
     def trained(key, share, rate):
         first, batches = jax.random.split(key)
@@ -100,7 +109,7 @@ def adam_volumes(task, budget, seeds):
         keys, draw = jax.random.split(first, len(shapes)), jax.nn.initializers.lecun_normal()
         layers = [(draw(k, s), jnp.zeros(s[1])) for k, s in zip(keys, shapes, strict=True)]
         adam = optax.adam(lambda step: rate * optax.cosine_decay_schedule(1.0, steps)(step))
-        slope = jax.grad(lambda *at: task.minibatch_losses(*at) @ jnp.stack([share, 1 - share]))
+        slope = jax.grad(lambda *at: task.minibatch_losses(*at) @ share)
 
         def step(carry, key):
             updates, state = adam.update(slope(carry[0], key), carry[1])
@@ -124,7 +133,7 @@ def own_volumes(task, budget, seeds, **settings):
     """Each seed's hypervolume, of the points that the run itself reports as its front."""
     bounds = task.filled(-task.bound), task.filled(task.bound)
     problem = jmoead.Problem(lambda x, key: task.minibatch_losses(x, key), *bounds, noisy=True)
-    algorithm = jmoead.algorithms.get("moead-grad", **settings)
+    algorithm = jmoead.algorithms.get("auto", **settings)
     result = jmoead.minimize(problem, algorithm, evaluations=budget, seeds=seeds)
     return np.array([task.volume(task.held_out_losses(result.front(s)[0])) for s in range(seeds)])
 
@@ -144,7 +153,7 @@ def main():
         adam, rate = adam_volumes(*run)
         own, ten = own_volumes(*run), own_volumes(*run, pop_size=SUMS)
         rows.append([name, budget, *map(summary, (own, ten, adam)), rate])
-    headers = ["Task", "Evaluations", "moead-grad", "With pop_size=10", "Adam", "Its rate"]
+    headers = ["Task", "Evaluations", "auto", "With pop_size=10", "Adam", "Its rate"]
     print(tabulate(rows, headers, "github"))
 
 

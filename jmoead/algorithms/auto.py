@@ -5,13 +5,18 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from jmoead import parts
 from jmoead.algorithms.registry import recipe
 from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module, flag
+from jmoead.core.space import Layout
 from jmoead.engines.configuration import apply_settings
 from jmoead.engines.decomposition.resampling import Resampling
 from jmoead.engines.engine import MethodChoice
+from jmoead.engines.strategy.engine import Strategy
+from jmoead.engines.strategy.relay import Relay
 from jmoead.engines.surrogate import Surrogate
 from jmoead.engines.surrogate.handover import Handover
 from jmoead.errors import InputError, brief
@@ -26,10 +31,14 @@ FULL_POPULATION = 10_000
 
 # Sizes come in few steps, so that most budgets share their compiled programs.
 _SIZE_STEP, _LEAST_POPULATION, _USUAL_POPULATION = 12, 24, 100
-_MOST_MODELLED_VARIABLES = 100
 # A wide population has at least this many generations, and more past the usual variables.
 _GENERATIONS, _USUAL_VARIABLES = 500, 30
 _WIDE_POPULATIONS = (200, 300, 600, 1200)
+
+# Beyond so many variables a strategy leads, and no model. With so many evaluations for each,
+# a population follows.
+_FEW_VARIABLES, _RELAY_FROM, _LEAD_SHARE = 100, 200, 0.4
+_LEAST_FOR_FULL_CURVE = 3000
 
 # A short run has no evaluations to spare for what seldom pays.
 _SHORT_RUN = {"scouts": None, "allocation.allocation_floor": 0}
@@ -68,6 +77,7 @@ class Auto(Resampling):
     Attributes:
         surrogate: Whether models choose the first points of a run below 10,000 evaluations.
         widen: Whether a long run may have more subproblems than `pop_size`.
+        strategy: Whether an evolution strategy searches, or begins to search, many variables.
         gradients: Whether the function's gradients may be used, where they are likely to pay.
         keep: The settings and parts that stay as they are, whatever the budget. `configure` and
             `replace` add those that they are given, unless they are given `keep` too.
@@ -75,6 +85,7 @@ class Auto(Resampling):
 
     surrogate: bool = flag(default=True)
     widen: bool = flag(default=True)
+    strategy: bool = flag(default=True)
     gradients: bool = flag(default=True)
     keep: tuple[str, ...] = dataclasses.field(
         default=(), metadata={"static": True, "check": _checked_names}
@@ -104,8 +115,10 @@ class Auto(Resampling):
     def offer_of(self, problem: Problem) -> dict[str, bool]:
         offer = {"equalities": problem.equalities is not None}
         # Tracing the gradient takes time, so a problem that has no use for one is not asked.
-        is_wanted = self.gradients and bool(problem.n_constraints)
-        return offer | {"gradients": is_wanted and has_gradient(problem)}
+        is_wanted = self.gradients and (
+            problem.n_constraints or self._has_many(problem.space.layout)
+        )
+        return offer | {"gradients": bool(is_wanted) and has_gradient(problem)}
 
     def for_budget(
         self,
@@ -118,10 +131,12 @@ class Auto(Resampling):
         gradients: bool = False,
         equalities: bool = False,
     ) -> MethodChoice:
+        if self._has_many(outline.layout) and budget >= LEAD_IN and not equalities:
+            return self._with_strategy(outline, budget, workers, gradients)
         if budget >= FULL_POPULATION:
             # An aspiration needs only a part of the front.
             return self._for_long_run(outline, budget) if not aimed else MethodChoice(self._final())
-        if self.surrogate and outline.n_var <= _MOST_MODELLED_VARIABLES:
+        if self.surrogate and outline.n_var <= _FEW_VARIABLES:
             return self._with_surrogate(outline, budget, known, workers)
         if self.pop_size or self.weights.fixed_count:
             return MethodChoice(self._final())
@@ -131,6 +146,34 @@ class Auto(Resampling):
             small = small._with_archive(answer_size=self.most_answers(outline))
         reason = "with too many variables for a model" if self.surrogate else "for a short run"
         return MethodChoice(small._final(), f"a population of {size}, {reason}")
+
+    def _has_many(self, layout: Layout) -> bool:
+        """Whether the variables are many, and nearly all such that a small step means something."""
+        kinds = layout.column_kinds
+        n_real = int(np.isin(kinds, ("real", "log", "simplex")).sum())
+        is_smooth = n_real >= 0.9 * len(kinds) and not {"choice", "permutation"} & set(kinds)
+        is_many = n_real > _FEW_VARIABLES
+        return self.strategy and is_many and is_smooth and not self.weights.fixed_count
+
+    def _with_strategy(
+        self, outline: Outline, budget: int, workers: int, gradients: bool
+    ) -> MethodChoice:
+        """An evolution strategy, and then a population if the budget lets it try each variable."""
+        size = self.pop_size
+        if budget < _LEAST_FOR_FULL_CURVE:
+            size = max(self._small_size(budget, 1), outline.n_obj)
+        own = {"name": self.name, "pop_size": size, "batch_size": self.batch_size}
+        strategy: Strategy = Strategy(**own, gradients=gradients)
+        method = "an evolution strategy (moead-es)"
+        if gradients:
+            method += ", on the function's gradients while they pay"
+        if not outline.noisy and budget >= _RELAY_FROM * outline.n_var:
+            successor = self.replace(name="auto")._final()
+            strategy = Relay(
+                **own, gradients=gradients, successor=successor, lead_share=_LEAD_SHARE
+            )
+            method += f", then from {_LEAD_SHARE:.0%} of the budget on a population"
+        return MethodChoice(strategy.for_budget(outline, budget, workers=workers).algorithm, method)
 
     def _with_surrogate(
         self, outline: Outline, budget: int, known: int, workers: int
@@ -204,7 +247,7 @@ class Auto(Resampling):
 
     def _final(self) -> Self:
         """A copy that does not choose again, and so compiles alike whatever was kept."""
-        return self.replace(surrogate=False, widen=False, gradients=False, keep=())
+        return self.replace(surrogate=False, widen=False, strategy=False, gradients=False, keep=())
 
     def _keep_with(self, names: Iterable[str]) -> tuple[str, ...]:
         return (*self.keep, *_CHOSEN.intersection(_KEEPS_PART.get(name, name) for name in names))
@@ -228,12 +271,15 @@ def auto() -> Auto:
     archive. When nothing is feasible, it is the least violating population.
 
     The method follows the budget: a surrogate and then a small population below 10,000 evaluations,
-    and a population wider than `pop_size` in a long run. A setting that you give holds in whichever
-    population is chosen.
+    and a population wider than `pop_size` in a long run. Many variables get an evolution strategy.
+    A JAX function's gradients are used for those, and to land on constraints. A setting that you
+    give holds in whichever population is chosen.
 
     Other Parameters:
         surrogate (bool): False leaves the models out, as suits a cheap function.
         widen (bool): False keeps a long run to a population of `pop_size`.
+        strategy (bool): False keeps many variables to the population.
+        gradients (bool): False treats the function as a black box.
         keep (tuple[str, ...]): The settings that stay as they are whatever the budget; by default
             those that you give.
     """

@@ -9,6 +9,7 @@ from jmoead.core.outline import Outline
 from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.decomposition.engine import Decomposition
 from jmoead.engines.strategy.engine import Strategy
+from jmoead.engines.strategy.relay import Relay
 from jmoead.engines.surrogate.engine import Surrogate
 from jmoead.engines.surrogate.focus import Focus
 from jmoead.engines.surrogate.handover import Handover
@@ -46,6 +47,9 @@ def aim_at(
             ),
             model_size=max(algorithm.model_size, size + 1),
         )
+    if isinstance(algorithm, Relay):
+        successor = algorithm.successor.replace(pop_size=algorithm.pop_size)
+        algorithm = algorithm.replace(successor=aim_at(successor, aspiration, outline, known))
     if isinstance(algorithm, Surrogate | Strategy):
         return algorithm.replace(focus=Focus(**aim)).resolve(outline)
     if not isinstance(algorithm, Decomposition):

@@ -111,6 +111,10 @@ class Strategy(Algorithm[StrategyState]):
     def needs_function(self) -> bool:
         return self.gradients
 
+    @property
+    def answers_from_trials(self) -> bool:
+        return True
+
     def check_host_function(self) -> None:
         if self.gradients:
             refuse_host_function(self.name)
@@ -239,7 +243,7 @@ class Strategy(Algorithm[StrategyState]):
         )
         if self.gradients:
             price = self.generation_size * (1 + self.gradient_cost)
-            takes = (left > 0) & (state.search_budget - state.evaluations >= price)
+            takes = (left > 0) & (self._budget(state) - state.evaluations >= price)
             takes &= state.evaluations.astype(float) >= trust.resumes_at
             if noisy:
                 is_trusted = takes & trust.has_verdict
@@ -255,16 +259,20 @@ class Strategy(Algorithm[StrategyState]):
             spread = jnp.where(steps > 0, own, spread)
         return state.replace(plan=Plan((left > 0) & ~looks, takes, spread))
 
+    def _budget(self, state: StrategyState) -> Array:
+        """Returns the count of evaluations at which the strategy ends."""
+        return state.search_budget
+
     def _left(self, state: StrategyState) -> Array:
         """Returns the share of the search that is left. After it, the curve is evaluated."""
-        budget = state.search_budget
+        budget = self._budget(state)
         if not state.outline.noisy:
             budget -= jnp.minimum(len(state.grid.weights) + self.generation_size, budget // 5)
         return jnp.clip(1 - state.evaluations.astype(float) / budget.astype(float), 0, 1)
 
     def _moment(self, state: StrategyState, follows: Array | bool) -> Moment:
         price = self.generation_size * jnp.where(follows, 1.0 + self.gradient_cost, 1.0)
-        steps = jnp.maximum(state.search_budget.astype(float) / price, 1)
+        steps = jnp.maximum(self._budget(state).astype(float) / price, 1)
         return Moment(self._left(state), steps, follows, self.n_pairs, state.outline)
 
     def _misses(self, state: StrategyState, values: Array, own: Array) -> Array:

@@ -59,8 +59,11 @@ def load(file: Path, devices: Sequence[Any]) -> Any:
     where = {"backend": devices[0].client, "execution_devices": devices}
     try:
         # The stream ends with a checksum, so nothing that is damaged gets as far as pickle.
-        parts = pickle.loads(zlib.decompress(file.read_bytes()))
-        program = serialize_executable.deserialize_and_load(*parts, **where)
+        data = zlib.decompress(file.read_bytes())
+        if b"lapack_" in data:
+            # JAX loads LAPACK as it lowers a call to it. Without that, this program would crash.
+            jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
+        program = serialize_executable.deserialize_and_load(*pickle.loads(data), **where)
     except Exception:
         return None
     with contextlib.suppress(OSError):
