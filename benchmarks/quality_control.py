@@ -1,4 +1,4 @@
-"""Measures `auto` without gradients on noisy control tasks, beside ten separate evolution strategies.
+"""Measures `auto` on noisy control tasks, beside ten separate evolution strategies.
 
     python benchmarks/quality_control.py
 
@@ -26,7 +26,7 @@ FRESH_EPISODES = 128
 
 
 def hover(layers, key):
-    """A planar drone with two rotors flies to the origin: its distance against its thrust's changes."""
+    """A planar drone with two rotors flies to the origin: its distance against its effort."""
     draws = jax.random.uniform(key, (53, 2), minval=-1, maxval=1)
 
     def step(state, gust):

@@ -49,7 +49,9 @@ _MARGIN, _NOISY_MARGIN = 1.5, 1.25 * (SURE_MARGIN + 1.5)
 _SHARE_OF_DRAW = 0.3
 # The curve may lie this share of a probe outside the box, and from farther is drawn back.
 _ROOM, _RETURN_RATE, _REFUGE_RATE = 0.5, 0.05, 0.1
-_LEAST_GRADIENT_PROBE = 0.02
+# Wide probes smooth out ripples, but blur the values. So while gradients have never failed, the
+# probes narrow for this last share of the search.
+_NARROW_FOR, _LEAST_GRADIENT_PROBE = 0.3, 0.02
 
 
 class Strategy(Algorithm[StrategyState]):
@@ -250,7 +252,8 @@ class Strategy(Algorithm[StrategyState]):
                 looks = jnp.where(is_trusted, state.generation % _TEST_EVERY != 0, looks)
             else:
                 takes &= ~looks
-                spread *= jnp.where(takes & trust.is_followed, left + _LEAST_GRADIENT_PROBE, 1)
+                share = jnp.clip(left / _NARROW_FOR, _LEAST_GRADIENT_PROBE, 1)
+                spread *= jnp.where(trust.rests == 0, share, 1)
         if state.space.box.layout.has_integers:
             # A step in a discrete variable spoils the test of a gradient, so the two take turns.
             steps = curve.whole_steps(state.space)

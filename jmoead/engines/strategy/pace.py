@@ -169,7 +169,7 @@ class Pace(NamedTuple):
         excess = jnp.minimum(jnp.where(now.has_gradients & ~is_loud, 0, excess), 5)
         return self._replace(
             trend=_TREND * self.trend + downhill,
-            gains=jnp.where(now.has_gradients, 0, gains),
+            gains=jnp.where(now.has_gradients, self.gains, gains),
             quieting=((1 - _QUIET_LEAK) * self.quieting + _QUIET_RATE * excess).clip(-1, _QUIETEST),
         )
 

@@ -10,7 +10,7 @@ from jax import Array
 
 # A verdict needs this many pairs, and remembers about twice as many.
 _PAIRS_FOR_VERDICT = 48
-_LEAST_CORRELATION = 0.5
+_LEAST_CORRELATION, _LEAST_AFTER_FAILURE = 0.5, 0.8
 # The first rest from gradients, as a share of the budget and in evaluations. Each next doubles.
 _FIRST_REST, _SHORTEST_REST = 0.05, 2000
 
@@ -48,7 +48,8 @@ class Trust(NamedTuple):
         news = jnp.stack([foretold * found, foretold**2, found**2, jnp.ones_like(found)])
         news = jnp.where(is_counted[None], news, 0).sum(1)
         sums = self.sums * jnp.exp(-news[3] / (2 * _PAIRS_FOR_VERDICT)) + news
-        holds = sums[0] > _LEAST_CORRELATION * jnp.sqrt(sums[1] * sums[2])
+        least = jnp.where(self.rests == 0, _LEAST_CORRELATION, _LEAST_AFTER_FAILURE)
+        holds = sums[0] > least * jnp.sqrt(sums[1] * sums[2])
         fails = (sums[3] >= _PAIRS_FOR_VERDICT) & ~holds
         rest = jnp.maximum(_FIRST_REST * budget.astype(float), _SHORTEST_REST) * 2**self.rests
         return type(self)(
