@@ -10,11 +10,12 @@ import numpy as np
 from jmoead import parts
 from jmoead.algorithms.registry import recipe
 from jmoead.core.outline import Outline
-from jmoead.core.pytree import Module, flag
+from jmoead.core.pytree import Module, assemble, flag
 from jmoead.core.space import Layout
 from jmoead.engines.configuration import apply_settings
 from jmoead.engines.decomposition.resampling import Resampling
 from jmoead.engines.engine import MethodChoice
+from jmoead.engines.newton import NewtonDecomposition, walkers_for
 from jmoead.engines.strategy.engine import Strategy
 from jmoead.engines.strategy.relay import Relay
 from jmoead.engines.surrogate import Surrogate
@@ -34,6 +35,10 @@ _SIZE_STEP, _LEAST_POPULATION, _USUAL_POPULATION = 12, 24, 100
 # A wide population has at least this many generations, and more past the usual variables.
 _GENERATIONS, _USUAL_VARIABLES = 500, 30
 _WIDE_POPULATIONS = (200, 300, 600, 1200)
+# With fewer variables, evolution lands on inequalities by itself.
+_FEWEST_WALKED_VARIABLES = 8
+# Without equalities, evolution chooses the basins before any walker is drawn into the nearest.
+_POLISH_FROM = 0.6
 
 # Beyond so many variables a strategy leads, and no model. With so many evaluations for each,
 # a population follows.
@@ -133,6 +138,11 @@ class Auto(Resampling):
     ) -> MethodChoice:
         if self._has_many(outline.layout) and budget >= LEAD_IN and not equalities:
             return self._with_strategy(outline, budget, workers, gradients)
+        if gradients and (walkers := self._walkers(outline, budget, equalities)):
+            plain = self.replace(surrogate=False).for_budget(
+                outline, budget, known=known, workers=workers, aimed=aimed
+            )
+            return _with_newton_steps(plain, walkers, 0.0 if equalities else _POLISH_FROM)
         if budget >= FULL_POPULATION:
             # An aspiration needs only a part of the front.
             return self._for_long_run(outline, budget) if not aimed else MethodChoice(self._final())
@@ -174,6 +184,15 @@ class Auto(Resampling):
             )
             method += f", then from {_LEAD_SHARE:.0%} of the budget on a population"
         return MethodChoice(strategy.for_budget(outline, budget, workers=workers).algorithm, method)
+
+    def _walkers(self, outline: Outline, budget: int, equalities: bool) -> int:
+        """How many walkers take Newton steps on the constraints; 0 where they would not pay."""
+        is_polished = outline.n_var >= _FEWEST_WALKED_VARIABLES and budget >= FULL_POPULATION
+        if outline.noisy or not (self.gradients and outline.n_constraints):
+            return 0
+        if equalities:
+            return walkers_for(outline, budget)
+        return walkers_for(outline, round(budget * (1 - _POLISH_FROM))) if is_polished else 0
 
     def _with_surrogate(
         self, outline: Outline, budget: int, known: int, workers: int
@@ -251,6 +270,16 @@ class Auto(Resampling):
 
     def _keep_with(self, names: Iterable[str]) -> tuple[str, ...]:
         return (*self.keep, *_CHOSEN.intersection(_KEEPS_PART.get(name, name) for name in names))
+
+
+class NewtonAuto(NewtonDecomposition, Auto):
+    """What `Auto` becomes where it follows the constraints' gradients."""
+
+
+def _with_newton_steps(plain: MethodChoice, walkers: int, walk_from: float) -> MethodChoice:
+    settings = vars(plain.algorithm) | {"n_walkers": walkers, "walk_from": walk_from}
+    method = f"{plain.method or 'a population'}, and Newton steps on gradients while they pay"
+    return MethodChoice(assemble(NewtonAuto, settings.items()), method)
 
 
 def _names_in(settings: Mapping[str, Any], outer: str = "") -> Iterator[str]:

@@ -47,6 +47,8 @@ class Engine(Module, abc.ABC, Generic[S]):
             outside JAX would evaluate it. The papers evaluate it.
         is_slow_to_compile: Whether it pays to compile it apart from even a built-in problem, so
             that problems of one shape share its programs.
+        repairs_own_points: Whether `evaluate` makes points beside the batch's, which is repaired
+            already, and so gets the problem with its repair.
     """
 
     name: str = static(default="custom")
@@ -55,6 +57,7 @@ class Engine(Module, abc.ABC, Generic[S]):
 
     avoids_repeats: ClassVar[bool] = False
     is_slow_to_compile: ClassVar[bool] = False
+    repairs_own_points: ClassVar[bool] = False
 
     @abc.abstractmethod
     def breed(self, state: S, ids: PerPoint) -> tuple[Points, PerPoint, Tags]:

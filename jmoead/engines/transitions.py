@@ -252,7 +252,8 @@ def _evaluate(
     engine: Engine[S], state: S, batch: Batch, problem: Problem
 ) -> tuple[Batch, Evaluation, Tags]:
     batch = batch.replace(x=problem.repaired(batch.x))
-    return batch, *engine.evaluate(state, batch, problem.replace(repair=None))
+    problem = problem if engine.repairs_own_points else problem.replace(repair=None)
+    return batch, *engine.evaluate(state, batch, problem)
 
 
 def _accept_in_order(engine: Engine[S], state: S, batch: Batch, values: Evaluation, aux: Tags) -> S:

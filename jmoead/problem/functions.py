@@ -23,6 +23,23 @@ class Limits(NamedTuple):
     equalities: Any
 
 
+class Signed(NamedTuple):
+    """One point's values in JAX. `c` is its `g`, but with each equality's own signed value."""
+
+    f: Any
+    c: Any
+    is_equality: Any
+    tolerances: Any
+
+    @property
+    def has_failed(self) -> Any:
+        return ~(jnp.isfinite(self.f).all() & jnp.isfinite(self.c).all())
+
+    @property
+    def is_feasible(self) -> Any:
+        return (jnp.where(self.is_equality, abs(self.c), self.c) <= self.tolerances).all()
+
+
 class Returned(NamedTuple):
     """What the functions gave on the host, with a row for each point.
 
@@ -69,6 +86,18 @@ class Functions:
         g = jnp.concatenate([jnp.zeros(0, dtype), *(one.numbers.astype(dtype) for one in limits)])
         orders = self._orders(f, limits)[0]
         return _ordered(f.numbers, g, orders, then), checked_aux(aux, jnp)
+
+    def signed(self, x: Any, dtype: Any) -> Signed:
+        """`traced` for a step that needs to know on which side of an equality it is."""
+        read = functools.partial(_read, dtype=dtype, xp=jnp)
+        with all_digits():
+            f, then, limits, misses, _ = self._in_jax._call(x, lambda x: x, None, read)
+        columns = [(one.numbers, 0, 0) for one in limits]
+        columns += [(one.numbers, 1, self.tolerance) for one in misses]
+        table = [jnp.stack(jnp.broadcast_arrays(*one), dtype=dtype) for one in columns]
+        orders = self._orders(f, limits + misses)[0]
+        f, (c, marks, tolerances) = _ordered(f.numbers, jnp.hstack(table), orders, then)
+        return Signed(f, c, marks > 0, tolerances)
 
     def returns_labels(self, x: Any, key: Any, dtype: Any) -> bool:
         """Whether the values of one point, in JAX, come with labels, which the names then order."""

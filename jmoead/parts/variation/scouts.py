@@ -93,6 +93,10 @@ class Scouts(Part):
         is_due &= (view.generation + 1).astype(float) >= _LEAST_GENERATIONS * view.progress
         return lax.cond(is_due & draws.chance("scouted", self.scout_share), sampled, kept)
 
+    def without(self, tags: _Sample, is_replaced: Array) -> _Sample:
+        """The tags of a batch in which some children gave way to points that no scout drew."""
+        return tags._replace(scout=jnp.where(is_replaced, _NOBODY, tags.scout))
+
     def update(self, state: Any, view: View, brood: Brood) -> _Search | None:
         if state is None:
             return None

@@ -1,0 +1,155 @@
+"""One step of sequential quadratic programming towards a goal, in a trust region.
+
+The step is tried, and then solved again with each row moved by the error that the try showed.
+Those second-order corrections need no new Jacobian, and are what lands on a curved constraint.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jmoead.core.space import Space
+from jmoead.engines.newton.goals import Goal
+from jmoead.engines.newton.local_model import LocalModel
+from jmoead.ops.steps.curvature import Curvature
+from jmoead.problem.jacobian import Differentiable, continuous_mask
+from jmoead.xla.indexing import take
+from jmoead.xla.products import product
+
+_TRIES = 3
+STEP_EVALUATIONS = 1 + _TRIES
+"""What a step evaluates beside its Jacobian: its own point, and its tries."""
+
+# As shares of each variable's range.
+_FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.05, 1e-5, 0.5
+# A goal is reached when a step promises less than this share of the front's extent.
+_LEAST_PROMISE = 1e-4
+_MOST_STEPS = 40
+
+
+class Walker(NamedTuple):
+    """A point on its way to a goal. Moves and slopes are by shares of the coordinates' ranges.
+
+    Attributes:
+        radius: How far the next step may move each variable.
+        steps_left: At 0 it needs a new goal.
+        move: Its last step, or zeros if that says nothing about the curvature.
+        multipliers: That step's, for the objectives and constraints in their own units.
+        gradient: The Lagrangian's before that step.
+    """
+
+    x: Array
+    goal: Goal
+    radius: Array
+    steps_left: Array
+    curvature: Curvature
+    move: Array
+    multipliers: Array
+    gradient: Array
+
+    @classmethod
+    def idle(cls, x: Array, f: Array, g: Array) -> "Walker":
+        return cls(
+            x=x,
+            goal=Goal(jnp.ones_like(f), f, jnp.ones(f.shape, bool)),
+            radius=jnp.zeros((), x.dtype),
+            steps_left=jnp.int32(0),
+            curvature=Curvature.unknown(x),
+            move=jnp.zeros_like(x),
+            multipliers=jnp.zeros(len(f) + len(g), x.dtype),
+            gradient=jnp.zeros_like(x),
+        )
+
+    def sent(self, goal: Goal, x: Array) -> "Walker":
+        """The walker at the start of another goal. It keeps the curvature that it has learnt."""
+        return self._replace(
+            x=x,
+            goal=goal,
+            radius=jnp.full_like(self.radius, _FIRST_RADIUS),
+            steps_left=jnp.int32(_MOST_STEPS),
+            move=jnp.zeros_like(x),
+        )
+
+
+class Find(NamedTuple):
+    """What a step gives: a point, whether it is a gain, and how many evaluations failed."""
+
+    x: Array
+    is_gain: Array
+    failures: Array
+
+
+class _Try(NamedTuple):
+    x: Array
+    step: Array
+    multipliers: Array
+    rows: Array
+    has_failed: Array
+    is_feasible: Array
+
+
+def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Walker, Find]:
+    """The walker after one step, which it takes only if that lowers a penalised cost."""
+    here, jacobian = function.linearised(walker.x)
+    widths = jnp.where(continuous_mask(space.layout), space.box.upper - space.box.lower, 0)
+    slopes = _by_coordinates(jacobian, walker.x, space) * widths[None]
+    # A variable without a finite slope stays where it is.
+    is_free = jnp.isfinite(slopes).all(0) & (widths > 0)
+    slopes = jnp.where(is_free[None], slopes, 0)
+    change = product(walker.multipliers, slopes) - walker.gradient
+    curvature = walker.curvature.after(walker.move, change)
+
+    origin, reach = space.coordinates(walker.x), jnp.where(is_free, walker.radius * widths, 0)
+    sides = jnp.array([[-1], [1]], origin.dtype)
+    room = (space.box.clip(origin[None] + sides * reach[None]) - origin[None]) / reach[None]
+    room = jnp.where(is_free[None] & (room[1] > room[0])[None], room, sides)
+    rounding = jnp.where(is_free, jnp.finfo(origin.dtype).eps * jnp.abs(origin) / widths, 0)
+    model = LocalModel.of(walker.goal, here, slopes, rounding, walker.radius)
+    solve = model.solver(curvature, room)
+
+    def one_try(error: Array, _: None) -> tuple[Array, _Try]:
+        step, multipliers = solve(model.rows_at(here) + error)
+        x = jnp.where(is_free, space.at(space.box.clip(origin + reach * step)), walker.x)
+        x, has_left = function.repaired(x)
+        there = function.at(x)
+        has_failed = has_left | there.has_failed
+        rows = model.rows_at(there)
+        error = jnp.where(has_failed, error, rows - model.foreseen(here, step))
+        return error, _Try(x, step, multipliers, rows, has_failed, there.is_feasible)
+
+    tries = lax.scan(one_try, jnp.zeros_like(walker.multipliers), length=_TRIES)[1]
+    penalties = model.penalties(tries.multipliers)
+    gains = jax.vmap(lambda rows: model.gain(here, rows, penalties))(tries.rows)
+    gains = jnp.where(tries.has_failed | jnp.isnan(gains), -jnp.inf, gains)
+    promise = model.gain(here, model.foreseen(here, tries.step[0]), penalties)
+    best = jax.tree.map(lambda leaf: take(leaf, jnp.argmax(gains)), tries)
+    is_taken, length = gains.max() > 0, jnp.abs(jnp.where(is_free, best.step, 0)).max()
+
+    growth = jnp.where(gains.max() > 0.3 * promise, 2.5, jnp.where(is_taken, 0.7, 0.25))
+    radius = walker.radius * jnp.maximum(growth * length, jnp.where(growth > 1, 0.5, 0.05))
+    has_arrived = (promise * model.unit < _LEAST_PROMISE) & (length < 0.9)
+    has_arrived &= best.is_feasible | ~is_taken
+    goes_on = ~has_arrived & (radius > _LEAST_RADIUS) & (promise > 0) & ~here.has_failed
+    multipliers = model.in_own_units(best.multipliers)
+    walker = Walker(
+        x=jnp.where(is_taken, best.x, walker.x),
+        goal=walker.goal,
+        radius=jnp.where(goes_on, jnp.minimum(radius, _LARGEST_RADIUS), 0),
+        steps_left=jnp.where(goes_on, walker.steps_left - 1, 0),
+        curvature=curvature,
+        move=jnp.where(is_taken & is_free, walker.radius * best.step, 0),
+        multipliers=multipliers,
+        gradient=product(multipliers, slopes),
+    )
+    feasible_gains = jnp.where(tries.is_feasible, gains, 0)
+    found = jnp.where(feasible_gains.max() > 0, take(tries.x, jnp.argmax(feasible_gains)), walker.x)
+    failures = jnp.append(tries.has_failed, here.has_failed).sum(dtype=jnp.int32)
+    return walker, Find(found, is_taken, failures)
+
+
+def _by_coordinates(jacobian: Array, x: Array, space: Space) -> Array:
+    return space.layout.by_block(
+        lambda block: block.kind.slope(jacobian[:, block.columns], x[None, block.columns]), jacobian
+    )

@@ -1,0 +1,94 @@
+"""A JAX problem's values with its equalities' signs, their Jacobian, and what that is charged."""
+
+import dataclasses
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jmoead.core.outline import Outline
+from jmoead.core.space import Layout
+from jmoead.problem.functions import Signed
+from jmoead.problem.problem import Problem
+from jmoead.problem.repair import unmarked
+
+# In evaluations. A forward pass is charged as a finite difference would be.
+_FORWARD_PASS, _BACKWARD_PASS = 1, 2
+
+
+def continuous_mask(layout: Layout) -> np.ndarray:
+    """Marks the variables that have a slope."""
+    is_discrete = np.isin(layout.column_kinds, ("choice", "ordered", "permutation"))
+    return ~(is_discrete | layout.integer_mask)
+
+
+def least_jacobian_cost(outline: Outline) -> int:
+    """The evaluations that a Jacobian is charged, beside its point's, in the cheaper mode."""
+    return min(_forward_cost(outline), _backward_cost(outline))
+
+
+def _forward_cost(outline: Outline) -> int:
+    return _FORWARD_PASS * int(continuous_mask(outline.layout).sum())
+
+
+def _backward_cost(outline: Outline) -> int:
+    return _BACKWARD_PASS * (outline.n_obj + outline.n_constraints)
+
+
+@dataclasses.dataclass(frozen=True)
+class Differentiable:
+    """A problem without noise, for one flat row at a time. Objectives are all minimised."""
+
+    problem: Problem
+
+    def repaired(self, x: Array) -> tuple[Array, Array]:
+        """The valid row that stands for `x`, and whether a repair has failed to give one."""
+        if self.problem.repair is None:
+            return x, jnp.bool_(False)
+        rows, has_left = unmarked(self.problem.space, self.problem.repaired(x[None]))
+        return rows[0], has_left[0]
+
+    def at(self, x: Array) -> Signed:
+        problem = self.problem
+        signed = problem.functions.signed(problem.space.layout.unflatten(x), x.dtype)
+        return signed._replace(f=problem.outline.flip(signed.f))
+
+    def linearised(self, x: Array) -> tuple[Signed, Array]:
+        """The values, and the Jacobian of `f` and then `c`, which is 0 for a discrete variable."""
+        return self._forwards(x) if self._goes_forwards else self._backwards(x)
+
+    @property
+    def jacobian_cost(self) -> int:
+        return (_forward_cost if self._goes_forwards else _backward_cost)(self.problem.outline)
+
+    @functools.cached_property
+    def _goes_forwards(self) -> bool:
+        outline = self.problem.outline
+        if _forward_cost(outline) > _backward_cost(outline):
+            return False
+        try:
+            jax.eval_shape(self._forwards, jnp.zeros(outline.n_var, float))
+        except (TypeError, NotImplementedError):
+            # A `custom_vjp` has no forward mode.
+            return False
+        return True
+
+    def _stacked(self, x: Array) -> tuple[Array, Signed]:
+        signed = self.at(x)
+        return jnp.concatenate([signed.f, signed.c]), signed
+
+    def _forwards(self, x: Array) -> tuple[Signed, Array]:
+        moves = continuous_mask(self.problem.space.layout)
+        columns, places = np.flatnonzero(moves), np.maximum(moves.cumsum() - 1, 0)
+
+        def of_continuous(own: Array) -> tuple[Array, Signed]:
+            return self._stacked(jnp.where(moves, own[places], x))
+
+        jacobian, signed = jax.jacfwd(of_continuous, has_aux=True)(x[columns])
+        return signed, jnp.where(moves[None], jacobian[:, places], 0)
+
+    def _backwards(self, x: Array) -> tuple[Signed, Array]:
+        jacobian, signed = jax.jacrev(self._stacked, has_aux=True)(x)
+        return signed, jnp.where(continuous_mask(self.problem.space.layout)[None], jacobian, 0)
