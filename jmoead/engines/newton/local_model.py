@@ -12,9 +12,7 @@ from jmoead.ops.steps.quadratic_program import Hessian, Program, solve
 from jmoead.problem.functions import Signed
 from jmoead.xla.products import product
 
-# What a step would pay for a unit of violation, in units of the goal's own slope.
-_PENALTY, _LEAST_PENALTY = 100.0, 0.1
-_LEAST_CURVATURE = 3e-3
+_LEAST_PRICE, _LEAST_CURVATURE = 0.1, 3e-3
 # A step aims inside a limit by this share of the ranges, and by this many roundings of x.
 _MARGIN, _ROUNDINGS = 2e-6, 8
 # A step heeds only so many constraints, the nearest, since its time grows with their cube.
@@ -30,6 +28,7 @@ class LocalModel(NamedTuple):
         origins: What is first taken from them: the objectives here, and minus the margins.
         handicaps: How far each of the goal's terms is below the largest here.
         unit: The goal's cost for which a row's 1 stands.
+        penalty: What a step would pay for a unit of violation, and so the largest multiplier.
     """
 
     slopes: Array
@@ -39,10 +38,11 @@ class LocalModel(NamedTuple):
     is_equality: Array
     unit: Array
     radius: Array
+    penalty: Array
 
     @classmethod
     def of(
-        cls, goal: Goal, here: Signed, slopes: Array, rounding: Array, radius: Array
+        cls, goal: Goal, here: Signed, slopes: Array, rounding: Array, radius: Array, penalty: Array
     ) -> "LocalModel":
         """From the `slopes` and each variable's `rounding`, both by shares of the ranges."""
         n_obj = len(here.f)
@@ -63,6 +63,7 @@ class LocalModel(NamedTuple):
             is_equality=here.is_equality,
             unit=unit,
             radius=radius,
+            penalty=penalty,
         )
 
     def rows_at(self, values: Signed) -> Array:
@@ -94,7 +95,7 @@ class LocalModel(NamedTuple):
         )
         slope = jnp.append(AUGMENTATION * self.slopes[:n_obj].sum(0), jnp.ones((), dtype))
         lower, upper = jnp.append(room[0], -2 * reach), jnp.append(room[1], 2 * reach)
-        most = jnp.where(is_objective, 2, jnp.full_like(handicaps, _PENALTY))
+        most = jnp.where(is_objective, 2, self.penalty)
 
         def solved(constants: Array) -> tuple[Array, Array]:
             constants = jnp.clip(
@@ -112,12 +113,12 @@ class LocalModel(NamedTuple):
 
         return solved
 
-    def penalties(self, multipliers: Array) -> Array:
+    def prices(self, multipliers: Array) -> Array:
         """A price for each constraint's violation, above its multipliers in these solutions."""
         largest = jnp.abs(multipliers[:, len(self.handicaps) :]).max(0)
-        return jnp.clip(1.5 * largest, _LEAST_PENALTY, _PENALTY)
+        return jnp.clip(1.5 * largest, _LEAST_PRICE, self.penalty)
 
-    def gain(self, here: Signed, rows: Array, penalties: Array) -> Array:
+    def gain(self, here: Signed, rows: Array, prices: Array) -> Array:
         """By how much the goal's cost and the priced violations are lower there than here."""
         n_obj = len(self.handicaps)
 
@@ -125,13 +126,12 @@ class LocalModel(NamedTuple):
             return jnp.maximum(rows[n_obj:], jnp.where(self.is_equality, -rows[n_obj:], 0))
 
         cost = (rows[:n_obj] - self.handicaps).max() + AUGMENTATION * rows[:n_obj].sum()
-        return (penalties * (violations(self.rows_at(here)) - violations(rows))).sum() - cost
+        return (prices * (violations(self.rows_at(here)) - violations(rows))).sum() - cost
 
     def in_own_units(self, multipliers: Array) -> Array:
-        """The multipliers of the Lagrangian, without those of constraints that were out of reach."""
+        """The multipliers of the Lagrangian, for the values as the problem gives them."""
         is_objective = lax.iota(jnp.int32, len(multipliers)) < len(self.handicaps)
-        is_met = (jnp.abs(multipliers) < 0.9 * _PENALTY).all()
-        own = jnp.where(is_objective, multipliers + AUGMENTATION, jnp.where(is_met, multipliers, 0))
+        own = jnp.where(is_objective, multipliers + AUGMENTATION, multipliers)
         return own * self.factors * self.unit
 
 

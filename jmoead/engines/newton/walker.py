@@ -27,6 +27,10 @@ _FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.05, 1e-5, 0.5
 # A goal is reached when a step promises less than this share of the front's extent.
 _LEAST_PROMISE = 1e-4
 _MOST_STEPS = 40
+# From this share on, a step or a multiplier counts as held back by its limit.
+_WHOLE = 0.9
+# A high penalty makes for short steps, and too low a one for points off the constraints.
+_LEAST_PENALTY, _MOST_PENALTY = 20.0, 1e4
 
 
 class Walker(NamedTuple):
@@ -34,6 +38,7 @@ class Walker(NamedTuple):
 
     Attributes:
         radius: How far the next step may move each variable.
+        penalty: What it would pay for a violation, in units of its goal's own slope.
         steps_left: At 0 it needs a new goal.
         move: Its last step, or zeros if that says nothing about the curvature.
         multipliers: That step's, for the objectives and constraints in their own units.
@@ -43,6 +48,7 @@ class Walker(NamedTuple):
     x: Array
     goal: Goal
     radius: Array
+    penalty: Array
     steps_left: Array
     curvature: Curvature
     move: Array
@@ -55,6 +61,7 @@ class Walker(NamedTuple):
             x=x,
             goal=Goal(jnp.ones_like(f), f, jnp.ones(f.shape, bool)),
             radius=jnp.zeros((), x.dtype),
+            penalty=jnp.full((), _LEAST_PENALTY, x.dtype),
             steps_left=jnp.int32(0),
             curvature=Curvature.unknown(x),
             move=jnp.zeros_like(x),
@@ -106,7 +113,7 @@ def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Wal
     room = (space.box.clip(origin[None] + sides * reach[None]) - origin[None]) / reach[None]
     room = jnp.where(is_free[None] & (room[1] > room[0])[None], room, sides)
     rounding = jnp.where(is_free, jnp.finfo(origin.dtype).eps * jnp.abs(origin) / widths, 0)
-    model = LocalModel.of(walker.goal, here, slopes, rounding, walker.radius)
+    model = LocalModel.of(walker.goal, here, slopes, rounding, walker.radius, walker.penalty)
     solve = model.solver(curvature, room)
 
     def one_try(error: Array, _: None) -> tuple[Array, _Try]:
@@ -120,23 +127,25 @@ def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Wal
         return error, _Try(x, step, multipliers, rows, has_failed, there.is_feasible)
 
     tries = lax.scan(one_try, jnp.zeros_like(walker.multipliers), length=_TRIES)[1]
-    penalties = model.penalties(tries.multipliers)
-    gains = jax.vmap(lambda rows: model.gain(here, rows, penalties))(tries.rows)
+    prices = model.prices(tries.multipliers)
+    gains = jax.vmap(lambda rows: model.gain(here, rows, prices))(tries.rows)
     gains = jnp.where(tries.has_failed | jnp.isnan(gains), -jnp.inf, gains)
-    promise = model.gain(here, model.foreseen(here, tries.step[0]), penalties)
+    promise = model.gain(here, model.foreseen(here, tries.step[0]), prices)
     best = jax.tree.map(lambda leaf: take(leaf, jnp.argmax(gains)), tries)
     is_taken, length = gains.max() > 0, jnp.abs(jnp.where(is_free, best.step, 0)).max()
 
-    growth = jnp.where(gains.max() > 0.3 * promise, 2.5, jnp.where(is_taken, 0.7, 0.25))
-    radius = walker.radius * jnp.maximum(growth * length, jnp.where(growth > 1, 0.5, 0.05))
-    has_arrived = (promise * model.unit < _LEAST_PROMISE) & (length < 0.9)
-    has_arrived &= best.is_feasible | ~is_taken
-    goes_on = ~has_arrived & (radius > _LEAST_RADIUS) & (promise > 0) & ~here.has_failed
+    radius = _next_radius(walker.radius, length, gains.max(), promise)
+    penalty = _next_penalty(walker.penalty, length, best.multipliers)
+    is_done = (promise * model.unit < _LEAST_PROMISE) & (length < _WHOLE)
+    is_done = (is_done & (best.is_feasible | ~is_taken)) | ~(promise > 0)
+    is_done &= best.is_feasible | (penalty <= walker.penalty)
+    goes_on = ~is_done & (radius > _LEAST_RADIUS) & ~here.has_failed
     multipliers = model.in_own_units(best.multipliers)
     walker = Walker(
         x=jnp.where(is_taken, best.x, walker.x),
         goal=walker.goal,
-        radius=jnp.where(goes_on, jnp.minimum(radius, _LARGEST_RADIUS), 0),
+        radius=jnp.where(goes_on, radius, 0),
+        penalty=penalty,
         steps_left=jnp.where(goes_on, walker.steps_left - 1, 0),
         curvature=curvature,
         move=jnp.where(is_taken & is_free, walker.radius * best.step, 0),
@@ -147,6 +156,21 @@ def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Wal
     found = jnp.where(feasible_gains.max() > 0, take(tries.x, jnp.argmax(feasible_gains)), walker.x)
     failures = jnp.append(tries.has_failed, here.has_failed).sum(dtype=jnp.int32)
     return walker, Find(found, is_taken, failures)
+
+
+def _next_radius(radius: Array, length: Array, gain: Array, promise: Array) -> Array:
+    """It follows the steps' `length` down too, since a step is exact only to a share of it."""
+    keeps_promise = gain > 0.3 * promise
+    growth = jnp.where(keeps_promise, 2.5, jnp.where(gain > 0, 0.7, 0.25)) * length
+    growth = jnp.maximum(growth, jnp.where(keeps_promise, 0.5, 0.05))
+    return jnp.minimum(radius * growth, _LARGEST_RADIUS)
+
+
+def _next_penalty(penalty: Array, length: Array, multipliers: Array) -> Array:
+    """A few times the multipliers. Where a step pays it for lack of room, it stays as it is."""
+    largest = jnp.abs(multipliers).max()
+    lacks_room = (largest > _WHOLE * penalty) & (length > _WHOLE)
+    return jnp.where(lacks_room, penalty, jnp.clip(4 * largest, _LEAST_PENALTY, _MOST_PENALTY))
 
 
 def _by_coordinates(jacobian: Array, x: Array, space: Space) -> Array:
