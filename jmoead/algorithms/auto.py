@@ -36,9 +36,9 @@ _SIZE_STEP, _LEAST_POPULATION, _USUAL_POPULATION = 12, 24, 100
 _GENERATIONS, _USUAL_VARIABLES = 500, 30
 _WIDE_POPULATIONS = (200, 300, 600, 1200)
 # With fewer variables, evolution lands on inequalities by itself.
-_FEWEST_WALKED_VARIABLES = 8
-# Without equalities, evolution chooses the basins before any walker is drawn into the nearest.
-_POLISH_FROM = 0.6
+_POLISHED_VARIABLES = range(8, 101)
+# Without equalities, walkers come late: a point that they have polished keeps better basins out.
+_POLISH_FROM = 0.85
 
 # Beyond so many variables a strategy leads, and no model. With so many evaluations for each,
 # a population follows.
@@ -139,10 +139,8 @@ class Auto(Resampling):
         if self._has_many(outline.layout) and budget >= LEAD_IN and not equalities:
             return self._with_strategy(outline, budget, workers, gradients)
         if gradients and (walkers := self._walkers(outline, budget, equalities)):
-            plain = self.replace(surrogate=False).for_budget(
-                outline, budget, known=known, workers=workers, aimed=aimed
-            )
-            return _with_newton_steps(plain, walkers, 0.0 if equalities else _POLISH_FROM)
+            run: Any = {"known": known, "workers": workers, "aimed": aimed}
+            return self._with_newton_steps(outline, budget, walkers, equalities, **run)
         if budget >= FULL_POPULATION:
             # An aspiration needs only a part of the front.
             return self._for_long_run(outline, budget) if not aimed else MethodChoice(self._final())
@@ -187,12 +185,26 @@ class Auto(Resampling):
 
     def _walkers(self, outline: Outline, budget: int, equalities: bool) -> int:
         """How many walkers take Newton steps on the constraints; 0 where they would not pay."""
-        is_polished = outline.n_var >= _FEWEST_WALKED_VARIABLES and budget >= FULL_POPULATION
         if outline.noisy or not (self.gradients and outline.n_constraints):
             return 0
         if equalities:
             return walkers_for(outline, budget)
+        is_polished = outline.n_var in _POLISHED_VARIABLES and budget >= FULL_POPULATION
         return walkers_for(outline, round(budget * (1 - _POLISH_FROM))) if is_polished else 0
+
+    def _with_newton_steps(
+        self, outline: Outline, budget: int, walkers: int, equalities: bool, **run: Any
+    ) -> MethodChoice:
+        """The usual population with walkers. They reach an equality sooner than a model does."""
+        plain = self.replace(surrogate=False)
+        population, method = plain.for_budget(outline, budget, equalities=equalities, **run)
+        own = {"n_walkers": walkers, "walk_from": 0.0 if equalities else _POLISH_FROM}
+        steps = "Newton steps on the function's gradients while they pay"
+        steps += "" if equalities else f", in the last {1 - _POLISH_FROM:.0%} of the budget"
+        return MethodChoice(
+            assemble(NewtonAuto, (vars(population) | own).items())._final(),
+            f"{method}, and {steps}" if method else f"a population, and {steps}",
+        )
 
     def _with_surrogate(
         self, outline: Outline, budget: int, known: int, workers: int
@@ -275,11 +287,12 @@ class Auto(Resampling):
 class NewtonAuto(NewtonDecomposition, Auto):
     """What `Auto` becomes where it follows the constraints' gradients."""
 
+    def for_budget(self, outline: Outline, budget: int, **run: Any) -> MethodChoice:
+        return MethodChoice(self)
 
-def _with_newton_steps(plain: MethodChoice, walkers: int, walk_from: float) -> MethodChoice:
-    settings = vars(plain.algorithm) | {"n_walkers": walkers, "walk_from": walk_from}
-    method = f"{plain.method or 'a population'}, and Newton steps on gradients while they pay"
-    return MethodChoice(assemble(NewtonAuto, settings.items()), method)
+    def _final(self) -> Self:
+        # Stored settings are to say that gradients were used.
+        return super()._final().replace(gradients=True)
 
 
 def _names_in(settings: Mapping[str, Any], outer: str = "") -> Iterator[str]:

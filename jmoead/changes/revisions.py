@@ -14,7 +14,7 @@ from jmoead.core.version import __version__
 REVISIONS = {
     "AnnealedCrossover": 2,
     "AnnealedMutation": 2,
-    "Auto": 4,
+    "Auto": 5,
     "EpsilonLevel": 2,
     "FrontRange": 3,
     "HypervolumeArchive": 4,

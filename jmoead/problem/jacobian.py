@@ -2,11 +2,13 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jmoead.core.outline import Outline
 from jmoead.core.space import Layout
@@ -37,23 +39,33 @@ def _backward_cost(outline: Outline) -> int:
     return _BACKWARD_PASS * (outline.n_obj + outline.n_constraints)
 
 
+def _can_trace(derivative: Callable[[Array], Any], n_var: int) -> bool:
+    try:
+        jax.eval_shape(derivative, jnp.zeros(n_var, float))
+    except (TypeError, ValueError, NotImplementedError):
+        # A `custom_vjp` has no forward mode, and a `while_loop` no backward mode.
+        return False
+    return True
+
+
 @dataclasses.dataclass(frozen=True)
 class Differentiable:
-    """A problem without noise, for one flat row at a time. Objectives are all minimised."""
+    """A problem without noise, as a function of one flat row, of which any repair is a part.
+
+    Objectives are all minimised.
+    """
 
     problem: Problem
 
-    def repaired(self, x: Array) -> tuple[Array, Array]:
-        """The valid row that stands for `x`, and whether a repair has failed to give one."""
-        if self.problem.repair is None:
-            return x, jnp.bool_(False)
-        rows, has_left = unmarked(self.problem.space, self.problem.repaired(x[None]))
-        return rows[0], has_left[0]
-
     def at(self, x: Array) -> Signed:
-        problem = self.problem
+        problem, has_left = self.problem, jnp.bool_(False)
+        if problem.repair is not None:
+            source = x if self._repair_has_slopes else lax.stop_gradient(x)
+            rows, marks = unmarked(problem.space, problem.repaired(source[None]))
+            # A repair without slopes passes on those of the point itself.
+            x, has_left = rows[0] + (x - source), marks[0]
         signed = problem.functions.signed(problem.space.layout.unflatten(x), x.dtype)
-        return signed._replace(f=problem.outline.flip(signed.f))
+        return signed._replace(f=jnp.where(has_left, jnp.nan, problem.outline.flip(signed.f)))
 
     def linearised(self, x: Array) -> tuple[Signed, Array]:
         """The values, and the Jacobian of `f` and then `c`, which is 0 for a discrete variable."""
@@ -66,14 +78,12 @@ class Differentiable:
     @functools.cached_property
     def _goes_forwards(self) -> bool:
         outline = self.problem.outline
-        if _forward_cost(outline) > _backward_cost(outline):
-            return False
-        try:
-            jax.eval_shape(self._forwards, jnp.zeros(outline.n_var, float))
-        except (TypeError, NotImplementedError):
-            # A `custom_vjp` has no forward mode.
-            return False
-        return True
+        is_cheaper = _forward_cost(outline) <= _backward_cost(outline)
+        return is_cheaper and _can_trace(self._forwards, outline.n_var)
+
+    @functools.cached_property
+    def _repair_has_slopes(self) -> bool:
+        return _can_trace(jax.grad(lambda x: self.problem.repaired(x).sum()), self.problem.n_var)
 
     def _stacked(self, x: Array) -> tuple[Array, Signed]:
         signed = self.at(x)

@@ -1,6 +1,6 @@
 """Evolution, and beside it a few walkers whose Newton steps land on the constraints."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from jmoead.core.population import Population
 from jmoead.core.pytree import number, size
 from jmoead.core.values import Evaluation
 from jmoead.engines.decomposition.engine import Decomposition, DecompositionState
+from jmoead.engines.newton.audit import Audit
 from jmoead.engines.newton.goals import next_goal
 from jmoead.engines.newton.payoff import Payoff
 from jmoead.engines.newton.walker import STEP_EVALUATIONS, Walker, stepped
@@ -37,10 +38,11 @@ def walkers_for(outline: Outline, budget: int) -> int:
 
 
 class _Walk(NamedTuple):
-    """What the walkers did after a generation's last batch was bred. It is that batch's `aux`.
+    """What the walkers do beside a generation's last batch, whose `aux` it is.
 
     Attributes:
         goals: How many goals they have been set in the run.
+        audit: Of all their moves in the run.
         finds: The points that they found, which the next generation has as its first children.
         n_finds: How many rows of `finds` are filled.
         spent: The evaluations that they are charged.
@@ -49,6 +51,7 @@ class _Walk(NamedTuple):
 
     walkers: Walker
     goals: Array
+    audit: Audit
     finds: Array
     n_finds: Array
     spent: Array
@@ -72,10 +75,10 @@ class NewtonDecomposition(Decomposition):
 
     Each walker seeks one point after another by sequential quadratic programming. What it finds
     competes in the next generation like any child. The walkers' share of the budget rises while
-    they gain more for an evaluation than evolution does, and otherwise falls to a few percent.
+    they gain more for an evaluation than evolution does, and otherwise falls to about a percent.
 
     Attributes:
-        n_walkers: How many there are.
+        n_walkers: How many there are, at most one for each child of a generation.
         walk_from: The share of the budget at which they begin.
     """
 
@@ -84,16 +87,19 @@ class NewtonDecomposition(Decomposition):
 
     repairs_own_points: ClassVar[bool] = True
 
+    def resolve(self, outline: Outline) -> Self:
+        engine = super().resolve(outline)
+        return engine.replace(n_walkers=min(engine.n_walkers, engine.generation_size))
+
     def begin(self, common: State) -> DecompositionState:
         state, zero = super().begin(common), jnp.int32(0)
         population = state.population
         first = population.take(jnp.zeros(self.n_walkers, jnp.int32))
         walkers = jax.vmap(Walker.idle)(first.x, first.f, first.g)
-        finds = population.empty(max(self.generation_size, self.n_walkers)).x
-        walk = _Walk(walkers, zero, finds, zero, zero, zero)
-        payoff = Payoff.first(population).after_generation(
-            self._earning(state, state.evaluations), jnp.zeros((), float), jnp.bool_(False)
-        )
+        finds = population.empty(self.generation_size).x
+        audit = Audit(jnp.zeros((), float), jnp.zeros_like(walkers.values[0]))
+        walk = _Walk(walkers, zero, audit, finds, zero, zero, zero)
+        payoff = Payoff.first(population).credited(self._earning(state, state.evaluations), True)
         return state.with_part(_ROLE, _Team(walk, payoff, zero, jnp.bool_(False)))
 
     def breed(self, state: DecompositionState, ids: Array) -> tuple[Array, Array, Any]:
@@ -126,7 +132,7 @@ class NewtonDecomposition(Decomposition):
             draws = state.generation_draws().fork(_ROLE).fork(goal_number)
             child = take(batch.x, draws.integer("child", len(batch.x)))
             goal, x = next_goal(view, known, state.space.clip(child), goal_number, draws)
-            return select(walker.steps_left > 0, walker, walker.sent(goal, function.repaired(x)[0]))
+            return select(walker.steps_left > 0, walker, walker.sent(goal, x))
 
         def one_round(_: Array, walk: _Walk) -> _Walk:
             is_idle = walk.walkers.steps_left <= 0
@@ -136,6 +142,7 @@ class NewtonDecomposition(Decomposition):
             return _Walk(
                 walkers=walkers,
                 goals=walk.goals + count(is_idle),
+                audit=walk.audit.joined(found.audit),
                 finds=walk.finds.at[rows].set(found.x, mode="drop"),
                 n_finds=walk.n_finds + count(found.is_gain),
                 spent=walk.spent + price,
@@ -157,7 +164,11 @@ class NewtonDecomposition(Decomposition):
     def end_generation(self, state: DecompositionState) -> DecompositionState:
         team = state.parts[_ROLE]
         walk, earning = team.walk, self._earning(state, state.arrived)
-        payoff = team.payoff.after_generation(earning, walk.spent.astype(float), team.was_tried)
+        # While evolution may violate the constraints, it has no feasible gains to show. Any
+        # projection would seem to pay, so only slopes that have proved true may claim the budget.
+        is_fair = self.constraint_handling.level(state.parts["constraint_handling"]) <= 0
+        payoff = team.payoff.judged(team.was_tried).charged(walk.spent.astype(float))
+        payoff = payoff.credited(earning, walk.audit.is_passed | is_fair)
         state = super().end_generation(state)
         state = state.replace(
             evaluations=state.evaluations + walk.spent, failures=state.failures + walk.failures

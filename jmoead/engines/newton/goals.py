@@ -94,7 +94,8 @@ def _crossing(
     subproblems, size, draws = view.subproblems, view.population.size, draws.fork(turn)
     place = turn.astype(float) * _GOLDEN_RATIO % 1
     slot = jnp.minimum((place * size).astype(jnp.int32), size - 1)
-    beside = take(take(subproblems.neighbors, slot), 1 + draws.integer("neighbour", 2))
+    nearest = take(subproblems.neighbors, slot)[1 : 1 + offsets.shape[1]]
+    beside = take(nearest, draws.integer("neighbour", len(nearest)))
     own, other = (take(subproblems.directions, one) for one in (slot, beside))
     direction = own + 0.5 * draws.uniform("between") * (other - own)
 

@@ -7,10 +7,11 @@ from jax import Array
 
 from jmoead.core.population import Population
 from jmoead.parts.view import View
+from jmoead.xla.batching import select
 
 # The walkers' evaluations for each one of evolution's.
-_LEAST_ODDS, _FIRST_ODDS, _MOST_ODDS = 0.03, 2.0, 5.0
-_RISE, _FALL = 2.0, 0.6
+_LEAST_ODDS, _FIRST_ODDS, _MOST_ODDS = 0.015, 2.0, 5.0
+_RISE, _FALL = 2.0, 0.5
 # Once neither gains, the budget goes to whichever still finds feasible points.
 _WORTH_OF_FEASIBLE = 1e-5
 
@@ -58,20 +59,17 @@ class Payoff(NamedTuple):
             least_violation=jnp.minimum(self.least_violation, new[:, -1].min()),
         )
 
-    def after_generation(self, earning: Array, spent: Array, was_tried: Array) -> "Payoff":
-        """The account once a generation has ended.
-
-        Args:
-            earning: The evaluations of evolution that count towards the allowance.
-            spent: What the walkers spent in it, on finds that the next one will judge.
-            was_tried: Whether it judged their earlier finds.
-        """
+    def judged(self, was_tried: Array) -> "Payoff":
+        """With new odds and a clean slate, if the generation held the outcome of a walk."""
         pays = self.gains[1] * self.costs[0] > self.gains[0] * self.costs[1]
         odds = jnp.clip(self.odds * jnp.where(pays, _RISE, _FALL), _LEAST_ODDS, _MOST_ODDS)
-        odds = jnp.where(was_tried, odds, self.odds)
-        return self._replace(
-            odds=odds,
-            allowance=self.allowance - spent + odds * earning,
-            gains=jnp.where(was_tried, 0, self.gains),
-            costs=jnp.where(was_tried, 0, self.costs).at[1].add(spent),
-        )
+        none = jnp.zeros_like(self.gains)
+        return select(was_tried, self._replace(odds=odds, gains=none, costs=none), self)
+
+    def charged(self, spent: Array) -> "Payoff":
+        return self._replace(allowance=self.allowance - spent, costs=self.costs.at[1].add(spent))
+
+    def credited(self, evaluations: Array, is_trusted: Array | bool) -> "Payoff":
+        """With the allowance that so many evaluations of evolution's earn the walkers."""
+        odds = jnp.where(is_trusted, self.odds, _LEAST_ODDS)
+        return self._replace(allowance=self.allowance + odds * evaluations)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.core.space import Space
+from jmoead.engines.newton.audit import Audit
 from jmoead.engines.newton.goals import Goal
 from jmoead.engines.newton.local_model import LocalModel
 from jmoead.ops.steps.curvature import Curvature
@@ -43,6 +44,8 @@ class Walker(NamedTuple):
         move: Its last step, or zeros if that says nothing about the curvature.
         multipliers: That step's, for the objectives and constraints in their own units.
         gradient: The Lagrangian's before that step.
+        values: The objectives and constraints before it.
+        forecast: By how much their slopes said that it would change them.
     """
 
     x: Array
@@ -54,9 +57,12 @@ class Walker(NamedTuple):
     move: Array
     multipliers: Array
     gradient: Array
+    values: Array
+    forecast: Array
 
     @classmethod
     def idle(cls, x: Array, f: Array, g: Array) -> "Walker":
+        by_row = jnp.zeros(len(f) + len(g), x.dtype)
         return cls(
             x=x,
             goal=Goal(jnp.ones_like(f), f, jnp.ones(f.shape, bool)),
@@ -65,8 +71,10 @@ class Walker(NamedTuple):
             steps_left=jnp.int32(0),
             curvature=Curvature.unknown(x),
             move=jnp.zeros_like(x),
-            multipliers=jnp.zeros(len(f) + len(g), x.dtype),
+            multipliers=by_row,
             gradient=jnp.zeros_like(x),
+            values=by_row,
+            forecast=by_row,
         )
 
     def sent(self, goal: Goal, x: Array) -> "Walker":
@@ -81,11 +89,12 @@ class Walker(NamedTuple):
 
 
 class Find(NamedTuple):
-    """What a step gives: a point, whether it is a gain, and how many evaluations failed."""
+    """What a step gives: a point, whether it is a gain, the failures, and the last move's audit."""
 
     x: Array
     is_gain: Array
     failures: Array
+    audit: Audit
 
 
 class _Try(NamedTuple):
@@ -107,6 +116,9 @@ def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Wal
     slopes = jnp.where(is_free[None], slopes, 0)
     change = product(walker.multipliers, slopes) - walker.gradient
     curvature = walker.curvature.after(walker.move, change)
+    values = jnp.nan_to_num(jnp.concatenate([here.f, here.c]))
+    hindsight = product(slopes, walker.move)
+    audit = Audit.of_move(walker.move, values - walker.values, walker.forecast, hindsight)
 
     origin, reach = space.coordinates(walker.x), jnp.where(is_free, walker.radius * widths, 0)
     sides = jnp.array([[-1], [1]], origin.dtype)
@@ -119,12 +131,10 @@ def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Wal
     def one_try(error: Array, _: None) -> tuple[Array, _Try]:
         step, multipliers = solve(model.rows_at(here) + error)
         x = jnp.where(is_free, space.at(space.box.clip(origin + reach * step)), walker.x)
-        x, has_left = function.repaired(x)
         there = function.at(x)
-        has_failed = has_left | there.has_failed
         rows = model.rows_at(there)
-        error = jnp.where(has_failed, error, rows - model.foreseen(here, step))
-        return error, _Try(x, step, multipliers, rows, has_failed, there.is_feasible)
+        error = jnp.where(there.has_failed, error, rows - model.foreseen(here, step))
+        return error, _Try(x, step, multipliers, rows, there.has_failed, there.is_feasible)
 
     tries = lax.scan(one_try, jnp.zeros_like(walker.multipliers), length=_TRIES)[1]
     prices = model.prices(tries.multipliers)
@@ -141,6 +151,7 @@ def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Wal
     is_done &= best.is_feasible | (penalty <= walker.penalty)
     goes_on = ~is_done & (radius > _LEAST_RADIUS) & ~here.has_failed
     multipliers = model.in_own_units(best.multipliers)
+    move = jnp.where(is_taken & is_free, (space.coordinates(best.x) - origin) / widths, 0)
     walker = Walker(
         x=jnp.where(is_taken, best.x, walker.x),
         goal=walker.goal,
@@ -148,14 +159,16 @@ def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Wal
         penalty=penalty,
         steps_left=jnp.where(goes_on, walker.steps_left - 1, 0),
         curvature=curvature,
-        move=jnp.where(is_taken & is_free, walker.radius * best.step, 0),
+        move=move,
         multipliers=multipliers,
         gradient=product(multipliers, slopes),
+        values=values,
+        forecast=product(slopes, move),
     )
     feasible_gains = jnp.where(tries.is_feasible, gains, 0)
     found = jnp.where(feasible_gains.max() > 0, take(tries.x, jnp.argmax(feasible_gains)), walker.x)
     failures = jnp.append(tries.has_failed, here.has_failed).sum(dtype=jnp.int32)
-    return walker, Find(found, is_taken, failures)
+    return walker, Find(found, is_taken, failures, audit)
 
 
 def _next_radius(radius: Array, length: Array, gain: Array, promise: Array) -> Array:

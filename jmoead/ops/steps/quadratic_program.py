@@ -51,7 +51,7 @@ class _Iterate(NamedTuple):
     slacks: Array
     prices: Array
     centring: Array
-    count: Array
+    done: Array
 
     @property
     def gap(self) -> Array:
@@ -67,7 +67,7 @@ def solve(program: Program) -> tuple[Array, Array]:
     slacks, pull = jnp.stack([point - low, high - point]), _pull(program, point)
     prices = jnp.maximum(jnp.stack([pull, -pull]), 0) + 1 / slacks
     last = lax.while_loop(
-        lambda old: (old.count < _MOST_ITERATIONS) & (old.gap > _LEAST_GAP),
+        lambda old: (old.done < _MOST_ITERATIONS) & (old.gap > _LEAST_GAP),
         lambda old: _improved(program, old),
         _Iterate(point, slacks, prices, jnp.asarray(0.1, point.dtype), jnp.int32(0)),
     )
@@ -97,7 +97,7 @@ def _improved(program: Program, old: _Iterate) -> _Iterate:
         old.slacks + length * slack_moves,
         old.prices + length * price_moves,
         jnp.maximum((1 - length) ** 2, _LEAST_CENTRING),
-        jnp.where(is_sound, old.count + 1, _MOST_ITERATIONS),
+        jnp.where(is_sound, old.done + 1, _MOST_ITERATIONS),
     )
 
 
