@@ -64,7 +64,7 @@ class Differentiable:
             rows, marks = unmarked(problem.space, problem.repaired(source[None]))
             # A repair without slopes passes on those of the point itself.
             x, has_left = rows[0] + (x - source), marks[0]
-        signed = problem.functions.signed(problem.space.layout.unflatten(x), x.dtype)
+        signed = problem.functions.signed(problem.space.layout.for_jax(x), x.dtype)
         return signed._replace(f=jnp.where(has_left, jnp.nan, problem.outline.flip(signed.f)))
 
     def linearised(self, x: Array) -> tuple[Signed, Array]:

@@ -9,6 +9,7 @@ import jmoead
 from jmoead import Problem, algorithms, indicators, problems
 from jmoead import variables as v
 from jmoead.problem.jacobian import Differentiable
+from jmoead.xla.fusion import equations
 
 BUDGET, SEEDS, N_VAR = 10_000, 4, 8
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(N_VAR, N_VAR)))[0]
@@ -155,12 +156,34 @@ def test_a_thousand_variables_and_more_limits_than_a_step_heeds():
     np.testing.assert_allclose(f.min(0), [-0.8, -1], atol=2e-3)
 
 
+def test_unbounded_variables_reach_a_far_equality():
+    problem = Problem(
+        lambda x: x[:2] - 300,
+        variables=v.Unbounded(np.zeros(4)),
+        equalities=lambda x: ((x - 300) ** 2).sum() / 100 - 1,
+    )
+    f = jmoead.minimize(problem, evaluations=3000).front()[1]
+    assert len(f) > 20 and np.median(np.hypot(*f.T)) > 9.99 and (f.min(0) < -9.99).all()
+
+
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_it_traces_strictly_and_at_full_precision(is_wide, arrangement, strict_promotion):
+    with jax.enable_x64(is_wide):
+        problem = Problem(lambda x: x[:2], [-1] * 3, [1] * 3, equalities=lambda x: x.sum())
+        engine = chosen(problem).algorithm
+        traced = jax.make_jaxpr(
+            lambda key: engine.step(engine.init(key, problem, evaluations=BUDGET), problem)
+        )(jax.random.key(0))
+    products = [one for one in equations(traced) if one.primitive.name == "dot_general"]
+    assert products and all(one.params["precision"] for one in products)
+
+
 def test_an_active_limit_is_reached_and_still_holds_in_64_bits():
     bound, matrix = np.full(N_VAR, 2.0), TURN @ np.diag(np.logspace(0, 2, N_VAR)) @ TURN.T
     result = solve(
         Problem(lambda x: x[:2], -bound, bound, constraints=lambda x: x @ matrix @ x - 1)
     )
-    assert "gradients" in result.info["method"] and result.info["precision"] == "float32"
+    assert "gradients" in result.info["method"] and "precision_note" not in result.info
     assert (np.einsum("spi,ij,spj->sp", result.x, matrix, result.x) <= 1).all()
     ends = -np.sqrt(np.diag(np.linalg.inv(matrix))[:2])
     np.testing.assert_allclose(result.f.min(1), np.tile(ends, (SEEDS, 1)), rtol=1e-3)

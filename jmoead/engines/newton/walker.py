@@ -24,7 +24,7 @@ STEP_EVALUATIONS = 1 + _TRIES
 """What a step evaluates beside its Jacobian: its own point, and its tries."""
 
 # As shares of each variable's range.
-_FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.05, 1e-5, 0.5
+_FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS, _LARGEST_UNBOUNDED = 0.05, 1e-5, 0.5, 1e3
 # A goal is reached when a step promises less than this share of the front's extent.
 _LEAST_PROMISE = 1e-4
 _MOST_STEPS = 40
@@ -144,7 +144,8 @@ def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Wal
     best = jax.tree.map(lambda leaf: take(leaf, jnp.argmax(gains)), tries)
     is_taken, length = gains.max() > 0, jnp.abs(jnp.where(is_free, best.step, 0)).max()
 
-    radius = _next_radius(walker.radius, length, gains.max(), promise)
+    largest = _LARGEST_UNBOUNDED if space.layout.has_unbounded else _LARGEST_RADIUS
+    radius = jnp.minimum(walker.radius * _growth(length, gains.max(), promise), largest)
     penalty = _next_penalty(walker.penalty, length, best.multipliers)
     is_done = (promise * model.unit < _LEAST_PROMISE) & (length < _WHOLE)
     is_done = (is_done & (best.is_feasible | ~is_taken)) | ~(promise > 0)
@@ -171,12 +172,11 @@ def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Wal
     return walker, Find(found, is_taken, failures, audit)
 
 
-def _next_radius(radius: Array, length: Array, gain: Array, promise: Array) -> Array:
-    """It follows the steps' `length` down too, since a step is exact only to a share of it."""
+def _growth(length: Array, gain: Array, promise: Array) -> Array:
+    """The radius follows the steps' `length` down too, since a step is exact only to a share of it."""
     keeps_promise = gain > 0.3 * promise
     growth = jnp.where(keeps_promise, 2.5, jnp.where(gain > 0, 0.7, 0.25)) * length
-    growth = jnp.maximum(growth, jnp.where(keeps_promise, 0.5, 0.05))
-    return jnp.minimum(radius * growth, _LARGEST_RADIUS)
+    return jnp.maximum(growth, jnp.where(keeps_promise, 0.5, 0.05))
 
 
 def _next_penalty(penalty: Array, length: Array, multipliers: Array) -> Array:
