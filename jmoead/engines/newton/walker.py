@@ -173,7 +173,7 @@ def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Wal
 
 
 def _growth(length: Array, gain: Array, promise: Array) -> Array:
-    """The radius follows the steps' `length` down too, since a step is exact only to a share of it."""
+    """The radius shrinks with a step's `length`, since a step is exact only to a share of it."""
     keeps_promise = gain > 0.3 * promise
     growth = jnp.where(keeps_promise, 2.5, jnp.where(gain > 0, 0.7, 0.25)) * length
     return jnp.maximum(growth, jnp.where(keeps_promise, 0.5, 0.05))
