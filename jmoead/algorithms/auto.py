@@ -10,11 +10,12 @@ import numpy as np
 from jmoead import parts
 from jmoead.algorithms.registry import recipe
 from jmoead.core.outline import Outline
-from jmoead.core.pytree import Module, flag
+from jmoead.core.pytree import Module, assemble, flag
 from jmoead.core.space import Layout
 from jmoead.engines.configuration import apply_settings
 from jmoead.engines.decomposition.resampling import Resampling
 from jmoead.engines.engine import MethodChoice
+from jmoead.engines.newton import NewtonDecomposition, walkers_for
 from jmoead.engines.strategy.engine import Strategy
 from jmoead.engines.strategy.relay import Relay
 from jmoead.engines.surrogate import Surrogate
@@ -34,6 +35,10 @@ _SIZE_STEP, _LEAST_POPULATION, _USUAL_POPULATION = 12, 24, 100
 # A wide population has at least this many generations, and more past the usual variables.
 _GENERATIONS, _USUAL_VARIABLES = 500, 30
 _WIDE_POPULATIONS = (200, 300, 600, 1200)
+# With fewer variables, evolution lands on inequalities by itself.
+_POLISHED_VARIABLES = range(8, 101)
+# Without equalities, walkers come late: a point that they have polished keeps better basins out.
+_POLISH_FROM = 0.85
 
 # Beyond so many variables a strategy leads, and no model. With so many evaluations for each,
 # a population follows.
@@ -133,6 +138,9 @@ class Auto(Resampling):
     ) -> MethodChoice:
         if self._has_many(outline.layout) and budget >= LEAD_IN and not equalities:
             return self._with_strategy(outline, budget, workers, gradients)
+        if gradients and (walkers := self._walkers(outline, budget, equalities)):
+            run: Any = {"known": known, "workers": workers, "aimed": aimed}
+            return self._with_newton_steps(outline, budget, walkers, equalities, **run)
         if budget >= FULL_POPULATION:
             # An aspiration needs only a part of the front.
             return self._for_long_run(outline, budget) if not aimed else MethodChoice(self._final())
@@ -174,6 +182,29 @@ class Auto(Resampling):
             )
             method += f", then from {_LEAD_SHARE:.0%} of the budget on a population"
         return MethodChoice(strategy.for_budget(outline, budget, workers=workers).algorithm, method)
+
+    def _walkers(self, outline: Outline, budget: int, equalities: bool) -> int:
+        """How many walkers take Newton steps on the constraints; 0 where they would not pay."""
+        if outline.noisy or not (self.gradients and outline.n_constraints):
+            return 0
+        if equalities:
+            return walkers_for(outline, budget)
+        is_polished = outline.n_var in _POLISHED_VARIABLES and budget >= FULL_POPULATION
+        return walkers_for(outline, round(budget * (1 - _POLISH_FROM))) if is_polished else 0
+
+    def _with_newton_steps(
+        self, outline: Outline, budget: int, walkers: int, equalities: bool, **run: Any
+    ) -> MethodChoice:
+        """The usual population with walkers. They reach an equality sooner than a model does."""
+        plain = self.replace(surrogate=False)
+        population, method = plain.for_budget(outline, budget, equalities=equalities, **run)
+        own = {"n_walkers": walkers, "walk_from": 0.0 if equalities else _POLISH_FROM}
+        steps = "Newton steps on the function's gradients while they pay"
+        steps += "" if equalities else f", in the last {1 - _POLISH_FROM:.0%} of the budget"
+        return MethodChoice(
+            assemble(NewtonAuto, (vars(population) | own).items())._final(),
+            f"{method}, and {steps}" if method else f"a population, and {steps}",
+        )
 
     def _with_surrogate(
         self, outline: Outline, budget: int, known: int, workers: int
@@ -251,6 +282,17 @@ class Auto(Resampling):
 
     def _keep_with(self, names: Iterable[str]) -> tuple[str, ...]:
         return (*self.keep, *_CHOSEN.intersection(_KEEPS_PART.get(name, name) for name in names))
+
+
+class NewtonAuto(NewtonDecomposition, Auto):
+    """What `Auto` becomes where it follows the constraints' gradients."""
+
+    def for_budget(self, outline: Outline, budget: int, **run: Any) -> MethodChoice:
+        return MethodChoice(self)
+
+    def _final(self) -> Self:
+        # Stored settings are to say that gradients were used.
+        return super()._final().replace(gradients=True)
 
 
 def _names_in(settings: Mapping[str, Any], outer: str = "") -> Iterator[str]:

@@ -1,0 +1,104 @@
+"""A JAX problem's values with its equalities' signs, their Jacobian, and what that is charged."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jmoead.core.outline import Outline
+from jmoead.core.space import Layout
+from jmoead.problem.functions import Signed
+from jmoead.problem.problem import Problem
+from jmoead.problem.repair import unmarked
+
+# In evaluations. A forward pass is charged as a finite difference would be.
+_FORWARD_PASS, _BACKWARD_PASS = 1, 2
+
+
+def continuous_mask(layout: Layout) -> np.ndarray:
+    """Marks the variables that have a slope."""
+    is_discrete = np.isin(layout.column_kinds, ("choice", "ordered", "permutation"))
+    return ~(is_discrete | layout.integer_mask)
+
+
+def least_jacobian_cost(outline: Outline) -> int:
+    """The evaluations that a Jacobian is charged, beside its point's, in the cheaper mode."""
+    return min(_forward_cost(outline), _backward_cost(outline))
+
+
+def _forward_cost(outline: Outline) -> int:
+    return _FORWARD_PASS * int(continuous_mask(outline.layout).sum())
+
+
+def _backward_cost(outline: Outline) -> int:
+    return _BACKWARD_PASS * (outline.n_obj + outline.n_constraints)
+
+
+def _can_trace(derivative: Callable[[Array], Any], n_var: int) -> bool:
+    try:
+        jax.eval_shape(derivative, jnp.zeros(n_var, float))
+    except (TypeError, ValueError, NotImplementedError):
+        # A `custom_vjp` has no forward mode, and a `while_loop` no backward mode.
+        return False
+    return True
+
+
+@dataclasses.dataclass(frozen=True)
+class Differentiable:
+    """A problem without noise, as a function of one flat row, of which any repair is a part.
+
+    Objectives are all minimised.
+    """
+
+    problem: Problem
+
+    def at(self, x: Array) -> Signed:
+        problem, has_left = self.problem, jnp.bool_(False)
+        if problem.repair is not None:
+            source = x if self._repair_has_slopes else lax.stop_gradient(x)
+            rows, marks = unmarked(problem.space, problem.repaired(source[None]))
+            # A repair without slopes passes on those of the point itself.
+            x, has_left = rows[0] + (x - source), marks[0]
+        signed = problem.functions.signed(problem.space.layout.for_jax(x), x.dtype)
+        return signed._replace(f=jnp.where(has_left, jnp.nan, problem.outline.flip(signed.f)))
+
+    def linearised(self, x: Array) -> tuple[Signed, Array]:
+        """The values, and the Jacobian of `f` and then `c`, which is 0 for a discrete variable."""
+        return self._forwards(x) if self._goes_forwards else self._backwards(x)
+
+    @property
+    def jacobian_cost(self) -> int:
+        return (_forward_cost if self._goes_forwards else _backward_cost)(self.problem.outline)
+
+    @functools.cached_property
+    def _goes_forwards(self) -> bool:
+        outline = self.problem.outline
+        is_cheaper = _forward_cost(outline) <= _backward_cost(outline)
+        return is_cheaper and _can_trace(self._forwards, outline.n_var)
+
+    @functools.cached_property
+    def _repair_has_slopes(self) -> bool:
+        return _can_trace(jax.grad(lambda x: self.problem.repaired(x).sum()), self.problem.n_var)
+
+    def _stacked(self, x: Array) -> tuple[Array, Signed]:
+        signed = self.at(x)
+        return jnp.concatenate([signed.f, signed.c]), signed
+
+    def _forwards(self, x: Array) -> tuple[Signed, Array]:
+        moves = continuous_mask(self.problem.space.layout)
+        columns, places = np.flatnonzero(moves), np.maximum(moves.cumsum() - 1, 0)
+
+        def of_continuous(own: Array) -> tuple[Array, Signed]:
+            return self._stacked(jnp.where(moves, own[places], x))
+
+        jacobian, signed = jax.jacfwd(of_continuous, has_aux=True)(x[columns])
+        return signed, jnp.where(moves[None], jacobian[:, places], 0)
+
+    def _backwards(self, x: Array) -> tuple[Signed, Array]:
+        jacobian, signed = jax.jacrev(self._stacked, has_aux=True)(x)
+        return signed, jnp.where(continuous_mask(self.problem.space.layout)[None], jacobian, 0)
