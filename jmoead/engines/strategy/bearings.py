@@ -122,9 +122,10 @@ class Bearings(NamedTuple):
         leak = jnp.where(is_objective, _FIRST_LEAK * now.left**2 + _LAST_LEAK, 0)[None]
         of_logits -= leak * (self.logits - _usual_logits(grid, len(self.units)))
         logits = self.logits + descent.multiplier_rate / jnp.sqrt(now.steps) * of_logits
+        # Random points may differ a million times more than the curve's do.
         return self._replace(
             means=means,
-            scatter=self.scatter + _SCATTER_RATE * changes,
+            scatter=self.scatter + jnp.where(now.is_first, 1, _SCATTER_RATE) * changes,
             logits=logits.clip(-LARGEST_LOGIT, LARGEST_LOGIT),
         )._framed(jnp.minimum(_FORGETTING / now.steps, 1))
 

@@ -57,10 +57,8 @@ def first_place(unit: Array, space: Space) -> Array:
 
     Bounds of ±b say little about how large a network's weights are, and large ones do not train.
     """
-    box = space.box
-    small = _START_SPREAD * space.n_var**-0.25 / jnp.maximum(box.upper - box.lower, 1e-30)
-    spread = jnp.where(_is_around_zero(space), jnp.minimum(small, _WIDEST_START), _PLAIN_START)
-    return jnp.where(box.layout.unbounded_mask, 0, spread * (unit - 0.5))
+    spread = jnp.where(_is_around_zero(space), _small_spread(space), _PLAIN_START)
+    return jnp.where(space.box.layout.unbounded_mask, 0, spread * (unit - 0.5))
 
 
 def sizes_of(coefficients: Array, space: Space) -> Array:
@@ -74,7 +72,8 @@ def sizes_of(coefficients: Array, space: Space) -> Array:
         return jnp.sqrt(squares.sum() / jnp.maximum(among.sum(dtype=squares.dtype), 1))
 
     is_centred, is_free = _is_around_zero(space), space.box.layout.unbounded_mask
-    sizes = jnp.where(is_centred, distance(is_centred).clip(_LEAST_SIZE, _PLAIN_SIZE), _PLAIN_SIZE)
+    least = jnp.maximum(_small_spread(space) / 4, _LEAST_SIZE)
+    sizes = jnp.where(is_centred, distance(is_centred).clip(least, _PLAIN_SIZE), _PLAIN_SIZE)
     if not is_free.any():
         return sizes
     far = jnp.maximum(distance(jnp.asarray(is_free)), _LEAST_UNBOUNDED_SIZE)
@@ -91,6 +90,11 @@ def overshoot(places: Array, room: Array, space: Space) -> Array:
     """Returns how far places lie outside the box, beyond their `room`, (n_var,)."""
     reach = jnp.where(space.box.layout.unbounded_mask, jnp.inf, 0.5 + room)[None]
     return places - jnp.clip(places, -reach, reach)
+
+
+def _small_spread(space: Space) -> Array:
+    width = jnp.maximum(space.box.upper - space.box.lower, 1e-30)
+    return jnp.minimum(_START_SPREAD * space.n_var**-0.25 / width, _WIDEST_START)
 
 
 def _is_around_zero(space: Space) -> Array:

@@ -39,6 +39,7 @@ from jmoead.xla.indexing import take
 from jmoead.xla.products import product
 
 _USUAL_PAIRS, _MOST_PAIRS, _MOST_PROBED_NUMBERS = 16, 256, 2**22
+_BUDGET_FOR_PAIRS = 20_000
 # One generation in so many evaluates the curve itself, so that a run has an answer at any time.
 _LOOK_EVERY = 32
 # Under noise a pair shares its minibatch, so only one generation in so many tests the gradients.
@@ -83,7 +84,8 @@ class Strategy(Algorithm[StrategyState]):
     ) -> MethodChoice:
         # In few sizes, so that most budgets share their programs.
         pairs = 2 ** round(math.log2(max(math.sqrt(budget) / 20, 4)))
-        if not self.gradients:
+        # Minibatches call for many small steps, and probes for enough pairs to adapt the steps by.
+        if not (self.gradients and (outline.noisy or budget < _BUDGET_FOR_PAIRS)):
             pairs = max(pairs, min(_USUAL_PAIRS, 2 * pairs))
         most = max(min(_MOST_PAIRS, _MOST_PROBED_NUMBERS // outline.n_var), 4)
         pairs = max(min(pairs, most), (workers + 1) // 2)
@@ -210,6 +212,10 @@ class Strategy(Algorithm[StrategyState]):
             state.coefficients, slopes, sizes, now, state.space, self.descent
         )
         back, refuge = _way_back(state)
+        if self.gradients:
+            # Gradients that misled have left fine waves, which the probes would hardly smooth out.
+            has_failed = (trust.rests > 0) & (state.trust.rests == 0)
+            step -= jnp.where(has_failed, now.left, 0) * state.pace.fine_part(state.coefficients, now)
         bearings = state.bearings.updated(values, misses, samples, state.grid, now, self.descent)
         new = {"coefficients": state.coefficients + step + back, "pace": pace, "bearings": bearings}
         old = {name: getattr(state, name) for name in new}
@@ -276,7 +282,7 @@ class Strategy(Algorithm[StrategyState]):
     def _moment(self, state: StrategyState, follows: Array | bool) -> Moment:
         price = self.generation_size * jnp.where(follows, 1.0 + self.gradient_cost, 1.0)
         steps = jnp.maximum(self._budget(state).astype(float) / price, 1)
-        return Moment(self._left(state), steps, follows, self.n_pairs, state.outline)
+        return Moment(self._left(state), steps, state.generation == 1, follows, self.n_pairs, state.outline)
 
     def _misses(self, state: StrategyState, values: Array, own: Array) -> Array:
         """Returns the `Bearings.misses` of values, (rows, terms), at their `own` subproblems."""

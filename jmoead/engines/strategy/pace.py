@@ -56,11 +56,13 @@ class Moment(NamedTuple):
     Attributes:
         left: The share of the search that is left.
         steps: About how many steps the whole search takes.
+        is_first: Whether this is its first.
         has_gradients: Whether the step follows gradients, and not the probes' values.
     """
 
     left: Array
     steps: Array
+    is_first: Array
     has_gradients: Any
     n_pairs: int
     outline: Outline
@@ -137,6 +139,15 @@ class Pace(NamedTuple):
         steps, optimizer = jax.vmap(step)(_in_unit_box(coefficients), slopes, self.optimizer)
         return self._replace(optimizer=optimizer), steps / self._ranks
 
+    def fine_part(self, coefficients: Array, now: Moment) -> Array:
+        """Returns the modes beyond the linear ones, of the variables that are not loud."""
+        is_fine = self._ranks > now.outline.n_obj
+        return jnp.where(is_fine, 1 - self._loudness(now), 0) * coefficients
+
+    def _loudness(self, now: Moment) -> Array:
+        least = min((_FEW / now.outline.n_var) ** 2, 1)
+        return jnp.clip(self.quieting - _LOUD_FROM, least, 1)[None]
+
     @property
     def _ranks(self) -> Array:
         return 1 + lax.iota(self.gains.dtype, len(self.gains))[:, None]
@@ -150,9 +161,7 @@ class Pace(NamedTuple):
         spreads = now.has_gradients & (ranks > 1) & (ranks <= now.outline.n_obj)
         usual = jnp.where(spreads, _SPREAD_RATE, usual)
         # A loud variable's slope is well known, so its fine modes need not wait for the others'.
-        least = min((_FEW / now.outline.n_var) ** 2, 1)
-        loudness = jnp.clip(self.quieting - _LOUD_FROM, least, 1)[None]
-        return usual + loudness * (_LOUD_RATE * now.left * lax.rsqrt(ranks) - usual)
+        return usual + self._loudness(now) * (_LOUD_RATE * now.left * lax.rsqrt(ranks) - usual)
 
     def _adapted(self, slopes: Array, downhill: Array, now: Moment) -> Self:
         root, noisy = math.sqrt(now.outline.n_var), now.outline.noisy

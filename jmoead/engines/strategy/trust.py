@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 # A verdict needs this many pairs, and remembers about twice as many.
-_PAIRS_FOR_VERDICT = 48
-_LEAST_CORRELATION, _LEAST_AFTER_FAILURE = 0.5, 0.8
+_PAIRS_FOR_VERDICT = 64
+# Little is asked at first: kinks spoil the forecast, and even a rough gradient beats the probes.
+_LEAST_CORRELATION, _LEAST_AFTER_FAILURE = 0.25, 0.7
 # The first rest from gradients, as a share of the budget and in evaluations. Each next doubles.
 _FIRST_REST, _SHORTEST_REST = 0.05, 2000
 
