@@ -4,7 +4,8 @@
 
 An evaluation is one episode. The peer is the usual strategy of reinforcement learning: for each of
 ten weighted sums, 16 mirrored pairs that share an episode, Adam, and the better of two learning
-rates. Every answer is scored on the same fresh episodes. Our defaults were tuned on the pendulum.
+rates. Every answer is scored on the same fresh episodes. Our defaults were tuned on the pendulum
+and the arm.
 """
 
 import argparse
@@ -59,6 +60,25 @@ def reach(layers, key):
     return lax.scan(step, (jnp.pi * draws[1], jnp.zeros_like(target)), draws[2:])[1].mean(0)
 
 
+def chase(layers, key):
+    """A car follows a wandering target: its distance against its steering and throttle."""
+    draws = jax.random.uniform(key, (42, 2), minval=-1, maxval=1)
+
+    def step(state, gust):
+        gap, drift, heading, speed = state
+        cos, sin = jnp.cos(heading), jnp.sin(heading)
+        turn = jnp.array([[cos, sin], [-sin, cos]])
+        controls = act(layers, jnp.hstack([turn @ gap / 2, turn @ drift, speed / 2]))
+        speed += 0.15 * (4 * controls[0] - speed)
+        drift += 0.15 * (2 * gust - 0.5 * drift)
+        costs = jnp.stack([1 - 1 / (1 + gap @ gap), jnp.mean(controls**2)])
+        gap += 0.15 * (drift - speed * turn[0])
+        return (gap, drift, heading + 0.15 * speed * controls[1], speed), costs
+
+    start = 3 * draws[0], draws[1], jnp.zeros(()), jnp.zeros(())
+    return lax.scan(step, start, draws[2:])[1].mean(0)
+
+
 def own_task(episode, *widths):
     return jmoead.Problem(episode, variables=policy_variables(*widths), noisy=True)
 
@@ -68,6 +88,7 @@ TASKS = {
     "pendulum": (functools.partial(jmoead.problems.get, "pendulum"), (0.8, 0.4)),
     "drone": (functools.partial(own_task, hover, 6, 16, 16, 2), (1.0, 0.4)),
     "cart-pole": (functools.partial(jmoead.problems.get, "cart-pole"), (1.0, 0.4)),
+    "car": (functools.partial(own_task, chase, 5, 66, 66, 2), (1.0, 0.4)),
     "arm": (functools.partial(own_task, reach, 8, 64, 64, 2), (0.8, 0.4)),
 }
 

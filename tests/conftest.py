@@ -42,6 +42,7 @@ SLOW = (
     "test_auto.py::test_a_long_run_*",
     "test_contract.py::test_behaviour?*-4-gpu?",
     "benchmark/test_command.py::test_calls_add_up_*",
+    "engines/test_strategy.py::test_a_long_run_*",
     "engines/test_protocols.py::test_each_archive_*",
     "engines/test_protocols.py::test_a_generational_archive_*",
     "indicators/test_reference.py::test_on_the_device*",

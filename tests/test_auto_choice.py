@@ -38,7 +38,7 @@ def test_a_small_budget_gets_the_surrogate(budget):
         (30, None, 100_000, 200),
         (30, 150, 300_000, 600),
         (30, 1000, 300_000, 1000),
-        (300, None, 300_000, 100),
+        (100, None, 300_000, 100),
         (10, 20, 10**8, 1200),
     ],
 )
@@ -60,7 +60,24 @@ def test_other_variables_an_aspiration_and_a_switch_keep_the_population():
     assert chosen(algorithms.auto(surrogate=False), 120).pop_size == 24
     many = problems.zdt(1, n_var=500).outline
     assert chosen(auto, 10, many).pop_size == 5
-    assert chosen(auto, 1000, many).most_answers(many) == 100
+    assert chosen(algorithms.auto(strategy=False), 1000, many).most_answers(many) == 100
+
+
+@pytest.mark.parametrize(
+    ("n_var", "budget", "options", "engine"),
+    [
+        (100, 50_000, {}, "Auto"),
+        (101, 299, {}, "Auto"),
+        (101, 300, {}, "Strategy"),
+        (500, 99_999, {}, "Strategy"),
+        (500, 100_000, {}, "Relay"),
+        (500, 100_000, {"equalities": True}, "Auto"),
+    ],
+)
+def test_many_variables_get_the_strategy(n_var, budget, options, engine):
+    outline = problems.zdt(1, n_var=n_var).outline
+    assert type(chosen(algorithms.auto(), budget, outline, **options)).__name__ == engine
+    assert type(chosen(algorithms.auto(strategy=False), budget, outline)).__name__ == "Auto"
 
 
 @pytest.mark.parametrize("budget", [10, 120, 1000])

@@ -154,7 +154,7 @@ def check_nothing_feasible(result):
 def check_everything_failed(result, algorithm):
     assert not result.valid.any() and not result.feasible.any()
     # One round of gradients is tried, and charged beside its points.
-    charged = getattr(algorithm, "gradient_cost", 0) * POP_SIZE
+    charged = algorithm.gradient_cost * POP_SIZE if algorithm.needs_function else 0
     assert (result.evaluations == BUDGET).all() and (result.failures == BUDGET - charged).all()
     assert np.isfinite(result.x).all()
 

@@ -36,7 +36,7 @@ _SIZE_STEP, _LEAST_POPULATION, _USUAL_POPULATION = 12, 24, 100
 _GENERATIONS, _USUAL_VARIABLES = 500, 30
 _WIDE_POPULATIONS = (200, 300, 600, 1200)
 # With fewer variables, evolution lands on inequalities by itself.
-_POLISHED_VARIABLES = range(8, 101)
+_LEAST_POLISHED_VARIABLES = 8
 # Without equalities, walkers come late: a point that they have polished keeps better basins out.
 _POLISH_FROM = 0.85
 
@@ -120,10 +120,9 @@ class Auto(Resampling):
     def offer_of(self, problem: Problem) -> dict[str, bool]:
         offer = {"equalities": problem.equalities is not None}
         # Tracing the gradient takes time, so a problem that has no use for one is not asked.
-        is_wanted = self.gradients and (
-            problem.n_constraints or self._has_many(problem.space.layout)
-        )
-        return offer | {"gradients": bool(is_wanted) and has_gradient(problem)}
+        has_use = offer["equalities"] or self._has_many(problem.space.layout)
+        has_use |= bool(problem.n_constraints) and problem.n_var >= _LEAST_POLISHED_VARIABLES
+        return offer | {"gradients": self.gradients and has_use and has_gradient(problem)}
 
     def for_budget(
         self,
@@ -189,7 +188,8 @@ class Auto(Resampling):
             return 0
         if equalities:
             return walkers_for(outline, budget)
-        is_polished = outline.n_var in _POLISHED_VARIABLES and budget >= FULL_POPULATION
+        is_polished = _LEAST_POLISHED_VARIABLES <= outline.n_var <= _FEW_VARIABLES
+        is_polished &= budget >= FULL_POPULATION
         return walkers_for(outline, round(budget * (1 - _POLISH_FROM))) if is_polished else 0
 
     def _with_newton_steps(

@@ -21,7 +21,7 @@ def moead_es() -> Strategy:
         gradients (bool): True also takes the function's gradients, and follows them for as long as
             they foretell the probes' values.
         gradient_cost (int): The evaluations charged for a gradient, 2 by default.
-        optimizer (optax.GradientTransformation): In place of Adam with a rate that adapts. Its
+        optimizer (optax.GradientTransformation): In place of RMSprop with rates that adapt. Its
             slopes have a root mean square of 1, and its steps are shares of each variable's range.
     """
     return Strategy()

@@ -25,7 +25,7 @@ def moead_grad() -> GradientDecomposition:
     `optimizer` and `gradient_cost` of these settings.
 
     Other Parameters:
-        optimizer (optax.GradientTransformation): Rprop by default, and Adam under noise. A schedule
+        optimizer (optax.GradientTransformation): Rprop by default, but not under noise. A schedule
             counts one walker's steps, of which there are about 0.27 `evaluations` / `pop_size`, or
             under noise generations, which cost 6 `n_pairs` evaluations each.
         gradient_share (float): The share of the budget for gradient steps, 0.8 by default.

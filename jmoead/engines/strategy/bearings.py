@@ -18,9 +18,10 @@ from jmoead.xla.products import product
 
 # Rays begin this far below the ideal point. With two objectives they are then nearly parallel, and
 # meet any front evenly; with more, parallel ones would miss the edges of a concave front.
-_ORIGIN_FOR_TWO, _ORIGIN_FOR_MORE = 2.0, 0.05
+_ORIGIN_FOR_TWO, _ORIGIN_FOR_MORE = 2.0, 0.1
 # The outer rays pass outside the front, or the range that they set themselves would shrink.
-_BEYOND = 0.05
+_BEYOND_FOR_TWO, _BEYOND_FOR_MORE = 0.05, 0.2
+# Every subproblem heeds every objective this much, or an end of the curve could lag for good.
 _AUGMENTATION = 0.01
 # The objectives' logits fall back to these at first, while the curve is too stiff to meet the rays.
 # Wound up, they would swing it from end to end of a concave front.
@@ -35,6 +36,8 @@ _LARGEST_SURPRISE = 5.0
 # A constraint's multiplier grows e-fold over so many times its scatter, plus a share of its unit.
 _SOFTNESS, _LEAST_SOFTNESS = 3.0, 0.01
 _LEAST_MARGIN = 1e-4
+# A constraint that is met must not push the curve before its multiplier is known.
+_CONSTRAINT_LOGIT = -3.0
 
 
 class Bearings(NamedTuple):
@@ -72,7 +75,8 @@ class Bearings(NamedTuple):
         """
         n_obj = len(self.low)
         offsets = (values[:, :n_obj] - self.low[None]) / self.span[None] + self._origin
-        directions = weights + _BEYOND * (weights - 1 / n_obj) + self._origin
+        beyond = _BEYOND_FOR_TWO if n_obj == 2 else _BEYOND_FOR_MORE
+        directions = weights + beyond * (weights - 1 / n_obj) + self._origin
         scatter, units = self.scatter[None, n_obj:], self.units[None, n_obj:]
         excess = values[:, n_obj:] + margin * scatter + _LEAST_MARGIN * units
         excess = excess / (_SOFTNESS * scatter + _LEAST_SOFTNESS * units)
@@ -85,7 +89,10 @@ class Bearings(NamedTuple):
         by_f, by_g = jax.vmap(descent.multipliers, (0, 0, None))(logits, misses, n_obj)
         # A constraint's multiplier need not follow the range as that shrinks.
         shrinkage = self.span / self.units[:n_obj]
-        return jnp.hstack([by_f * (shrinkage.min() / shrinkage)[None], by_g]) / self.units[None]
+        return (
+            jnp.hstack([(by_f + _AUGMENTATION) * (shrinkage.min() / shrinkage)[None], by_g])
+            / self.units[None]
+        )
 
     def costs(self, f: Array, weights: Array) -> Array:
         """Returns the Tchebycheff costs along the rays, for `f` and `weights` that broadcast."""
@@ -125,7 +132,7 @@ class Bearings(NamedTuple):
         # Random points may differ a million times more than the curve's do.
         return self._replace(
             means=means,
-            scatter=self.scatter + jnp.where(now.is_first, 1, _SCATTER_RATE) * changes,
+            scatter=self.scatter + jnp.where(now.turn == 1, 1, _SCATTER_RATE) * changes,
             logits=logits.clip(-LARGEST_LOGIT, LARGEST_LOGIT),
         )._framed(jnp.minimum(_FORGETTING / now.steps, 1))
 
@@ -143,7 +150,9 @@ class Bearings(NamedTuple):
 
 def _usual_logits(grid: Grid, n_terms: int) -> Array:
     logits = _EDGE_LOGIT * (1 - 2 * grid.weights) ** 3
-    return jnp.pad(logits, ((0, 0), (0, n_terms - logits.shape[1])))
+    return jnp.pad(
+        logits, ((0, 0), (0, n_terms - logits.shape[1])), constant_values=_CONSTRAINT_LOGIT
+    )
 
 
 def _nearness(subproblems: Array, grid: Grid) -> Array:

@@ -4,15 +4,21 @@ With more than two objectives it is a surface. It is held as coefficients, (mode
 give a subproblem's *place*: its point from the centre of the box, in widths of the box.
 """
 
+import math
+from typing import Any
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jmoead.core.kinds import Shares
 from jmoead.core.space import Block, Space
 
-# A network's weights begin within about 1.5 / n_var ** 0.25 of 0, which is 1 / sqrt(its width).
+# An array of n weights begins within 1.5 / n ** 0.25 of 0: for a layer, 1.5 / sqrt(its width).
 _START_SPREAD, _WIDEST_START, _PLAIN_START = 3.0, 0.6, 0.1
+# Noise alone takes variables about so many sizes from 0, which is no reason for longer steps.
+_DRIFT = 2.0
 _PLAIN_SIZE, _LEAST_SIZE, _LEAST_UNBOUNDED_SIZE = 0.2, 0.002, 0.1
 
 
@@ -67,17 +73,18 @@ def sizes_of(coefficients: Array, space: Space) -> Array:
     Variables around zero, and those without bounds, follow how far they have come on the whole.
     """
 
-    def distance(among: Array) -> Array:
-        squares = jnp.where(among, coefficients[0], 0) ** 2
-        return jnp.sqrt(squares.sum() / jnp.maximum(among.sum(dtype=squares.dtype), 1))
+    def mean_square(among: Array, units: Any) -> Array:
+        squares = jnp.where(among, coefficients[0] / units, 0) ** 2
+        return squares.sum() / jnp.maximum(among.sum(dtype=squares.dtype), 1)
 
     is_centred, is_free = _is_around_zero(space), space.box.layout.unbounded_mask
-    least = jnp.maximum(_small_spread(space) / 4, _LEAST_SIZE)
-    sizes = jnp.where(is_centred, distance(is_centred).clip(least, _PLAIN_SIZE), _PLAIN_SIZE)
+    first = jnp.maximum(_small_spread(space) / 4, _LEAST_SIZE)
+    growth = jnp.maximum(jnp.sqrt(mean_square(is_centred, first)) / _DRIFT, 1)
+    sizes = jnp.where(is_centred, jnp.minimum(first * growth, _PLAIN_SIZE), _PLAIN_SIZE)
     if not is_free.any():
         return sizes
-    far = jnp.maximum(distance(jnp.asarray(is_free)), _LEAST_UNBOUNDED_SIZE)
-    return jnp.where(is_free, far, sizes)
+    far = jnp.sqrt(mean_square(jnp.asarray(is_free), 1))
+    return jnp.where(is_free, jnp.maximum(far, _LEAST_UNBOUNDED_SIZE), sizes)
 
 
 def whole_steps(space: Space) -> Array:
@@ -94,7 +101,9 @@ def overshoot(places: Array, room: Array, space: Space) -> Array:
 
 def _small_spread(space: Space) -> Array:
     width = jnp.maximum(space.box.upper - space.box.lower, 1e-30)
-    return jnp.minimum(_START_SPREAD * space.n_var**-0.25 / width, _WIDEST_START)
+    counts = np.array([math.prod(shape) for shape in space.layout.shapes])
+    own = jnp.asarray(np.repeat(counts, counts) ** -0.25, float)
+    return jnp.minimum(_START_SPREAD * own / width, _WIDEST_START)
 
 
 def _is_around_zero(space: Space) -> Array:

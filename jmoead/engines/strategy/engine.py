@@ -215,7 +215,9 @@ class Strategy(Algorithm[StrategyState]):
         if self.gradients:
             # Gradients that misled have left fine waves, which the probes would hardly smooth out.
             has_failed = (trust.rests > 0) & (state.trust.rests == 0)
-            step -= jnp.where(has_failed, now.left, 0) * state.pace.fine_part(state.coefficients, now)
+            step -= jnp.where(has_failed, now.left, 0) * state.pace.fine_part(
+                state.coefficients, now
+            )
         bearings = state.bearings.updated(values, misses, samples, state.grid, now, self.descent)
         new = {"coefficients": state.coefficients + step + back, "pace": pace, "bearings": bearings}
         old = {name: getattr(state, name) for name in new}
@@ -282,7 +284,14 @@ class Strategy(Algorithm[StrategyState]):
     def _moment(self, state: StrategyState, follows: Array | bool) -> Moment:
         price = self.generation_size * jnp.where(follows, 1.0 + self.gradient_cost, 1.0)
         steps = jnp.maximum(self._budget(state).astype(float) / price, 1)
-        return Moment(self._left(state), steps, state.generation == 1, follows, self.n_pairs, state.outline)
+        return Moment(
+            self._left(state),
+            steps,
+            state.generation.astype(float),
+            follows,
+            self.n_pairs,
+            state.outline,
+        )
 
     def _misses(self, state: StrategyState, values: Array, own: Array) -> Array:
         """Returns the `Bearings.misses` of values, (rows, terms), at their `own` subproblems."""
@@ -292,6 +301,8 @@ class Strategy(Algorithm[StrategyState]):
             values = means + _SHARE_OF_DRAW * (values - means)
             repeats = self.measuring_effort(state).evaluations.astype(float) / self.pop_size
             margin = _NOISY_MARGIN * lax.rsqrt(jnp.maximum(repeats, REPEATS))
+        # Long steps add to the scatter, and a margin that followed it would drive the curve away.
+        margin *= (1 - self._left(state)) ** 2
         return state.bearings.misses(values, take(state.grid.weights, own), margin, self.descent)
 
 

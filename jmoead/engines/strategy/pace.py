@@ -46,8 +46,8 @@ _FIRST_QUIETING, _QUIET_RATE, _QUIET_LEAK, _QUIETEST = 1.5, 0.02, 0.003, 7.0
 _LOUD_FROM, _LOUD_GRADIENT = 0.3, 8.0
 # The shares of the rate for a loud variable, and with gradients for the linear modes.
 _LOUD_RATE, _SPREAD_RATE = 0.3, 0.5
-# Among so few variables, every one is loud.
-_FEW = 20
+# Among so few variables there is little noise, and the stiffness is less by this share.
+_FEW, _FEW_RELIEF = 20, 0.6
 
 
 class Moment(NamedTuple):
@@ -56,13 +56,13 @@ class Moment(NamedTuple):
     Attributes:
         left: The share of the search that is left.
         steps: About how many steps the whole search takes.
-        is_first: Whether this is its first.
+        turn: Which this is, from 1.
         has_gradients: Whether the step follows gradients, and not the probes' values.
     """
 
     left: Array
     steps: Array
-    is_first: Array
+    turn: Array
     has_gradients: Any
     n_pairs: int
     outline: Outline
@@ -88,7 +88,7 @@ class Pace(NamedTuple):
 
     Attributes:
         optimizer: The optimiser's state.
-        trend: The recent steps, (modes, n_var).
+        trend: The mean of the recent normalised slopes, (modes, n_var).
         gains: The logarithm of a factor on each mode's rate. It rises while steps follow the trend.
         quieting: The logarithm of a divisor on each variable's probes. A few *loud* variables with
             steep slopes, as those that set the position on the front, would drown all the others.
@@ -102,7 +102,7 @@ class Pace(NamedTuple):
     @classmethod
     def first(cls, coefficients: Array, loudness: Array, space: Space, descent: Descent) -> Self:
         if descent.optimizer is None:
-            optimizer = _adam(0.0).init(coefficients)
+            optimizer = _normaliser().init(coefficients)
         else:
             optimizer = jax.vmap(lambda row: descent.optimizer_at(row, space))(
                 _in_unit_box(coefficients)
@@ -127,11 +127,15 @@ class Pace(NamedTuple):
         """Returns the next pace, and the step of the coefficients down `slopes`, (modes, n_var)."""
         slopes = slopes * lax.rsqrt((slopes**2).mean() + 1e-20)
         if descent.optimizer is None:
-            # Momentum would make the probes' steps follow their trend, however long they were.
-            adam = _adam(jnp.where(now.has_gradients, _MOMENTUM, 0.0))
-            downhill, optimizer = adam.update(-slopes, self.optimizer)
+            downhill, optimizer = _normaliser().update(-slopes, self.optimizer)
+            # optax's own correction of the first steps fails under strict promotion.
+            downhill *= jnp.sqrt(1 - _MEMORY**now.turn)
             own = self._adapted(slopes, downhill, now)._replace(optimizer=optimizer)
-            return own, now.rate * sizes[None] * self._shares(now) * downhill
+            # Momentum would make the probes' steps follow their trend, however long they were.
+            downhill = jnp.where(now.has_gradients, own.trend, downhill)
+            return own, jnp.minimum(now.rate * self._shares(now), _LARGEST_RATE) * sizes[
+                None
+            ] * downhill
 
         def step(row: Array, slope: Array, state: Any) -> tuple[Array, Any]:
             return descent.step_from(row, slope, state, jnp.zeros_like(row[0]), space)
@@ -142,11 +146,11 @@ class Pace(NamedTuple):
     def fine_part(self, coefficients: Array, now: Moment) -> Array:
         """Returns the modes beyond the linear ones, of the variables that are not loud."""
         is_fine = self._ranks > now.outline.n_obj
-        return jnp.where(is_fine, 1 - self._loudness(now), 0) * coefficients
+        return jnp.where(is_fine, 1 - self._loudness, 0) * coefficients
 
-    def _loudness(self, now: Moment) -> Array:
-        least = min((_FEW / now.outline.n_var) ** 2, 1)
-        return jnp.clip(self.quieting - _LOUD_FROM, least, 1)[None]
+    @property
+    def _loudness(self) -> Array:
+        return jnp.clip(self.quieting - _LOUD_FROM, 0, 1)[None]
 
     @property
     def _ranks(self) -> Array:
@@ -156,12 +160,13 @@ class Pace(NamedTuple):
         """Returns the share of the rate for each mode and variable."""
         ranks, schedule = self._ranks, now.schedule
         stiffness = schedule.stiffness + schedule.first_stiffness * now.left**2
+        stiffness *= 1 - _FEW_RELIEF * min((_FEW / now.outline.n_var) ** 2, 1)
         usual = ranks**-stiffness * jnp.exp(self.gains[:, None])
         # A curve that slid before it spread would end as one point at an end of a concave front.
         spreads = now.has_gradients & (ranks > 1) & (ranks <= now.outline.n_obj)
         usual = jnp.where(spreads, _SPREAD_RATE, usual)
         # A loud variable's slope is well known, so its fine modes need not wait for the others'.
-        return usual + self._loudness(now) * (_LOUD_RATE * now.left * lax.rsqrt(ranks) - usual)
+        return usual + self._loudness * (_LOUD_RATE * now.left * lax.rsqrt(ranks) - usual)
 
     def _adapted(self, slopes: Array, downhill: Array, now: Moment) -> Self:
         root, noisy = math.sqrt(now.outline.n_var), now.outline.noisy
@@ -177,7 +182,8 @@ class Pace(NamedTuple):
         is_loud = (excess > _LOUD_GRADIENT) & (self.quieting < 2)
         excess = jnp.minimum(jnp.where(now.has_gradients & ~is_loud, 0, excess), 5)
         return self._replace(
-            trend=_TREND * self.trend + downhill,
+            trend=downhill
+            + jnp.where(now.has_gradients, _MOMENTUM, _TREND) * (self.trend - downhill),
             gains=jnp.where(now.has_gradients, self.gains, gains),
             quieting=((1 - _QUIET_LEAK) * self.quieting + _QUIET_RATE * excess).clip(-1, _QUIETEST),
         )
@@ -187,7 +193,7 @@ def _in_unit_box(coefficients: Array) -> Array:
     return coefficients.at[0].add(0.5)
 
 
-def _adam(momentum: Any) -> Any:
+def _normaliser() -> Any:
     import optax
 
-    return optax.scale_by_adam(momentum, _MEMORY, 1e-12)
+    return optax.scale_by_rms(_MEMORY, eps=1e-20)

@@ -1,4 +1,4 @@
-"""`moead-grad` on noisy problems, judged by the true means."""
+"""`moead-grad` on noisy problems, where it is a strategy with gradients, judged by the true means."""
 
 import jax
 import jax.numpy as jnp
@@ -38,7 +38,7 @@ def run(problem):
 def places(**changes):
     """The true radius of each point that is called feasible, and its share of the way round."""
     result = jax.device_get(run(problem_with(**changes)))
-    assert result.evaluations == BUDGET and result.pop_size == 10
+    assert result.evaluations == BUDGET
     x = result.x[result.feasible]
     return 1 + ((x[:, 1:] - CENTRE) ** 2).mean(1), np.sort(x[:, 0] + 3) / 6
 
@@ -63,7 +63,7 @@ def test_keeps_a_margin_from_a_noisy_constraint():
     assert radii.min() >= 1.2 and np.median(radii) < 1.27
 
 
-def test_breeds_where_gradients_are_zero():
+def test_probes_where_gradients_are_zero():
     radii, shares = places(has_slopes=0)
     assert np.median(radii) < 1.05 and widest_gap(shares) < 0.3
 
@@ -75,6 +75,12 @@ def test_sizes_follow_the_budget_and_settings_hold():
         algorithm = algorithms.get("moead-grad", **settings).for_budget(outline, budget).algorithm
         return algorithm.resolve(outline).resolve(outline)
 
-    assert [chosen(budget).pop_size for budget in (100, 20_000, 900_000)] == [4, 10, 30]
+    assert [chosen(budget).n_pairs for budget in (200, 20_000, 900_000)] == [4, 8, 64]
     own = chosen(20_000, pop_size=7, optimizer=optimizer)
-    assert (own.pop_size, own.answer_size, own.descent.optimizer) == (7, 7, optimizer)
+    assert (own.pop_size, own.descent.optimizer) == (7, optimizer)
+
+
+def test_a_paused_run_answers_with_points_of_the_curve():
+    result = jmoead.minimize(problem_with(), "moead-es", evaluations=BUDGET, stop_after=12_000)
+    x = result.front()[0]
+    assert len(x) > 10 and np.median(((x[:, 1:] - CENTRE) ** 2).mean(1)) < 0.1
