@@ -18,6 +18,7 @@ import kernels
 import numpy as np
 
 import jmoead
+from jmoead.engines.transitions import advance_by_run, init, result
 from jmoead.running.devices.programs import needed_bytes
 
 jax.config.update("jax_platforms", "cpu")  # The CUDA plugin is then loaded only as a compiler.
@@ -31,6 +32,7 @@ GENERATIONS, COUNTED = 200, range(160, 170)
 LIMITS = (
     ("moead-ira", "uf1", 100, 6),
     ("moead-dra", "dtlz2", 100, 6),
+    ("moead-es", "zdt1", 60, 2),
     ("nsga2", "dtlz2", 200, 20),
     ("auto", "dtlz2", 500, 30),
     ("moead-dpaw", "dtlz2", 1000, 60),
@@ -42,15 +44,15 @@ NO_CUB = {"xla_gpu_enable_cub_radix_sort": False}
 
 def start(seeds, algorithm, problem, budget):
     keys = jax.vmap(jax.random.key)(seeds)
-    return jax.vmap(lambda key: algorithm.init(key, problem, evaluations=budget))(keys)
+    return jax.vmap(lambda key: init(algorithm, key, problem, budget))(keys)
 
 
 def advance(runs, until, algorithm, problem):
-    return jax.vmap(lambda run, stop: algorithm.advance(run, problem, stop))(runs, until)
+    return jax.vmap(lambda run, stop: advance_by_run(algorithm, run, problem, stop))(runs, until)
 
 
 def answer(runs, algorithm):
-    return algorithm.result(runs)
+    return result(algorithm, runs)
 
 
 def measure(name, problem_id, options):
@@ -60,6 +62,8 @@ def measure(name, problem_id, options):
     counted = options.generations or len(COUNTED)
     with jmoead.target("cuda"):
         algorithm = jmoead.algorithms.get(name, pop_size=points, batch_size=options.batch)
+        if name == "moead-es":
+            algorithm = algorithm.configure(n_pairs=points // 2)
         algorithm = algorithm.resolve(problem.outline)
 
     def until(generation):
