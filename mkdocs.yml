@@ -68,7 +68,7 @@ nav:
           - guides/auto.md
           - guides/surrogate.md
           - guides/aspiration.md
-          - guides/gradients.md
+          - guides/many-variables.md
           - guides/devices.md
           - guides/commands.md
       - Results:
@@ -88,7 +88,7 @@ nav:
       - measurements/noise.md
       - measurements/variables.md
       - measurements/aspiration.md
-      - measurements/gradients.md
+      - measurements/many-variables.md
       - measurements/indicators.md
       - measurements/gpu.md
   - Reference:

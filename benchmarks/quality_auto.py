@@ -32,7 +32,7 @@ MANY = ["dtlz1/8", "wfg4/8", "inverted-dtlz2/8", "dtlz2/10", "scaled-dtlz1/10"]
 
 def fronts(problem, seeds, evaluations=EVALUATIONS, points=POINTS):
     """The feasible, non-dominated points of each seed's answer."""
-    auto = algorithms.auto(pop_size=points)
+    auto = algorithms.auto(pop_size=points, gradients=False)
     result = jmoead.minimize(problem, auto, evaluations=evaluations, seeds=seeds, progress=False)
     return [
         f[rows].astype(float)

@@ -49,6 +49,7 @@ SLOW = (
     "problems/test_fronts.py::test_front_is_the_image_*",
     "running/test_devices.py::test_two_processes_*",
     "running/test_devices.py::test_seeds_or_costly_*",
+    "running/test_examples.py::test_the_evolved_policy_*",
     "running/test_examples.py::test_the_external_program_*",
     "running/test_ordinary_inputs.py::test_three_processes_*",
     "running/test_trials.py::test_auto_follows_the_budget_*",

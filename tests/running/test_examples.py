@@ -2,6 +2,7 @@ import json
 import runpy
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -54,3 +55,14 @@ def test_the_network_trades_its_losses():
     # Halfway between the two targets lies the best that any function could do for both.
     best_sum = np.mean((np.sin(example["inputs"]) - np.cos(example["inputs"])) ** 2) / 2
     assert (f.min(0) < 0.05).all() and best_sum - 1e-4 < f.sum(1).min() < 1.1 * best_sum
+
+
+@pytest.mark.unoptimised
+def test_the_evolved_policy_swings_up_on_new_episodes():
+    example = runpy.run_path(str(EXAMPLES / "evolve_policy.py"), run_name="__main__")
+    policy = example["result"].pick([1, 0])[0]
+    keys = jax.random.split(jax.random.key(1), 200)
+    height, _ = jax.vmap(lambda key: example["episode"](policy, key))(keys).mean(0)
+    # Left alone, the pendulum has a mean height of about -0.5.
+    assert height > 0.3 and example["result"].front()[1][:, 1].min() < 0.03
+    assert Path("evolve_policy.png").exists()
