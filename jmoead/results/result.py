@@ -117,7 +117,7 @@ class Result(Module):
         - `settings`: every setting, with sizes resolved. `history`: each record's conventions.
         - `versions`, `precision`, `device`: what it ran on.
         - `precision_note`: why a JAX function was searched in other bits than JAX is set to.
-        - `layout`: how seeds or evaluations were shared among devices, processes and chunks.
+        - `layout`: how the work was shared among devices, threads, processes and chunks.
         - `method`: what `auto` chose for a small or a large budget.
         - `batch_note`: why the batch size is not the paper's, if a device or a checkpoint chose it.
         - `compile_seconds`, `run_seconds`: this call's wall time, in two parts.

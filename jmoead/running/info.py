@@ -38,6 +38,8 @@ def presented(
     # JAX would round float64 values, unless the user has it set to them.
     if job.settings.x64 is None and result.f.dtype == jnp.result_type(float):
         result = _on_a_device_with_room(result)
+    at_once = placement.lanes * placement.n_threads
+    per_device = min(placement.seeds_per_device * placement.n_threads, len(job.seeds))
     return result.with_info(
         **{"seeds": list(job.seeds)} | info,
         budget=job.budget,
@@ -55,8 +57,9 @@ def presented(
             "devices": len(placement.devices),
             "processes": cluster.process_count(),
             "sharded": placement.sharded,
-            "seeds_per_device": len(job.seeds) if job.on_host else placement.seeds_per_device,
-            "chunks": 1 if job.on_host else -(-len(job.seeds) // placement.lanes),
+            "seeds_per_device": len(job.seeds) if job.on_host else per_device,
+            "threads": placement.n_threads,
+            "chunks": 1 if job.on_host else -(-len(job.seeds) // at_once),
             "batch_size": job.algorithm.batch_size,
         },
     )

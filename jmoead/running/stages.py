@@ -73,6 +73,11 @@ def accept(run: Run, batch: Batch, values: Evaluation, algorithm: Algorithm[Any]
     return run.replace(state=accept_alone(algorithm, run.state, batch, values))
 
 
+@overwrites(1)
+def accept_in_place(run: Run, batch: Batch, values: Evaluation, algorithm: Algorithm[Any]) -> Run:
+    return accept(run, batch, values, algorithm)
+
+
 def copy_and_propose(run: Run, request: Array, algorithm: Algorithm[Any]) -> tuple[Run, Batch]:
     """`propose`, and a copy of the run for `accept_and_propose` to use up."""
     return run, propose(run, request, algorithm)

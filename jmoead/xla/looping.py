@@ -4,7 +4,7 @@ In `lax.map` every array of a run's state costs three kernels, which clear a sta
 row and write a row. That was a third of the time to compile a plain recipe.
 """
 
-import functools
+import collections
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -38,34 +38,48 @@ def loop_over(fn: Callable[[Any], T], rows: Any) -> T:
         known[id(name)] = lax.broadcast(value, (count,))
     own = {id(name): name for name in jaxpr.outvars if id(name) not in known}
     body = jaxpr.replace(outvars=list(own.values()))
-    # Any stack of the right type will do to write into.
-    spare = {(stack.shape, stack.dtype): stack for stack in known.values()}
-    kinds = [((count, *name.aval.shape), name.aval.dtype) for name in body.outvars]
-    blanks = [spare[kind] if kind in spare else jnp.zeros(*kind) for kind in kinds]
-    call = functools.partial(jax.core.eval_jaxpr, body, closed_over)
-    known.update(zip(own, _filled(blanks, call, stacks), strict=True))
+    # An output takes the place of the next input of its type, as it does where that is donated.
+    queues = collections.defaultdict(collections.deque)
+    for index, stack in enumerate(stacks):
+        queues[stack.shape[1:], stack.dtype].append(index)
+    places: dict[int, int] = {}
+    stacks = list(stacks)
+    for name in jaxpr.outvars:
+        queue = queues[name.aval.shape, name.aval.dtype]
+        place = queue.popleft() if queue else None
+        if id(name) in own and id(name) not in places:
+            if place is None:
+                stacks.append(jnp.zeros((count, *name.aval.shape), name.aval.dtype))
+            places[id(name)] = len(stacks) - 1 if place is None else place
+
+    def call(*rows: Array) -> list[Array]:
+        return jax.core.eval_jaxpr(body, closed_over, *rows[: len(body.invars)])
+
+    known.update(zip(own, _overwritten(stacks, call, list(places.values())), strict=True))
     return program.structure.unflatten([known[id(name)] for name in jaxpr.outvars])
 
 
-def _filled(blanks: list[Array], call: Callable[..., Any], stacks: list[Array]) -> list[Array]:
-    """`blanks`, with each row replaced by what `call` makes of that row of `stacks`."""
+def _overwritten(stacks: list[Array], call: Callable[..., Any], places: list[int]) -> list[Array]:
+    """The stacks at `places`, with each row replaced by what `call` makes of that row of all."""
     # XLA copies a flat row in whole registers, and a table a number at a time. The stacks are
     # flattened out here, or it would copy all of one to write a row.
-    sources, targets = ([_flat(stack) for stack in group] for group in (stacks, blanks))
+    flat = [_flat(stack) for stack in stacks]
 
     def read(stack: Array, source: Array, index: Array) -> Array:
         row = take(source, index)
-        return row if source is stack else stored(row).reshape(stack.shape[1:])
+        return row if source.ndim == stack.ndim else stored(row).reshape(stack.shape[1:])
 
     def write(target: Array, index: Array, row: Array) -> Array:
         return put(target, index, row if row.ndim < target.ndim else stored(row.ravel()))
 
     def one_row(index: Array, targets: list[Array]) -> list[Array]:
-        rows = call(*(read(*pair, index) for pair in zip(stacks, sources, strict=True)))
+        sources = dict(enumerate(flat)) | dict(zip(places, targets, strict=True))
+        rows = call(*(read(stack, sources[k], index) for k, stack in enumerate(stacks)))
         return [write(target, index, row) for target, row in zip(targets, rows, strict=True)]
 
+    targets = [flat[place] for place in places]
     targets = lax.fori_loop(jnp.uint32(0), jnp.uint32(len(stacks[0])), one_row, targets)
-    return [target.reshape(blank.shape) for target, blank in zip(targets, blanks, strict=True)]
+    return [one.reshape(stacks[k].shape) for one, k in zip(targets, places, strict=True)]
 
 
 def _flat(stack: Array) -> Array:

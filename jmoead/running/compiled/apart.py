@@ -32,7 +32,7 @@ class _Steps:
     def prepare(self, compile: Callable[..., Any], run: Run) -> None:
         """Begins to compile the algorithm's programs, with what `Placement.compiling` gives."""
         batch = compile(stages.propose, (run, self._idle_request()), self._algorithm)
-        compile(stages.accept, (run, batch, self._blank_values(batch)), self._algorithm)
+        compile(stages.accept_in_place, (run, batch, self._blank_values(batch)), self._algorithm)
 
     def queue(self, count: int, run: Run, until: np.ndarray) -> Run:
         """Queues `count` steps without waiting. A seed that reaches `until` stands still."""
@@ -43,9 +43,11 @@ class _Steps:
         return self._queue(count, self._placement.per_seed(run), request)
 
     def _queue(self, count: int, run: Run, request: Any) -> Run:
+        # The caller keeps its own state, in case these steps are interrupted.
+        run = jax.device_put(run, may_alias=False)
         for _ in range(count):
-            batch = self._call(stages.propose, self._algorithm, run, request)
-            run = self._call(stages.accept, self._algorithm, run, *self._evaluated(run, batch))
+            own = self._evaluated(run, self._call(stages.propose, self._algorithm, run, request))
+            run = self._call(stages.accept_in_place, self._algorithm, run, *own)
         return run
 
     def _evaluated(self, run: Run, batch: Batch) -> tuple[Batch, Evaluation]:

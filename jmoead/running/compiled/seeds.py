@@ -1,5 +1,6 @@
-"""Maps a stage over all seeds of a job: at once if they fit the memory, or else in chunks."""
+"""Maps a stage over all seeds of a job: at once, or in chunks for cores or for memory."""
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +9,8 @@ import jax
 import numpy as np
 
 from jmoead.problem import sharded
-from jmoead.running.devices import cluster, memory
+from jmoead.running.devices import cluster, memory, threads
+from jmoead.running.devices.cores import threads_for
 from jmoead.running.devices.placement import Placement
 from jmoead.running.devices.programs import Stage
 from jmoead.running.job import Job
@@ -18,7 +20,7 @@ class Seeds:
     """The seeds of a job on their devices.
 
     In one chunk, their arrays stay on the devices. In several, they are kept on the host, and each
-    chunk visits the devices in turn, so that all seeds move on together.
+    chunk visits the devices in turn, or has a core of its own, so that all seeds move on together.
 
     Attributes:
         job: With whole batches, if the devices share out one seed's evaluations.
@@ -40,7 +42,9 @@ class Seeds:
         self.numbers = np.array(job.seeds, np.uint32)
         self._earlier_seconds = 0.0
         self._inputs: Any = None
-        self._place(chunk)
+        n_threads = threads_for(chunk, self._devices) if chunk == len(job.seeds) else 1
+        chunk = math.ceil(chunk / n_threads)
+        self._place(chunk, min(n_threads, math.ceil(len(job.seeds) / chunk)))
 
     @property
     def compile_seconds(self) -> float:
@@ -67,32 +71,42 @@ class Seeds:
                     return work(*own)
                 return self._map_in_chunks(work, self.fetch(own))
             except memory.TooLargeError as error:
-                if self._chunk == 1:
+                if self._chunk == self.placement.n_threads == 1:
                     raise
                 self._earlier_seconds = self.compile_seconds
-                most = int(self._chunk * min(error.share_that_fits, 0.5))
+                most = int(self._chunk * self.placement.n_threads * min(error.share_that_fits, 0.5))
                 self._place(memory.even_chunk(len(self.numbers), most))
 
     def fetch(self, tree: Any) -> Any:
         """Returns arrays with a seed axis on the host, without the lanes that are only padding."""
         return jax.tree.map(lambda leaf: cluster.gathered(leaf)[: len(self.numbers)], tree)
 
-    def _place(self, chunk: int) -> None:
+    def _place(self, chunk: int, n_threads: int = 1) -> None:
         devices, shared_out = self._devices, "evaluations"
         if not self._shares_evaluations:
             devices = devices if cluster.process_count() > 1 else devices[:chunk]
             shared_out = "seeds" if len(devices) > 1 else None  # type: ignore[assignment]
-        self.placement = Placement(devices, chunk, shared_out, self._limit, self._progress)
+        self.placement = Placement(
+            devices, chunk, shared_out, self._limit, self._progress, n_threads
+        )
         self._chunk = chunk
         self._inputs = None
 
     def _map_in_chunks(self, work: Callable[..., Any], own: Any) -> Any:
         count, whole = len(self.numbers), None
-        for first in range(0, count, self._chunk):
-            rows = slice(first, min(first + self._chunk, count))
-            part = self.fetch(work(*jax.tree.map(operator.itemgetter(rows), own)))
+        chunks = [
+            slice(first, min(first + self._chunk, count)) for first in range(0, count, self._chunk)
+        ]
+
+        def on_chunk(rows: slice) -> Any:
+            return self.fetch(work(*jax.tree.map(operator.itemgetter(rows), own)))
+
+        # The helping threads must find the shared inputs on the device.
+        self.inputs()
+        parts = threads.mapped(on_chunk, chunks, self._devices[0], self.placement.n_threads)
+        for rows, part in zip(chunks, parts, strict=True):
             if whole is None:
                 whole = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), part)
             for target, source in zip(*map(jax.tree.leaves, (whole, part)), strict=True):
-                target[rows] = source[: rows.stop - first]
+                target[rows] = source[: rows.stop - rows.start]
         return whole

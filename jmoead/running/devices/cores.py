@@ -1,6 +1,7 @@
-"""Lets the seeds of one call share all the cores of a CPU."""
+"""How many of a CPU's cores a call uses, as threads or as devices."""
 
 import os
+from typing import Any
 
 import jax
 
@@ -8,10 +9,10 @@ from jmoead.errors import InputError, whole_number
 
 
 def use_all_cores(count: int | None = None) -> int:
-    """Makes each core a JAX device, so that `minimize` spreads its seeds over them.
+    """Makes each core a JAX device, which then also shares a single run's costly evaluations.
 
-    Call it once, after the imports and before the first JAX array exists. It does not affect a GPU
-    or a TPU.
+    Several seeds use every core without it, but `count` limits them too. Call it once, after the
+    imports and before the first JAX array exists. It does not affect a GPU or a TPU.
 
     Args:
         count: How many cores to use. By default, all that this process may use, within any
@@ -35,6 +36,12 @@ def use_all_cores(count: int | None = None) -> int:
                     "call jmoead.use_all_cores() right after the imports, before the first array"
                 ) from None
     return count
+
+
+def threads_for(seeds: int, devices: list[Any]) -> int:
+    """How many threads share the seeds: one for each core, unless cores were made devices."""
+    is_whole_cpu = devices[0].platform == "cpu" and len(devices) == 1 and not _chosen_devices()
+    return min(seeds, core_count()) if is_whole_cpu and seeds > 1 else 1
 
 
 def _chosen_devices() -> int | None:

@@ -11,7 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jmoead.errors import is_key
-from jmoead.running.devices import cluster, memory, programs
+from jmoead.running.devices import cluster, memory, programs, threads
 from jmoead.running.devices.programs import CompiledStage, Lanes, Stage
 from jmoead.running.progress import compiling_notice
 
@@ -27,6 +27,7 @@ class Placement:
         sharded: What the devices share out: "seeds", "evaluations" or None.
         memory_limit: The bytes that a program may need.
         progress: Whether to say when something compiles; None is on a terminal or in a notebook.
+        n_threads: How many threads call its programs at once, each for `seeds` of its own.
 
     Attributes:
         lanes: `seeds`, rounded up so that every device has equally many.
@@ -40,8 +41,10 @@ class Placement:
         sharded: str | None,
         memory_limit: float,
         progress: bool | None = None,
+        n_threads: int = 1,
     ) -> None:
         self.devices, self.sharded, self.memory_limit = devices, sharded, memory_limit
+        self.n_threads = n_threads
         self.mesh = None if sharded is None else Mesh(np.array(devices), (_AXIS,))
         shards = len(devices) if sharded == "seeds" else 1
         self.seeds_per_device = math.ceil(seeds / shards)
@@ -50,6 +53,7 @@ class Placement:
         self._own = PartitionSpec(_AXIS) if sharded == "seeds" else PartitionSpec()
         self._lanes, self._progress = Lanes(tuple(devices), self.mesh, self._own), progress
         self._met: dict[Any, tuple[str, bool]] = {}
+        self._found: dict[Any, CompiledStage] = {}
 
     def busy_seconds(self) -> float:
         """A clock that stands still while programs compile."""
@@ -96,8 +100,12 @@ class Placement:
         """`call` as a function of arguments like `own`, on their lanes. It never waits."""
         if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             return lambda *own: programs.over_seeds(stage, own, shared)
-        with self._programs() as find:
-            program = find(stage, own, *shared)
+        key = stage, *programs.form_of((own, shared))
+        program = self._found.get(key)
+        # The user's Python may not be safe to call from several threads.
+        if program is None or program.calls_python:
+            with self._programs() as find:
+                program = self._found[key] = find(stage, own, *shared)
         call, constants = program.call, jax.tree.leaves(shared)
         return lambda *own: call(*jax.tree.leaves(own), *constants)
 
@@ -120,6 +128,7 @@ class Placement:
     @contextlib.contextmanager
     def _programs(self) -> Iterator[Callable[..., CompiledStage]]:
         """On leaving, every program that was asked for is ready, and known to fit."""
+        threads.leave_to_caller()
         found: list[CompiledStage] = []
 
         def find(stage: Stage, own: tuple[Any, ...], *shared: Any) -> CompiledStage:
@@ -131,7 +140,7 @@ class Placement:
             yield find
             for program in found:
                 try:
-                    needed = program.needed_bytes * self._devices_per_memory()
+                    needed = program.needed_bytes * self._copies_per_memory()
                 except Exception:
                     programs.cache.forget(program)
                     raise
@@ -151,9 +160,11 @@ class Placement:
         sharding = NamedSharding(self.mesh, spec)
         return jax.make_array_from_callback(array.shape, sharding, array.__getitem__)
 
-    def _devices_per_memory(self) -> int:
+    def _copies_per_memory(self) -> int:
         shared = self.devices[0].platform == "cpu"
-        return math.ceil(len(self.devices) / cluster.process_count()) if shared else 1
+        return (
+            self.n_threads * math.ceil(len(self.devices) / cluster.process_count()) if shared else 1
+        )
 
 
 class BoundStages:

@@ -16,7 +16,7 @@ from jmoead.changes.fingerprint import SelfEdits, of_structure
 from jmoead.problem.sharded import spread_over
 from jmoead.running.devices import background, cluster, program_files
 from jmoead.xla.batching import each_run
-from jmoead.xla.fusion import staged
+from jmoead.xla.fusion import equations, staged
 from jmoead.xla.gpu_options import compiler_options
 from jmoead.xla.platform import on_cpu
 
@@ -56,10 +56,13 @@ class CompiledStage:
 
     Attributes:
         outputs: The shapes of what it returns.
+        calls_python: Whether it holds a callback.
     """
 
-    def __init__(self, outputs: Any, compiled: Callable[[], Any]) -> None:
-        self.outputs, self._finish = outputs, compiled
+    def __init__(
+        self, outputs: Any, compiled: Callable[[], Any], calls_python: bool = False
+    ) -> None:
+        self.outputs, self._finish, self.calls_python = outputs, compiled, calls_python
 
     @functools.cached_property
     def call(self) -> Any:
@@ -120,8 +123,7 @@ def program_for(
     A user's part is the same class after the data that it reads has changed, so its fingerprint is
     part of the key. `met` keeps those that one call has taken.
     """
-    leaves, structure = jax.tree.flatten(arguments)
-    kinds = tuple(map(_kind, leaves))
+    structure, kinds = form_of(arguments)
     if structure not in met:
         found = of_structure(structure)
         met[structure] = cache.self_edits.original(found.digest), found.is_ours
@@ -143,11 +145,19 @@ def program_for(
         cache.self_edits.note(code, of_structure(structure).digest)
         options = compiler_options(lanes.devices[0], is_ours=is_ours)
         compiling = background.started(program_files.compiled, traced.lower(), options, file)
-        program = CompiledStage(traced.out_info, compiling.result)
+        names = () if is_ours else (equation.primitive.name for equation in equations(traced.jaxpr))
+        calls_python = any("callback" in name or name == "debug_print" for name in names)
+        program = CompiledStage(traced.out_info, compiling.result, calls_python)
         if not is_alone:
             program.call  # noqa: B018
     cache.keep(key, program)
     return program
+
+
+def form_of(arguments: Any) -> tuple[Any, tuple[Any, ...]]:
+    """The structure of some arguments, and the shape and type of each leaf."""
+    leaves, structure = jax.tree.flatten(arguments)
+    return structure, tuple(map(_kind, leaves))
 
 
 def forget_all() -> None:
