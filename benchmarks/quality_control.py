@@ -4,8 +4,8 @@
 
 An evaluation is one episode. The peer is the usual strategy of reinforcement learning: for each of
 ten weighted sums, 16 mirrored pairs that share an episode, Adam, and the better of two learning
-rates. Every answer is scored on the same fresh episodes. Our defaults were tuned on the pendulum
-and the arm.
+rates. Every answer is scored on the same fresh episodes. Our defaults were tuned on the pendulum,
+the car and the arm.
 """
 
 import argparse
@@ -88,6 +88,7 @@ TASKS = {
     "pendulum": (functools.partial(jmoead.problems.get, "pendulum"), (0.8, 0.4)),
     "drone": (functools.partial(own_task, hover, 6, 16, 16, 2), (1.0, 0.4)),
     "cart-pole": (functools.partial(jmoead.problems.get, "cart-pole"), (1.0, 0.4)),
+    "wide cart-pole": (functools.partial(jmoead.problems.get, "cart-pole", width=66), (1.0, 0.4)),
     "car": (functools.partial(own_task, chase, 5, 66, 66, 2), (1.0, 0.4)),
     "arm": (functools.partial(own_task, reach, 8, 64, 64, 2), (0.8, 0.4)),
 }

@@ -22,6 +22,7 @@ from jmoead.engines.surrogate import Surrogate
 from jmoead.engines.surrogate.handover import Handover
 from jmoead.errors import InputError, brief
 from jmoead.ops.weights import default_size
+from jmoead.parts.variation.scouts import LEAST_GENERATIONS
 from jmoead.problem.problem import Problem
 from jmoead.problem.tracing.current import has_gradient
 
@@ -141,8 +142,9 @@ class Auto(Resampling):
             run: Any = {"known": known, "workers": workers, "aimed": aimed}
             return self._with_newton_steps(outline, budget, walkers, equalities, **run)
         if budget >= FULL_POPULATION:
+            own = self._without_idle_scouts(outline, budget)
             # An aspiration needs only a part of the front.
-            return self._for_long_run(outline, budget) if not aimed else MethodChoice(self._final())
+            return MethodChoice(own._final()) if aimed else own._for_long_run(outline, budget)
         if self.surrogate and outline.n_var <= _FEW_VARIABLES:
             return self._with_surrogate(outline, budget, known, workers)
         if self.pop_size or self.weights.fixed_count:
@@ -153,6 +155,12 @@ class Auto(Resampling):
             small = small._with_archive(answer_size=self.most_answers(outline))
         reason = "with too many variables for a model" if self.surrogate else "for a short run"
         return MethodChoice(small._final(), f"a population of {size}, {reason}")
+
+    def _without_idle_scouts(self, outline: Outline, budget: int) -> Self:
+        """A copy that compiles no scouts if the run has too few generations for them to begin."""
+        generations = budget / (self.pop_size or default_size(outline.n_obj))
+        is_idle = generations < LEAST_GENERATIONS and not outline.noisy
+        return self._with({"scouts": None}) if is_idle else self
 
     def _has_many(self, layout: Layout) -> bool:
         """Whether the variables are many, and nearly all such that a small step means something."""

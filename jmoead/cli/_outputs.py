@@ -1,5 +1,7 @@
 """What `jmoead run` prints about a result, and the files that it writes."""
 
+import importlib
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,16 @@ _STOPS = {
     "stop_after": "Paused by --stop-after",
 }
 _MOST_TRUE_POINTS = 2000
+
+
+def load_writers_meanwhile() -> None:
+    """Imports the libraries that `write` needs, while Python has only to wait for the search."""
+
+    def load() -> None:
+        for name in ("pandas", "matplotlib.figure", "matplotlib.backends.backend_agg", "jinja2"):
+            importlib.import_module(name)
+
+    threading.Thread(target=load, name="jmoead imports").start()
 
 
 def print_heading(result: Result) -> None:

@@ -156,6 +156,8 @@ def main(args: argparse.Namespace) -> int:
             for aside in folder.moved:
                 print(f"The run that was there is now in {aside}")
 
+    if folder is not None and not problem.host:
+        _outputs.load_writers_meanwhile()
     try:
         if folder is not None and problem.host and args.checkpoint is None:
             result = folder.resume(search)

@@ -36,6 +36,8 @@ _SCHEDULES = {
     True: (_Schedule(5.0, 1.0, 1.5, 1.0), _Schedule(3.0, 1.5, 1.5, 1.0)),
 }
 _LARGEST_RATE, _LARGEST_BLIND_RATE, _WARM_UP = 0.3, 1.5, 0.01
+# Beyond so many noisy variables the pace falls, or their drift would saturate a network.
+_AMPLE_VARIABLES = 500
 _MOMENTUM, _MEMORY = 0.9, 0.99
 _PROBE, _LAST_PROBE, _LAST_NOISY_PROBE = 0.3, 0.1, 0.5
 # Noise makes any step look too long, so there the gains are slow and cannot fall far.
@@ -79,7 +81,9 @@ class Moment(NamedTuple):
             _LARGEST_BLIND_RATE * math.sqrt(self.n_pairs / self.outline.n_var), _LARGEST_RATE
         )
         largest, schedule = jnp.where(self.has_gradients, _LARGEST_RATE, blind), self.schedule
-        peak = jnp.minimum(schedule.pace * lax.rsqrt(self.steps), largest)
+        share = min(_AMPLE_VARIABLES / self.outline.n_var, 1) ** 0.25 if self.outline.noisy else 1
+        pace = schedule.pace * jnp.where(self.has_gradients, 1, share)
+        peak = jnp.minimum(pace * lax.rsqrt(self.steps), largest)
         return peak * jnp.minimum(self.left**schedule.decay, (1 - self.left) / _WARM_UP)
 
 

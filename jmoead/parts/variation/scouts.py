@@ -23,7 +23,7 @@ _MOST_VARIABLES = 100
 # With more, the population needs the whole budget to leave local fronts.
 _MOST_OBJECTIVES = 6
 # In a run with fewer generations, their time would end before they had learnt anything.
-_LEAST_GENERATIONS = 140
+LEAST_GENERATIONS = 140
 _NOBODY = -1
 # A strategy this narrow has found its basin, which the population can finish.
 _SETTLED = 0.005
@@ -90,7 +90,7 @@ class Scouts(Part):
             return child, _Sample(jnp.int32(_NOBODY), jnp.zeros_like(child), jnp.zeros((), float))
 
         is_due = (view.progress >= self.scout_from) & (view.progress < self.scout_until)
-        is_due &= (view.generation + 1).astype(float) >= _LEAST_GENERATIONS * view.progress
+        is_due &= (view.generation + 1).astype(float) >= LEAST_GENERATIONS * view.progress
         return lax.cond(is_due & draws.chance("scouted", self.scout_share), sampled, kept)
 
     def without(self, tags: _Sample, is_replaced: Array) -> _Sample:
