@@ -220,3 +220,13 @@ def test_tempering_ignores_units_zeros_and_outliers():
     expected = np.tanh(np.array([0, 0, 0, 1, -2, 3, np.inf, 0]) / 2 / 3)
     for unit in (1, 1e-20):
         np.testing.assert_allclose(tempered(jnp.asarray(amounts * unit)), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("pop_size", "budget"), [(25, 30_000), (None, 10**6)])
+def test_an_odd_population_takes_over_from_gradients(pop_size, budget):
+    problem = jmoead.Problem(bowls, np.zeros(N_VAR), np.ones(N_VAR))
+    auto = algorithms.auto(pop_size=pop_size)
+    relay = auto.for_budget(problem.outline, budget, gradients=True).algorithm
+    relay = relay.resolve(problem.outline)
+    assert relay.pop_size % 2 and relay.resolve(problem.outline).batch_size == relay.batch_size
+    jax.eval_shape(lambda key: jmoead.run(key, problem, auto, evaluations=budget), jax.random.key(0))

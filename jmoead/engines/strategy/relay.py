@@ -44,8 +44,11 @@ class Relay(Strategy):
     def resolve(self, outline: Outline) -> Self:
         sized = super().resolve(outline)
         successor = self.successor.replace(pop_size=sized.pop_size, batch_size=sized.batch_size)
-        successor = successor.resolve(outline)
-        return sized.replace(successor=successor, batch_size=successor.batch_size)
+        batch_size = successor.resolve(outline).batch_size
+        # A population of odd size may not split a pair whose gradients are taken.
+        batch_size -= batch_size % 2 * self.gradients
+        successor = successor.replace(batch_size=batch_size).resolve(outline)
+        return sized.replace(successor=successor, batch_size=batch_size)
 
     def begin(self, common: State) -> RelayState:
         state = super().begin(common)
