@@ -191,3 +191,9 @@ def test_a_wide_run_keeps_to_the_callers_sizes():
     assert chosen(algorithms.auto(answer_size=10), 999).most_answers(OUTLINE) == 10
     with pytest.raises(jmoead.InputError, match="too few for 5 objectives"):
         chosen(algorithms.auto(pop_size=4), 300_000, problem.outline)
+
+
+@pytest.mark.parametrize("budget", [299, 300, 2999, 3000, 10**6])
+def test_a_given_size_holds_with_many_variables(budget):
+    outline = problems.zdt(1, n_var=500).outline
+    assert chosen(algorithms.auto(pop_size=60), budget, outline).pop_size == 60

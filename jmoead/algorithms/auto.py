@@ -167,7 +167,7 @@ class Auto(Resampling):
     ) -> MethodChoice:
         """An evolution strategy, and then a population if the budget lets it try each variable."""
         size = self.pop_size
-        if budget < _LEAST_FOR_FULL_CURVE:
+        if not size and budget < _LEAST_FOR_FULL_CURVE:
             size = max(self._small_size(budget, 1), outline.n_obj)
         own = {"name": self.name, "pop_size": size, "batch_size": self.batch_size}
         strategy: Strategy = Strategy(**own, gradients=gradients)
