@@ -75,8 +75,8 @@ def has_same_settings(stored: Checkpoint, job: Job) -> bool:
 
 
 def has_other_method(stored: Checkpoint, job: Job) -> bool:
-    """Returns whether the algorithm was chosen anew, for a larger budget."""
-    return job.fitted_to != stored.header["fitted_to"]
+    """Returns whether the algorithm was chosen anew, for a larger budget or without gradients."""
+    return not job.fitted_to.items() <= stored.header["fitted_to"].items()
 
 
 def _identity_of(job: Job) -> dict[str, Any]:

@@ -95,11 +95,7 @@ class Job:
 
     @functools.cached_property
     def _choice(self) -> MethodChoice:
-        # A run that began with gradients may go on outside JAX.
-        fitted_to = {
-            k: v for k, v in self.fitted_to.items() if k != "gradients" or not self.on_host
-        }
-        return self.requested.for_budget(self.outline, **fitted_to)
+        return self.requested.for_budget(self.outline, **self.fitted_to)
 
     def problem_for_compiling(self) -> Problem:
         """The problem in the present bits, whose functions compare by all that the run uses."""
@@ -225,9 +221,13 @@ class Job:
         return job.replace(began_in=began_in)
 
     def _with_method_of(self, stored: Checkpoint) -> Self:
-        """The method that was chosen stays, unless a larger budget calls for another."""
+        """The method stays, unless it has lost its gradients or a larger budget needs another."""
         header = stored.header
-        job = self.replace(fitted_to=header["fitted_to"], began_with=None)
+        # Another algorithm, which is refused later, may not take all that the stored one did.
+        fitted_to = {k: v for k, v in header["fitted_to"].items() if k in self.fitted_to}
+        if fitted_to.get("gradients"):
+            fitted_to["gradients"] = self.fitted_to["gradients"]
+        job = self.replace(fitted_to=fitted_to, began_with=None)
         if not (header["method"] and job.budget > header["budget"]):
             return job
         larger = job.replace(fitted_to=job.fitted_to | {"budget": job.budget})
@@ -282,6 +282,8 @@ def resolve(
         problem = problem if known else problem.replace(n_obj=aspiration.shape[1])
     fitted_to = {"budget": budget, "known": len(points.x) if points else 0, "workers": workers}
     fitted_to |= {"aimed": aspiration is not None} | requested.offer_of(problem)
+    if on_host and "gradients" in fitted_to:
+        fitted_to["gradients"] = False
     job = Job(
         problem=problem,
         provenance=Provenance(problem),

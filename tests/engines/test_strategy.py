@@ -1,6 +1,7 @@
 """`moead-es`, and `auto` with many variables, judged by known fronts and true means."""
 
 import concurrent.futures
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -230,3 +231,17 @@ def test_an_odd_population_takes_over_from_gradients(pop_size, budget):
     relay = relay.resolve(problem.outline)
     assert relay.pop_size % 2 and relay.resolve(problem.outline).batch_size == relay.batch_size
     jax.eval_shape(lambda key: jmoead.run(key, problem, auto, evaluations=budget), jax.random.key(0))
+
+
+def test_a_run_with_gradients_goes_on_only_as_the_same_algorithm(tmp_path):
+    problem, run = arc_problem(), {"evaluations": 900, "checkpoint": tmp_path / "run.npz"}
+    paused = jmoead.minimize(problem, **run, stop_after=600)
+    for other, cause in [("moead", "not 'moead'"), (algorithms.auto(gradients=False), "gradients")]:
+        with pytest.raises(jmoead.InputError, match=cause):
+            jmoead.minimize(problem, other, **run)
+    # Without the function it has no gradients, which is no sign of another version.
+    with warnings.catch_warnings(action="error"):
+        optimizer = jmoead.Optimizer.load(run["checkpoint"])
+        optimizer.tell(*problem.evaluate(optimizer.ask()))
+    result = optimizer.result()
+    assert result.evaluations > paused.evaluations and "gradients" not in result.info["method"]
