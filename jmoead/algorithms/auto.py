@@ -118,7 +118,8 @@ class Auto(Resampling):
         return getattr(self.archive, "answer_size", None) or super().most_answers(outline)
 
     def offer_of(self, problem: Problem) -> dict[str, bool]:
-        offer = {"equalities": problem.equalities is not None}
+        # A checkpoint from before the strategy has `strategy` False, and so keeps its method.
+        offer = {"equalities": problem.equalities is not None, "strategy": True}
         # Tracing the gradient takes time, so a problem that has no use for one is not asked.
         has_use = offer["equalities"] or self._has_many(problem.space.layout)
         has_use |= bool(problem.n_constraints) and problem.n_var >= _LEAST_POLISHED_VARIABLES
@@ -134,8 +135,9 @@ class Auto(Resampling):
         aimed: bool = False,
         gradients: bool = False,
         equalities: bool = False,
+        strategy: bool = True,
     ) -> MethodChoice:
-        if self._has_many(outline.layout) and budget >= LEAD_IN and not equalities:
+        if strategy and self._has_many(outline.layout) and budget >= LEAD_IN and not equalities:
             return self._with_strategy(outline, budget, workers, gradients)
         if gradients and (walkers := self._walkers(outline, budget, equalities)):
             run: Any = {"known": known, "workers": workers, "aimed": aimed}

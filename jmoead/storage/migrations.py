@@ -86,6 +86,11 @@ def _checkpoint_2(header: Header, arrays: Arrays) -> Contents:
     return header, found
 
 
+def _checkpoint_3(header: Header, arrays: Arrays) -> Contents:
+    """Version 3 had no evolution strategy, to which a population's run would lose its answer."""
+    return header | {"fitted_to": header["fitted_to"] | {"strategy": False}}, arrays
+
+
 def _journal_1(header: Header, arrays: Arrays) -> Contents:
     """Version 1 had one line for the new points of all seeds, and did not number its events."""
     events = []
@@ -109,6 +114,7 @@ def _result_2(header: Header, arrays: Arrays) -> Contents:
 MIGRATIONS: dict[tuple[str, int], Callable[[Header, Arrays], Contents]] = {
     ("checkpoint", 1): _checkpoint_1,
     ("checkpoint", 2): _checkpoint_2,
+    ("checkpoint", 3): _checkpoint_3,
     ("journal", 1): _journal_1,
     ("result", 2): _result_2,
 }

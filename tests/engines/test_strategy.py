@@ -14,6 +14,8 @@ from jmoead import algorithms
 from jmoead import variables as v
 from jmoead.engines.strategy.grid import grid_of
 from jmoead.engines.strategy.slopes import tempered
+from jmoead.storage import container
+from jmoead.storage.checkpoint import Checkpoint
 
 N_VAR, BUDGET = 120, 20_003
 CENTRE, OTHER, THIRD = np.random.default_rng(0).uniform(0.2, 0.8, (3, N_VAR))
@@ -245,3 +247,16 @@ def test_a_run_with_gradients_goes_on_only_as_the_same_algorithm(tmp_path):
         optimizer.tell(*problem.evaluate(optimizer.ask()))
     result = optimizer.result()
     assert result.evaluations > paused.evaluations and "gradients" not in result.info["method"]
+
+
+def test_a_population_from_before_the_strategy_goes_on_as_one(tmp_path):
+    problem, path = jmoead.problems.get("zdt3", n_var=N_VAR), tmp_path / "run.npz"
+    run = {"evaluations": 600, "checkpoint": path}
+    before = jmoead.minimize(problem, algorithms.auto(strategy=False), **run)
+    stored = Checkpoint.read(path)
+    fitted_to = {name: stored.header["fitted_to"][name] for name in ("budget", "known", "workers")}
+    header = stored.header | {"fitted_to": fitted_to, "recipe": {"id": "auto", "settings": {}}}
+    container.write(path, container.Format("checkpoint", 3), header, stored.arrays)
+    after = jmoead.minimize(problem, **run)
+    assert after.info["method"] == before.info["method"]
+    np.testing.assert_array_equal(after.f, before.f)
