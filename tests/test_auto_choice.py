@@ -197,3 +197,10 @@ def test_a_wide_run_keeps_to_the_callers_sizes():
 def test_a_given_size_holds_with_many_variables(budget):
     outline = problems.zdt(1, n_var=500).outline
     assert chosen(algorithms.auto(pop_size=60), budget, outline).pop_size == 60
+
+
+@pytest.mark.parametrize(("shares", "reals", "engine"), [(500, 1, "Auto"), (5, 500, "Strategy")])
+def test_many_shares_keep_the_population(shares, reals, engine):
+    variables = jmoead.variables.Simplex(shares), jmoead.variables.Real(0, 1, shape=reals)
+    outline = jmoead.Problem(lambda x: x[0][:2], variables=variables).outline
+    assert type(chosen(algorithms.auto(), 20_000, outline)).__name__ == engine

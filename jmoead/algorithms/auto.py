@@ -159,7 +159,8 @@ class Auto(Resampling):
     def _has_many(self, layout: Layout) -> bool:
         """Whether the variables are many, and nearly all such that a small step means something."""
         kinds = layout.column_kinds
-        n_real = int(np.isin(kinds, ("real", "log", "simplex")).sum())
+        # Shares do not count: a curve of small steps hardly reaches a corner of their simplex.
+        n_real = int(np.isin(kinds, ("real", "log")).sum())
         is_smooth = n_real >= 0.9 * len(kinds) and not {"choice", "permutation"} & set(kinds)
         is_many = n_real > _FEW_VARIABLES
         return self.strategy and is_many and is_smooth and not self.weights.fixed_count
