@@ -19,7 +19,7 @@ from jmoead.storage.checkpoint import Checkpoint
 
 N_VAR, BUDGET = 120, 20_003
 CENTRE, OTHER, THIRD = np.random.default_rng(0).uniform(0.2, 0.8, (3, N_VAR))
-USUAL = {"slope": 1, "least_radius": 0, "fails_above": 9, "bias": 1, "unit": 1}
+USUAL = {"slope": 1, "least_radius": 0, "fails_above": 9, "penalty": np.nan, "bias": 1, "unit": 1}
 
 
 def radius_of(x):
@@ -31,7 +31,7 @@ def arc(x, args):
     x = args["slope"] * x + jax.lax.stop_gradient((1 - args["slope"]) * x)
     radius, angle = radius_of(x), x[0] ** args["bias"] * jnp.pi / 2
     f = radius * jnp.stack([jnp.sin(angle), -args["unit"] * jnp.cos(angle)])
-    f = jnp.where(x[1] > args["fails_above"], jnp.nan, f)
+    f = jnp.where(x[1] > args["fails_above"], args["penalty"] * jnp.array([1.0, -1.0]), f)
     return jmoead.Evaluation(f, args["least_radius"] - radius)
 
 
@@ -72,9 +72,10 @@ def test_lands_on_a_constraint(algorithm):
 @pytest.mark.parametrize(
     "limit", [CENTRE[1] + 0.02, 0.45], ids=["near the optimum", "at the start"]
 )
-def test_keeps_out_of_failures(limit):
+@pytest.mark.parametrize("penalty", [np.nan, 1e9])
+def test_keeps_out_of_failures(limit, penalty):
     assert CENTRE[1] < limit
-    radii, gap = places(PROBING, fails_above=limit)
+    radii, gap = places(PROBING, fails_above=limit, penalty=penalty)
     assert np.median(radii) < 1.02 and gap < 0.1
 
 
@@ -232,7 +233,9 @@ def test_an_odd_population_takes_over_from_gradients(pop_size, budget):
     relay = auto.for_budget(problem.outline, budget, gradients=True).algorithm
     relay = relay.resolve(problem.outline)
     assert relay.pop_size % 2 and relay.resolve(problem.outline).batch_size == relay.batch_size
-    jax.eval_shape(lambda key: jmoead.run(key, problem, auto, evaluations=budget), jax.random.key(0))
+    jax.eval_shape(
+        lambda key: jmoead.run(key, problem, auto, evaluations=budget), jax.random.key(0)
+    )
 
 
 def test_a_run_with_gradients_goes_on_only_as_the_same_algorithm(tmp_path):

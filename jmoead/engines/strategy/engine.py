@@ -22,7 +22,7 @@ from jmoead.engines.state import Batch, State
 from jmoead.engines.strategy import curve, holders, subproblems
 from jmoead.engines.strategy.bearings import Bearings
 from jmoead.engines.strategy.grid import grid_of
-from jmoead.engines.strategy.opening import first_curve
+from jmoead.engines.strategy.opening import first_curve, penalty_of, unpenalised
 from jmoead.engines.strategy.pace import Moment, Pace
 from jmoead.engines.strategy.samples import Mark, Samples, pair_means
 from jmoead.engines.strategy.slopes import Pairs, with_gradients
@@ -136,16 +136,18 @@ class Strategy(Algorithm[StrategyState]):
         return first.replace(violation=violation, born=jnp.where(first.born == 0, 1, first.born))
 
     def begin(self, common: State) -> StrategyState:
-        points, space = common.population, common.space
+        first, space, penalty = common.population, common.space, penalty_of(common.population)
+        points = unpenalised(first, penalty)
         grid = grid_of(self.pop_size, common.outline.n_obj, self.n_modes)
         grid = jax.tree.map(lambda a: jnp.asarray(a, float if a.dtype.kind == "f" else None), grid)
         is_start = (points.born == 0) & points.valid & (common.evaluations <= self.pop_size)
         coefficients, means, loudness = first_curve(points, is_start, grid, space)
         state = StrategyState(
-            **vars(common.replace(population=with_values(points, values_of(points), points.valid))),
+            **vars(common.replace(population=with_values(first, values_of(first), first.valid))),
             grid=grid,
             coefficients=coefficients,
             refuge=coefficients[0],
+            penalty=penalty,
             bearings=Bearings.first(points, means, grid),
             pace=Pace.first(coefficients, loudness, space, self.descent),
             trust=Trust.first(),
@@ -195,7 +197,8 @@ class Strategy(Algorithm[StrategyState]):
             self.check_host_function()
         hold = holders.latest_on_curve if state.outline.noisy else holders.best_so_far
         population = hold(state, subproblems.of_slots(state, self.focus)[0], children, batch)
-        return state.replace(samples=state.samples.add(children, batch, aux), population=population)
+        samples = state.samples.add(unpenalised(children, state.penalty), batch, aux)
+        return state.replace(samples=samples, population=population)
 
     def end_generation(self, state: StrategyState) -> StrategyState:
         samples, plan, trust = state.samples, state.plan, state.trust

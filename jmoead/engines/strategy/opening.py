@@ -14,12 +14,27 @@ from jmoead.ops.dominance.pareto import non_dominated
 from jmoead.ops.geometry.vectors import squared_distance
 from jmoead.xla.indexing import take
 from jmoead.xla.products import product
-from jmoead.xla.reductions import argmin
+from jmoead.xla.reductions import argmin, count
 
 _STIFFNESS = 1e-3
 # A correlation counts from so many standard errors, and at 1 spreads its variable over this share
 # of the box on either side.
 _CLEARLY, _OPENING = 4.5, 0.4
+
+
+def penalty_of(points: Population) -> Array:
+    """Returns the worst objectives if some points share them and a best one does not, or else inf.
+
+    Such a plateau has no slope and would set every scale, so it is left as failures are.
+    """
+    worst = points.extent(points.valid)[1]
+    ties = points.valid & (points.f == worst[None]).all(1)
+    return jnp.where((count(ties) > 1) & (least_violating(points) & ~ties).any(), worst, jnp.inf)
+
+
+def unpenalised(points: Population, penalty: Array) -> Population:
+    """Returns the points with those at the `penalty` as failed."""
+    return points.keep((points.f != penalty[None]).any(1))
 
 
 def first_curve(
@@ -61,14 +76,14 @@ def _conflicts(places: Array, f: Array, counted: Array) -> Array:
 
     It is a correlation with the ranks of random points, and 0 where chance could explain that.
     """
-    count = jnp.maximum(counted.sum(dtype=f.dtype), 1)
+    size = jnp.maximum(counted.sum(dtype=f.dtype), 1)
 
     def standardised(columns: Array) -> Array:
         columns = jnp.where(counted[:, None], columns, 0)
-        columns = jnp.where(counted[:, None], columns - columns.sum(0)[None] / count, 0)
+        columns = jnp.where(counted[:, None], columns - columns.sum(0)[None] / size, 0)
         return columns * lax.rsqrt((columns**2).sum(0) + 1e-30)[None]
 
     ordered = jnp.sort(jnp.where(counted[:, None], f, jnp.inf), axis=0)
     ranks = jax.vmap(jnp.searchsorted, 1, 1)(ordered, f).astype(f.dtype)
     found = product(standardised(ranks - ranks.mean(1, keepdims=True)).T, standardised(places))
-    return jnp.where((abs(found) > _CLEARLY * lax.rsqrt(count)).any(0)[None], found, 0)
+    return jnp.where((abs(found) > _CLEARLY * lax.rsqrt(size)).any(0)[None], found, 0)

@@ -35,11 +35,13 @@ class StrategyState(State):
         grid: It is kept here since another machine's linear algebra may find other modes.
         coefficients: The curve's, (modes, n_var).
         refuge: A place where evaluations lately succeeded, (n_var,).
+        penalty: The objectives that count as a failure in the search, (n_obj,).
     """
 
     grid: Grid
     coefficients: Array
     refuge: Array
+    penalty: Array
     bearings: Bearings
     pace: Pace
     trust: Trust
