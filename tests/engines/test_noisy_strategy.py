@@ -1,4 +1,4 @@
-"""`moead-grad` on noisy problems, where it is a strategy with gradients, judged by the true means."""
+"""`moead-grad` on noisy problems, where it is a strategy with gradients, judged by true means."""
 
 import jax
 import jax.numpy as jnp
