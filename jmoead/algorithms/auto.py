@@ -119,7 +119,8 @@ class Auto(Resampling):
         return getattr(self.archive, "answer_size", None) or super().most_answers(outline)
 
     def offer_of(self, problem: Problem) -> dict[str, bool]:
-        offer = {"equalities": problem.equalities is not None}
+        # A checkpoint from before the strategy has `strategy` False, and so keeps its method.
+        offer = {"equalities": problem.equalities is not None, "strategy": True}
         # Tracing the gradient takes time, so a problem that has no use for one is not asked.
         has_use = offer["equalities"] or self._has_many(problem.space.layout)
         has_use |= bool(problem.n_constraints) and problem.n_var >= _LEAST_POLISHED_VARIABLES
@@ -135,8 +136,9 @@ class Auto(Resampling):
         aimed: bool = False,
         gradients: bool = False,
         equalities: bool = False,
+        strategy: bool = True,
     ) -> MethodChoice:
-        if self._has_many(outline.layout) and budget >= LEAD_IN and not equalities:
+        if strategy and self._has_many(outline.layout) and budget >= LEAD_IN and not equalities:
             return self._with_strategy(outline, budget, workers, gradients)
         if gradients and (walkers := self._walkers(outline, budget, equalities)):
             run: Any = {"known": known, "workers": workers, "aimed": aimed}
@@ -165,7 +167,8 @@ class Auto(Resampling):
     def _has_many(self, layout: Layout) -> bool:
         """Whether the variables are many, and nearly all such that a small step means something."""
         kinds = layout.column_kinds
-        n_real = int(np.isin(kinds, ("real", "log", "simplex")).sum())
+        # Shares do not count: a curve of small steps hardly reaches a corner of their simplex.
+        n_real = int(np.isin(kinds, ("real", "log")).sum())
         is_smooth = n_real >= 0.9 * len(kinds) and not {"choice", "permutation"} & set(kinds)
         is_many = n_real > _FEW_VARIABLES
         return self.strategy and is_many and is_smooth and not self.weights.fixed_count
@@ -175,7 +178,7 @@ class Auto(Resampling):
     ) -> MethodChoice:
         """An evolution strategy, and then a population if the budget lets it try each variable."""
         size = self.pop_size
-        if budget < _LEAST_FOR_FULL_CURVE:
+        if not size and budget < _LEAST_FOR_FULL_CURVE:
             size = max(self._small_size(budget, 1), outline.n_obj)
         own = {"name": self.name, "pop_size": size, "batch_size": self.batch_size}
         strategy: Strategy = Strategy(**own, gradients=gradients)

@@ -1,6 +1,7 @@
 """`moead-es`, and `auto` with many variables, judged by known fronts and true means."""
 
 import concurrent.futures
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +14,12 @@ from jmoead import algorithms
 from jmoead import variables as v
 from jmoead.engines.strategy.grid import grid_of
 from jmoead.engines.strategy.slopes import tempered
+from jmoead.storage import container
+from jmoead.storage.checkpoint import Checkpoint
 
 N_VAR, BUDGET = 120, 20_003
 CENTRE, OTHER, THIRD = np.random.default_rng(0).uniform(0.2, 0.8, (3, N_VAR))
-USUAL = {"slope": 1, "least_radius": 0, "fails_above": 9, "bias": 1, "unit": 1}
+USUAL = {"slope": 1, "least_radius": 0, "fails_above": 9, "penalty": np.nan, "bias": 1, "unit": 1}
 
 
 def radius_of(x):
@@ -28,7 +31,7 @@ def arc(x, args):
     x = args["slope"] * x + jax.lax.stop_gradient((1 - args["slope"]) * x)
     radius, angle = radius_of(x), x[0] ** args["bias"] * jnp.pi / 2
     f = radius * jnp.stack([jnp.sin(angle), -args["unit"] * jnp.cos(angle)])
-    f = jnp.where(x[1] > args["fails_above"], jnp.nan, f)
+    f = jnp.where(x[1] > args["fails_above"], args["penalty"] * jnp.array([1.0, -1.0]), f)
     return jmoead.Evaluation(f, args["least_radius"] - radius)
 
 
@@ -69,9 +72,10 @@ def test_lands_on_a_constraint(algorithm):
 @pytest.mark.parametrize(
     "limit", [CENTRE[1] + 0.02, 0.45], ids=["near the optimum", "at the start"]
 )
-def test_keeps_out_of_failures(limit):
+@pytest.mark.parametrize("penalty", [np.nan, 1e9])
+def test_keeps_out_of_failures(limit, penalty):
     assert CENTRE[1] < limit
-    radii, gap = places(PROBING, fails_above=limit)
+    radii, gap = places(PROBING, fails_above=limit, penalty=penalty)
     assert np.median(radii) < 1.02 and gap < 0.1
 
 
@@ -220,3 +224,42 @@ def test_tempering_ignores_units_zeros_and_outliers():
     expected = np.tanh(np.array([0, 0, 0, 1, -2, 3, np.inf, 0]) / 2 / 3)
     for unit in (1, 1e-20):
         np.testing.assert_allclose(tempered(jnp.asarray(amounts * unit)), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("pop_size", "budget"), [(25, 30_000), (None, 10**6)])
+def test_an_odd_population_takes_over_from_gradients(pop_size, budget):
+    problem = jmoead.Problem(bowls, np.zeros(N_VAR), np.ones(N_VAR))
+    auto = algorithms.auto(pop_size=pop_size)
+    relay = auto.for_budget(problem.outline, budget, gradients=True).algorithm
+    relay = relay.resolve(problem.outline)
+    assert relay.pop_size % 2 and relay.resolve(problem.outline).batch_size == relay.batch_size
+    jax.eval_shape(
+        lambda key: jmoead.run(key, problem, auto, evaluations=budget), jax.random.key(0)
+    )
+
+
+def test_a_run_with_gradients_goes_on_only_as_the_same_algorithm(tmp_path):
+    problem, run = arc_problem(), {"evaluations": 900, "checkpoint": tmp_path / "run.npz"}
+    paused = jmoead.minimize(problem, **run, stop_after=600)
+    for other, cause in [("moead", "not 'moead'"), (algorithms.auto(gradients=False), "gradients")]:
+        with pytest.raises(jmoead.InputError, match=cause):
+            jmoead.minimize(problem, other, **run)
+    # Without the function it has no gradients, which is no sign of another version.
+    with warnings.catch_warnings(action="error"):
+        optimizer = jmoead.Optimizer.load(run["checkpoint"])
+        optimizer.tell(*problem.evaluate(optimizer.ask()))
+    result = optimizer.result()
+    assert result.evaluations > paused.evaluations and "gradients" not in result.info["method"]
+
+
+def test_a_population_from_before_the_strategy_goes_on_as_one(tmp_path):
+    problem, path = jmoead.problems.get("zdt3", n_var=N_VAR), tmp_path / "run.npz"
+    run = {"evaluations": 600, "checkpoint": path}
+    before = jmoead.minimize(problem, algorithms.auto(strategy=False), **run)
+    stored = Checkpoint.read(path)
+    fitted_to = {name: stored.header["fitted_to"][name] for name in ("budget", "known", "workers")}
+    header = stored.header | {"fitted_to": fitted_to, "recipe": {"id": "auto", "settings": {}}}
+    container.write(path, container.Format("checkpoint", 3), header, stored.arrays)
+    after = jmoead.minimize(problem, **run)
+    assert after.info["method"] == before.info["method"]
+    np.testing.assert_array_equal(after.f, before.f)
