@@ -11,7 +11,7 @@ import jmoead
 from jmoead import InputError, RunWarning, target
 from jmoead.cli._outputs import print_heading
 from jmoead.running.diagnosis import check_device
-from jmoead.xla import gpu_options
+from jmoead.xla import options
 from tests.running.cases import SIZE, corner, de, on_host, solve
 
 
@@ -141,16 +141,17 @@ def test_a_loop_on_the_card_takes_products_solvers_sorts_loops_and_callbacks():
     np.testing.assert_allclose(result.history.values["front"][:, -1], exact, rtol=2e-5)
 
 
-def test_a_card_gets_the_options_that_xla_knows_and_the_user_left_open(monkeypatch):
-    def options(version="PJRT C API\ncuda 13000", is_ours=True):
+def test_a_device_gets_the_options_that_xla_knows_and_the_user_left_open(monkeypatch):
+    def given(version="PJRT C API\ncuda 13000", is_ours=True):
         device = SimpleNamespace(client=SimpleNamespace(platform_version=version))
-        return gpu_options.compiler_options(device, is_ours=is_ours)
+        return options.compiler_options(device, is_ours=is_ours)
 
+    assert given("cpu") == {"xla_cpu_prefer_vector_width": 512}
+    assert given("cpu", is_ours=False) == given("rocm 7") == {}
     if jax.__version_info__ < (0, 11, 2):
-        assert options() == {}
+        assert given() == {}
         return
-    assert options("cpu") == options("rocm 7") == {}
-    assert len(options()) == 3 and len(options(is_ours=False)) == 1
-    monkeypatch.setitem(gpu_options._FOR_OUR_CODE, "xla_gpu_retired", True)
+    assert len(given()) == 3 and len(given(is_ours=False)) == 1
+    monkeypatch.setitem(options._GPU_FOR_OUR_CODE, "xla_gpu_retired", True)
     monkeypatch.setenv("XLA_FLAGS", "--xla_gpu_autotune_level=4")
-    assert len(options()) == 2 and "xla_gpu_autotune_level" not in options()
+    assert len(given()) == 2 and "xla_gpu_autotune_level" not in given()

@@ -10,7 +10,7 @@ import pytest
 import jmoead
 from jmoead import InputError, RunWarning, Scorer
 from jmoead.running.compiled.driver import CompiledDriver
-from jmoead.running.devices import memory
+from jmoead.running.devices import cores, memory
 from jmoead.running.diagnosis import diagnose
 from jmoead.running.stopping import improvement
 from tests.running.cases import SIZE, assert_same, corner, de, files_in, on_host, plain_auto, solve
@@ -166,6 +166,7 @@ def test_seeds_that_do_not_fit_run_in_chunks(judge, tmp_path, monkeypatch):
         monkeypatch.setattr(memory, "seeds_at_once", lambda *_: 3)
     else:
         monkeypatch.setattr(CompiledDriver, "_prepare", three_at_most)
+        monkeypatch.setattr(cores, "core_count", lambda: 1)
     (tmp_path / "run.1").write_text("my notes")
     options = {"seeds": 8, "checkpoint": tmp_path / "run"}
     with pytest.raises(KeyboardInterrupt) as caught:

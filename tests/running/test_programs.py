@@ -58,7 +58,7 @@ def test_a_study_of_ten_problems_of_one_shape_compiles_the_optimiser_once(folder
     problems = [line(k, name=f"line {k}") for k in range(10)]
     plan = {"evaluations": 100, "seeds": 2, "indicators": ["igd"], "figures": []}
     runs = jmoead.study(problems=problems, algorithms=[SMALL], **plan)
-    assert len(runs) == 20 and compiled.count("jit(accept)") == 1
+    assert len(runs) == 20 and compiled.count("jit(accept_in_place)") == 1
     # For both seeds at once, and to compare 32 bits with 64.
     assert compiled.count("jit(evaluate)") == 10 * 3
 

@@ -40,6 +40,8 @@ from jmoead.xla.products import product
 
 _USUAL_PAIRS, _MOST_PAIRS, _MOST_PROBED_NUMBERS = 16, 256, 2**22
 _BUDGET_FOR_PAIRS = 20_000
+# A longer run moves no more slowly, since its budget may only stand for a time limit.
+_MOST_PLANNED_STEPS = 10_000
 # One generation in so many evaluates the curve itself, so that a run has an answer at any time.
 _LOOK_EVERY = 32
 # Under noise a pair shares its minibatch, so only one generation in so many tests the gradients.
@@ -88,7 +90,8 @@ class Strategy(Algorithm[StrategyState]):
         if not (self.gradients and (outline.noisy or budget < _BUDGET_FOR_PAIRS)):
             pairs = max(pairs, min(_USUAL_PAIRS, 2 * pairs))
         most = max(min(_MOST_PAIRS, _MOST_PROBED_NUMBERS // outline.n_var), 4)
-        pairs = max(min(pairs, most), (workers + 1) // 2)
+        # Probes that are long out come back to a curve that has moved on.
+        pairs = max(min(pairs, most), 2 * workers if workers > 1 else 0)
         return MethodChoice(self.replace(n_pairs=self.n_pairs or pairs))
 
     def resolve(self, outline: Outline) -> Self:
@@ -286,7 +289,7 @@ class Strategy(Algorithm[StrategyState]):
 
     def _moment(self, state: StrategyState, follows: Array | bool) -> Moment:
         price = self.generation_size * jnp.where(follows, 1.0 + self.gradient_cost, 1.0)
-        steps = jnp.maximum(self._budget(state).astype(float) / price, 1)
+        steps = jnp.clip(self._budget(state).astype(float) / price, 1, _MOST_PLANNED_STEPS)
         return Moment(
             self._left(state),
             steps,

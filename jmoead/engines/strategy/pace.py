@@ -35,7 +35,9 @@ _SCHEDULES = {
     False: (_Schedule(2.5, 0.5, 1.5, 3.0), _Schedule(3.0, 1.5, 1.0, 1.0)),
     True: (_Schedule(5.0, 1.0, 1.5, 1.0), _Schedule(3.0, 1.5, 1.5, 1.0)),
 }
-_LARGEST_RATE, _LARGEST_BLIND_RATE, _WARM_UP = 0.3, 1.5, 0.01
+_LARGEST_RATE, _LARGEST_BLIND_RATE = 0.3, 1.5
+# As a share of the search, and in steps.
+_WARM_UP, _LONGEST_WARM_UP = 0.01, 30
 # Beyond so many noisy variables the pace falls, or their drift would saturate a network.
 _AMPLE_VARIABLES = 500
 _MOMENTUM, _MEMORY = 0.9, 0.99
@@ -84,7 +86,8 @@ class Moment(NamedTuple):
         share = min(_AMPLE_VARIABLES / self.outline.n_var, 1) ** 0.25 if self.outline.noisy else 1
         pace = schedule.pace * jnp.where(self.has_gradients, 1, share)
         peak = jnp.minimum(pace * lax.rsqrt(self.steps), largest)
-        return peak * jnp.minimum(self.left**schedule.decay, (1 - self.left) / _WARM_UP)
+        warmth = jnp.maximum((1 - self.left) / _WARM_UP, self.turn / _LONGEST_WARM_UP)
+        return peak * jnp.minimum(self.left**schedule.decay, warmth)
 
 
 class Pace(NamedTuple):

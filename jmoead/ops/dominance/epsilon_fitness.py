@@ -76,9 +76,9 @@ def _drop_in_turn(points: PointSet, rivals: PointSet, size: Array) -> Array:
         last = fused_while(lambda carry: carry[0] > size, drop, (part.size, fitness[:width]))[1]
         return jnp.pad(last < jnp.inf, (0, points.width - width))
 
-    # The set is usually half empty, as its width allows for no point having been protected.
-    half = points.width // 2
-    return lax.cond(points.size <= half, lambda: within(half), lambda: within(points.width))
+    # The set usually fills about half its width, which allows for no point having been protected.
+    usual = 5 * points.width // 8
+    return lax.cond(points.size <= usual, lambda: within(usual), lambda: within(points.width))
 
 
 def _scaled(points: PointSet, scaling: Array | float) -> PointSet:

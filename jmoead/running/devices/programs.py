@@ -17,7 +17,7 @@ from jmoead.problem.sharded import spread_over
 from jmoead.running.devices import background, cluster, program_files
 from jmoead.xla.batching import each_run
 from jmoead.xla.fusion import equations, staged
-from jmoead.xla.gpu_options import compiler_options
+from jmoead.xla.options import compiler_options
 from jmoead.xla.platform import on_cpu
 
 Stage = Callable[..., Any]
