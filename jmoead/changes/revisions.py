@@ -17,6 +17,7 @@ REVISIONS = {
     "Auto": 5,
     "EpsilonLevel": 2,
     "FrontRange": 3,
+    "GradientDecomposition": 2,
     "HypervolumeArchive": 4,
     "MultiscaleMutation": 2,
     "Surrogate": 2,

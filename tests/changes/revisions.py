@@ -120,7 +120,7 @@ def _points(space):
 
 
 def _evaluated(problem, rows):
-    return problem.evaluate_rows(problem.repaired(problem.space.nearest(rows)))
+    return problem.evaluate_rows(problem.repaired(problem.space.nearest(rows)), jax.random.key(0))
 
 
 def _of_a_run(cell):
