@@ -1,16 +1,18 @@
 """Times jmoead beside EvoMO's TensorMOEAD (PyTorch), on a GPU if there is one.
 
     pip install evox==1.4.1 evomo==0.3.1
-    python benchmarks/evox_peer.py [--work seeds medium large] [--peer-modes eager compiled]
-        [--limit 60] [--seeds N] [--points N] [--generations N]
+    python benchmarks/evox_peer.py [--work seeds medium large control]
+        [--peer-modes eager compiled] [--limit 60] [--seeds N] [--points N] [--generations N]
 
 seeds   30 seeds, 300 points, 300 generations; the peer's seeds go through `vmap`
 medium  one seed, 10,011 points, 100 generations
 large   one seed, 100,128 points, 20 generations; the peer's set-up asks for over 150 GB
+control one seed, 300 points, 100 generations, on a pendulum's policy of 353 weights
 
-Both solve DTLZ2 (3 objectives, 12 variables) in float32, a whole generation at a time, with SBX,
-polynomial mutation, PBI and 20 neighbours. The peer's own tenth of the population is cut to those
-20, so that the work is the same. Its SBX clips children to the box; ours is the bounded form.
+The first three are DTLZ2 with 3 objectives and 12 variables. Both work in float32, a whole
+generation at a time, with SBX, polynomial mutation, PBI and 20 neighbours. The peer's own tenth of
+the population is cut to those 20, so that the work is the same. Its SBX clips children to the box;
+ours is the bounded form.
 
 Our warm time is a whole second call of `minimize`; the peer's leaves its set-up out. Each row has
 its own process. First calls run side by side, so they are upper bounds; warm calls run alone.
@@ -24,12 +26,16 @@ import tempfile
 import time
 import traceback
 
+import evox_control
 import moocore
 import numpy as np
 
-WORKS = {"seeds": (30, 300, 300), "medium": (1, 10_011, 100), "large": (1, 100_128, 20)}
-N_OBJ, N_VAR = 3, 12
-PROBE = np.random.default_rng(0).random((100, N_VAR), np.float32)
+WORKS = {
+    "seeds": (30, 300, 300),
+    "medium": (1, 10_011, 100),
+    "large": (1, 100_128, 20),
+    "control": (1, 300, 100),
+}
 # Above this the peer's square tables could take the memory that other rows are using.
 MOST_POINTS_SIDE_BY_SIDE = 15_000
 
@@ -38,14 +44,41 @@ def neighbors(points):
     return min(20, math.ceil(points / 10))
 
 
-def ours(seeds, points, generations):
-    """A run that returns its objectives, the device's name, and the values of `PROBE`."""
+def probe(n_var):
+    """Points at which both sides' problems must agree. Small weights keep the pendulum regular."""
+    return np.random.default_rng(0).random((100, n_var), np.float32) * min(1, 12 / n_var)
+
+
+def our_problem(work):
+    import jmoead
+
+    if work == "control":
+        return evox_control.in_jax()
+    return jmoead.problems.get("dtlz2", n_obj=3, n_var=12)
+
+
+def our_values(problem):
+    import jax.numpy as jnp
+
+    return np.asarray(problem.evaluate_rows(jnp.asarray(probe(problem.n_var))).f)
+
+
+def quality(work, f):
+    if work == "control":
+        volumes = [moocore.hypervolume(one, ref=evox_control.CORNER) for one in f]
+        return f"Hypervolume {np.median(volumes) / np.prod(evox_control.CORNER):.3f}"
+    front = our_problem(work).pareto_front(5000)
+    return f"IGD {np.median([moocore.igd(one, ref=front) for one in f]):.3g}"
+
+
+def ours(work, seeds, points, generations):
+    """A run that returns its objectives, the device's name, and the values of the probe."""
     import jax
 
     import jmoead
 
     jax.config.update("jax_enable_compilation_cache", False)
-    problem = jmoead.problems.get("dtlz2", n_obj=N_OBJ, n_var=N_VAR)
+    problem = our_problem(work)
     sizes = {"pop_size": points, "batch_size": points, "n_neighbors": neighbors(points)}
     algorithm = jmoead.algorithms.get("moead-pbi", **sizes)
     budget = {"evaluations": (generations + 1) * points, "seeds": seeds}
@@ -54,10 +87,10 @@ def ours(seeds, points, generations):
         return np.asarray(jmoead.minimize(problem, algorithm, progress=False, **budget).f)
 
     device = f"{jax.devices()[0].device_kind}, jax {jax.__version__}"
-    return run, device, np.asarray(problem.evaluate_rows(jax.numpy.asarray(PROBE)).f)
+    return run, device, our_values(problem)
 
 
-def peer(mode, seeds, points, generations):
+def peer(mode, work, seeds, points, generations):
     import evox
     import torch
     from evomo.algorithms import TensorMOEAD
@@ -67,8 +100,12 @@ def peer(mode, seeds, points, generations):
     # Devices are named one by one, since a default device slows every eager operation.
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
     torch.set_grad_enabled(False)
-    lower, problem = torch.zeros(N_VAR, device=device), DTLZ2(d=N_VAR, m=N_OBJ)
-    algorithm = TensorMOEAD(points, N_OBJ, lower, lower + 1, device=device)
+    if work == "control":
+        problem, n_obj, n_var, low = evox_control.in_torch(device), 2, evox_control.N_VAR, -1
+    else:
+        problem, n_obj, n_var, low = DTLZ2(d=12, m=3), 3, 12, 0
+    upper = torch.ones(n_var, device=device)
+    algorithm = TensorMOEAD(points, n_obj, low * upper, upper, device=device)
     assert algorithm.pop_size == points
     algorithm.neighbors = algorithm.neighbors[:, : neighbors(points)].contiguous()
     workflow = StdWorkflow(algorithm, problem, device=device)
@@ -82,25 +119,26 @@ def peer(mode, seeds, points, generations):
 
     def run():
         torch.manual_seed(0)
-        state = begin(blank | {"algorithm.pop": torch.rand_like(blank["algorithm.pop"])})
+        first = low + (1 - low) * torch.rand_like(blank["algorithm.pop"])
+        state = begin(blank | {"algorithm.pop": first})
         for _ in range(generations):
             state = step(state)
         # The copy to the host waits for the device.
-        return state["algorithm.fit"].cpu().numpy().reshape(seeds, points, N_OBJ)
+        return state["algorithm.fit"].cpu().numpy().reshape(seeds, points, n_obj)
 
     name = torch.cuda.get_device_name() if device.type == "cuda" else "cpu"
-    values = problem.evaluate(torch.tensor(PROBE, device=device)).cpu().numpy()
+    values = problem.evaluate(torch.tensor(probe(n_var), device=device)).cpu().numpy()
     return run, f"{name}, torch {torch.__version__}", values
 
 
-def measure(pipe, who, seeds, points, generations):
+def measure(pipe, who, work, seeds, points, generations):
     """One row's process. It sends None once it only awaits its turn, then its results or error."""
 
     def await_turn():
         pipe.send(None)
         pipe.recv()
 
-    sizes = seeds, points, generations
+    sizes = work, seeds, points, generations
     alone = who != "jmoead" and points > MOST_POINTS_SIDE_BY_SIDE
     try:
         # Importing is no part of the first call.
@@ -137,11 +175,7 @@ def receive(process, pipe, deadline):
 def main(options):
     import jax
 
-    import jmoead
-
     jax.config.update("jax_platforms", "cpu")
-    problem = jmoead.problems.get("dtlz2", n_obj=N_OBJ, n_var=N_VAR)
-    front, expected = problem.pareto_front(5000), problem.evaluate_rows(jax.numpy.asarray(PROBE)).f
     context, rows = multiprocessing.get_context("spawn"), []
     for work in options.work:
         seeds, points, generations = WORKS[work]
@@ -150,29 +184,28 @@ def main(options):
         sizes = options.seeds or seeds, math.comb(side + 1, 2), options.generations or generations
         for who in ("jmoead", *options.peer_modes):
             pipe, theirs = context.Pipe()
-            process = context.Process(target=measure, args=(theirs, who, *sizes))
+            process = context.Process(target=measure, args=(theirs, who, work, *sizes))
             process.start()
             theirs.close()
-            rows.append((who, sizes, process, pipe))
+            rows.append((who, work, sizes, process, pipe))
     deadline = time.monotonic() + options.limit
     failures = [receive(process, pipe, deadline) for *_, process, pipe in rows]
     print("| Seeds × points × generations | Who | First call, s | Warm, s ", end="")
-    print("| Evaluations per second | Median IGD | Device |\n" + "|---" * 7 + "|", flush=True)
+    print("| Evaluations per second | Median quality | Device |\n" + "|---" * 7 + "|", flush=True)
     try:
-        for (who, sizes, process, pipe), outcome in zip(rows, failures, strict=True):
+        for (who, work, sizes, process, pipe), outcome in zip(rows, failures, strict=True):
             if outcome is None and process.is_alive():
                 pipe.send("go")
             outcome = outcome or receive(process, pipe, time.monotonic() + options.limit)
             cells = [outcome, "", "", "", ""]
             if not isinstance(outcome, str):
                 first, warm, f, device, values = outcome
-                np.testing.assert_allclose(values, expected, atol=1e-4)
-                igd = np.median([moocore.igd(one, ref=front) for one in f])
+                np.testing.assert_allclose(values, our_values(our_problem(work)), atol=1e-3)
                 rate = sizes[0] * sizes[1] * (sizes[2] + 1) / warm
-                cells = [f"{first:.1f}", f"{warm:.3g}", f"{rate:,.0f}", f"{igd:.3g}", device]
-            work = " × ".join(f"{size:,}" for size in sizes)
+                cells = [f"{first:.1f}", f"{warm:.3g}", f"{rate:,.0f}", quality(work, f), device]
+            title = f"{work}: " + " × ".join(f"{size:,}" for size in sizes)
             label = who if who == "jmoead" else f"TensorMOEAD, {who}"
-            print(f"| {' | '.join([work, label, *cells])} |", flush=True)
+            print(f"| {' | '.join([title, label, *cells])} |", flush=True)
     finally:
         for *_, process, _ in rows:
             process.kill()

@@ -1,8 +1,8 @@
 """The time to an answer on the README's beam problem, on one core, beside pymoo's NSGA-II.
 
-    python benchmarks/first_answer.py [--rounds 5] [--before CHECKOUT]
+    python benchmarks/first_answer.py [--rounds 5] [--evaluations 10000] [--before CHECKOUT]
 
-Times are CPU seconds for 10,000 evaluations, each the median of rounds in which all take turns.
+Times are CPU seconds, each the median of rounds in which all take turns.
 `--before` adds the same of another checkout of jmoead.
 """
 
@@ -27,7 +27,7 @@ def solve(density):
 
     bounds = [0.01, 0.01], [0.1, 0.3]
     beam = jmoead.Problem(mass_and_sag, *bounds, constraints=lambda x: x[1] - 4 * x[0], host={host})
-    return jmoead.minimize(beam, evaluations=10_000).pick()
+    return jmoead.minimize(beam, evaluations={evaluations}).pick()
 """
 PYMOO = """
 from pymoo.algorithms.moo.nsga2 import NSGA2
@@ -42,7 +42,7 @@ def solve(density):
             out["G"] = [height - 4 * width]
 
     beam = Beam(n_var=2, n_obj=2, n_ieq_constr=1, xl=[0.01, 0.01], xu=[0.1, 0.3])
-    return minimize(beam, NSGA2(100), ("n_eval", 10_000), seed=0).F
+    return minimize(beam, NSGA2(100), ("n_eval", {evaluations}), seed=0).F
 """
 CLOCK = """
 import random, time
@@ -67,12 +67,12 @@ def timed(code, **environment):
     )
 
 
-def one_round(before):
+def one_round(evaluations, before):
     for kind, (host, base) in KINDS.items():
-        ours = OURS.format(host=host)
+        ours = OURS.format(host=host, evaluations=evaluations)
         with tempfile.TemporaryDirectory() as cache:
             cold, warm = (timed(ours, JMOEAD_CACHE=cache) for _ in range(2))
-        peer = timed(PYMOO.format(base=base))
+        peer = timed(PYMOO.format(base=base, evaluations=evaluations))
         yield (kind, "After an edit", "pymoo"), warm[1], peer[1]
         yield (kind, "A new process, warm cache", "pymoo"), warm[0], peer[0]
         yield (kind, "The first call for a shape", "pymoo"), cold[0], peer[0]
@@ -87,12 +87,13 @@ def one_round(before):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--evaluations", type=int, default=10_000)
     parser.add_argument("--before", metavar="CHECKOUT")
     options = parser.parse_args()
     use_one_core()
     found = defaultdict(list)
     for _ in range(options.rounds):
-        for case, ours, theirs in one_round(options.before):
+        for case, ours, theirs in one_round(options.evaluations, options.before):
             found[case].append((ours, theirs, ours / theirs))
     rows = [
         [*case, *map(statistics.median, zip(*seen, strict=True))] for case, seen in found.items()

@@ -28,9 +28,10 @@ def apart(function, *args, **keywords):
         return process.submit(function, *args, **keywords).result()
 
 
-def one_call(name, problem="uf1", n_var=None, cores=1, **settings):
+def one_call(name, problem="uf1", n_var=None, has_all_cores=False, **settings):
     """Seconds of set-up and compilation, seconds of the run, and peak megabytes."""
-    jmoead.use_all_cores(cores) if cores > 1 else use_one_core()
+    if not has_all_cores:
+        use_one_core()
     jax.config.update("jax_enable_compilation_cache", False)
     ours = Ours(jmoead.problems.get(problem, n_var=n_var), name, **settings)
     running = statistics.median(seconds(ours.run) for _ in range(3))
@@ -56,12 +57,15 @@ def startup():
 def cores():
     settings = {"pop_size": 300, "evaluations": 300_000, "seeds": 30}
     for name in ("moead-de", "moead-ira"):
-        rounds = [[apart(one_call, name, cores=n, **settings) for n in (1, 2)] for _ in range(3)]
+        rounds = [
+            [apart(one_call, name, has_all_cores=flag, **settings) for flag in (False, True)]
+            for _ in range(3)
+        ]
         yield {
             "Algorithm": name,
             "Compilation, s": statistics.median(one[0] for one, _ in rounds),
             "One core, s": statistics.median(one[1] for one, _ in rounds),
-            "Two cores, s": statistics.median(two[1] for _, two in rounds),
+            "All cores, s": statistics.median(two[1] for _, two in rounds),
             "Speed-up": statistics.median(one[1] / two[1] for one, two in rounds),
         }
 
