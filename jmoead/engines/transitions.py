@@ -25,6 +25,7 @@ from jmoead.xla.fusion import fused_while
 from jmoead.xla.indexing import take
 from jmoead.xla.platform import per_device
 from jmoead.xla.reductions import compact, count, first_true
+from jmoead.xla.stepping import step_while
 
 
 def first_noise(key: Array, problem: Problem) -> Array | None:
@@ -139,11 +140,17 @@ def advance(engine: Engine[S], state: S, problem: Problem, until: Array) -> S:
         return when(state.generation_over, functools.partial(turn_over, engine), state)
 
     def at_once(state: S) -> S:
-        return turn_over(engine, one_batch(state))
+        # Passed through, the count of none outstanding needs no kernel to write it.
+        return turn_over(engine, one_batch(state)).replace(outstanding=state.outstanding)
+
+    def has_room(state: S, generations: int) -> Array:
+        return stop - state.evaluations > (generations - 1) * state.batch_size
 
     is_whole = engine.batch_size >= engine.generation_size and not state.outline.noisy
-    generation = per_device(cpu=in_batches, accelerator=at_once if is_whole else in_batches)
-    return lax.while_loop(lambda state: state.evaluations < stop, generation, state)
+    if per_device(cpu=False, accelerator=is_whole):
+        outstanding = jnp.where(has_room(state, 1), 0, state.outstanding)
+        return step_while(has_room, at_once, state.replace(outstanding=outstanding))
+    return lax.while_loop(lambda state: state.evaluations < stop, in_batches, state)
 
 
 def advance_by_run(engine: Engine[S], state: S, problem: Problem, until: Any) -> S:
