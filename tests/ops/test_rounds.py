@@ -15,6 +15,7 @@ from jmoead.ops.geometry.pairs import PointSet
 from jmoead.ops.matching.cones import nearest_to_directions
 from jmoead.ops.sampling import without_replacement
 from jmoead.ops.thinning import batch_removal, greedy
+from jmoead.ops.thinning.near_rivals import remove_least_leads
 from jmoead.ops.weights import spread_weights
 from jmoead.xla import batching
 from jmoead.xla.reductions import least_few
@@ -160,3 +161,46 @@ def test_tournaments_at_once_choose_each_subproblem_as_often_as_in_turn():
             plain[left.pop(max(entrants, key=lambda i: utility[left[i]]))] += 1
     ours = np.bincount(np.ravel(orders), minlength=40)
     assert stats.chi2_contingency([ours[1:39], plain[1:39]]).pvalue > 1e-4
+
+
+def plain_least_leads(leads, size):
+    leads, left = leads + np.diag(np.full(len(leads), np.inf)), list(range(len(leads)))
+    while len(left) > size:
+        del left[leads[np.ix_(left, left)].min(1).argmin()]
+    return left
+
+
+def least_leads_left(f, size, protected=False):
+    """The rows that stay, and the count of rounds."""
+    rounds = []
+
+    @jax.jit
+    def thin(f):
+        def leads_of(own):
+            jax.debug.callback(lambda: rounds.append(1))
+            return (f - f[own][None]).max(1)
+
+        everyone = jnp.ones(len(f), bool)
+        return remove_least_leads(leads_of, everyone, everyone & protected, size)
+
+    left = np.flatnonzero(thin(f))
+    jax.effects_barrier()
+    return left, len(rounds)
+
+
+@pytest.mark.parametrize("size", [240, 150])
+@pytest.mark.parametrize("shape", ["cloud", "graded", "decades"])
+def test_near_rivals_thin_about_as_well_as_one_at_a_time_in_a_few_rounds(shape, size):
+    along = np.geomspace(1e-4, 1, 300)
+    fronts = {"cloud": cloud(0, 300, 3, 0), "graded": graded(300), "decades": np.c_[along, -along]}
+    f = np.float32(fronts[shape])
+    leads = (f[None] - f[:, None]).max(-1)
+    (ours, rounds), plain = least_leads_left(f, size), plain_least_leads(leads, size)
+    assert len(ours) == size and 0 < rounds <= 2 * np.log2(len(f) - size)
+    assert leads[:, ours].min(1).max() <= 1.1 * leads[:, plain].min(1).max()
+
+
+@pytest.mark.parametrize("value", [0, np.nan])
+def test_near_rivals_end_on_points_that_nothing_tells_apart_and_keep_the_protected(value):
+    left, _ = least_leads_left(np.full((64, 2), value, np.float32), 2, np.arange(64) % 40 == 3)
+    assert list(left) == [3, 43]

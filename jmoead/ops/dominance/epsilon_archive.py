@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jmoead.ops.dominance.pareto import non_dominated
-from jmoead.ops.thinning.batch_removal import remove_in_rounds
+from jmoead.ops.thinning.near_rivals import remove_least_leads
 from jmoead.xla.broadcasting import aligned
 from jmoead.xla.fusion import fused_while, stored
 from jmoead.xla.indexing import NO_SLOT, put, take
@@ -92,11 +92,11 @@ def admit(
         return over_objectives(larger, ahead) - least_trade * jnp.where(loss < 1, loss, 1)
 
     take_in = forms(cpu=_admit_in_turn, accelerator=_admit_together)
-    return take_in(members, f, offered, scale, epsilon)
+    return take_in(members, f, offered, epsilon)
 
 
 def _admit_in_turn(
-    members: Members, f: Array, offered: Array, scale: Array, epsilon: Callable[[Array], Array]
+    members: Members, f: Array, offered: Array, epsilon: Callable[[Array], Array]
 ) -> tuple[Members, Array]:
     size, tiny = len(members.leads), jnp.finfo(f.dtype).tiny
 
@@ -164,7 +164,7 @@ def _admit_in_turn(
 
 
 def _admit_together(
-    members: Members, f: Array, offered: Array, scale: Array, epsilon: Callable[[Array], Array]
+    members: Members, f: Array, offered: Array, epsilon: Callable[[Array], Array]
 ) -> tuple[Members, Array]:
     size, pool = len(members.leads), jnp.concatenate([members.columns.T, f])
     index = lax.iota(jnp.int32, len(pool))
@@ -177,11 +177,11 @@ def _admit_together(
     left = jnp.where(left.any(), left, jnp.append(members.present, fresh))
     champions = argmin(jnp.where(left, pool.T, jnp.inf))
 
-    def room(own: Array, among: Array) -> Array:
-        leads = jnp.where(among & (index != own), epsilon(pool - take(pool, own)[None]), jnp.inf)
-        return jnp.where((champions == own).any(), jnp.inf, leads.min())
+    def leads_of(own: Array) -> Array:
+        return epsilon(pool - take(pool, own)[None])
 
-    left = remove_in_rounds((pool / scale[None]).T, left, size - 1, room).left
+    is_champion = (index[:, None] == champions[None, : size - 1]).any(1)
+    left = remove_least_leads(leads_of, left, is_champion, size - 1)
     vacant, arrivals = compact(~left[:size])[0], jnp.cumsum(left[size:], dtype=jnp.int32)
     rows = jnp.where(left[size:], take(vacant, jnp.maximum(arrivals - 1, 0)), size)
     present = left[:size].at[rows].set(True, mode="drop")
