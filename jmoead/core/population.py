@@ -10,7 +10,7 @@ from jmoead.core.outline import Outline
 from jmoead.core.pytree import Module
 from jmoead.core.values import Evaluation
 from jmoead.xla.indexing import take
-from jmoead.xla.reductions import column_extremes
+from jmoead.xla.reductions import column_extremes, over_objectives
 
 
 class Population(Module):
@@ -48,7 +48,7 @@ class Population(Module):
         f = outline.flip(jnp.asarray(evaluation.f, x.dtype))
         g = jnp.zeros((len(x), 0)) if evaluation.g is None else evaluation.g
         g = jnp.asarray(g, x.dtype)
-        valid = real & jnp.isfinite(f).all(-1) & jnp.isfinite(g).all(-1)
+        valid = real & over_objectives(jnp.logical_and, jnp.isfinite(f)) & jnp.isfinite(g).all(-1)
         return cls(
             x=x,
             f=jnp.where(valid[:, None], f, 0),

@@ -15,6 +15,7 @@ from jmoead.core.shapes import PartState, Scalar, Slot, Slots
 from jmoead.ops.geometry.vectors import dot, unit_vectors
 from jmoead.parts.base import Part
 from jmoead.parts.view import View
+from jmoead.xla.fusion import stored_on_accelerator
 from jmoead.xla.indexing import NO_SLOT, take
 from jmoead.xla.reductions import count, random_true
 
@@ -41,12 +42,14 @@ class Pool:
     """
 
     subproblem: Slot
-    local: Scalar
+    local: Scalar | bool
     neighbors: Slots
     sample: Callable[[], Array] | None = None
 
     def apply(self, fn: Callable[[Array | None], T]) -> T:
         """`fn` of the pool's slots, where None means all of them."""
+        if self.local is True:
+            return fn(self.neighbors)
         return lax.cond(
             self.local,
             lambda: fn(self.neighbors),
@@ -145,7 +148,8 @@ class RankedMating(Mating):
 
     def ranks(self, state: Any, n_neighbors: int, draws: Draws) -> tuple[Array, Array]:
         chances, starts = state
-        first = count(starts <= draws.uniform("first")) - 1
+        # XLA will not repeat a draw for each rank, and would store all the comparisons instead.
+        first = count(starts <= stored_on_accelerator(draws.uniform("first"))) - 1
         # The second draw falls on what is left once the first one's stretch is cut out.
         taken = take(chances, first)
         position = lax.iota(jnp.int32, n_neighbors)

@@ -18,7 +18,7 @@ from jax.custom_batching import custom_vmap, sequential_vmap
 
 from jmoead.xla.fusion import fused, fused_while, staged
 from jmoead.xla.looping import loop_over
-from jmoead.xla.platform import forms
+from jmoead.xla.platform import forms, per_device
 from jmoead.xla.sharding import within_device
 
 T = TypeVar("T")
@@ -56,8 +56,14 @@ def select(condition: Array, if_true: T, if_false: T) -> T:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 
 
-def when(condition: Array, fn: Callable[[T], T], operand: T) -> T:
-    """`fn(operand)` if `condition`, else `operand`. It stays a real branch under `vmap`."""
+def when(condition: Array, fn: Callable[[T], T], operand: T, *, is_cheap: bool = False) -> T:
+    """`fn(operand)` if `condition`, else `operand`. It stays a real branch under `vmap`.
+
+    A branch makes an accelerator wait for the host. So if `fn` `is_cheap`, or nearly always due, an
+    accelerator applies it in any case and then selects.
+    """
+    always_applies = per_device(cpu=False, accelerator=is_cheap)
+    merge = select if always_applies else in_own_lanes
 
     def apply(value: T) -> T:
         structure: Any
@@ -65,11 +71,13 @@ def when(condition: Array, fn: Callable[[T], T], operand: T) -> T:
         after = structure.flatten_up_to(fn(value))
         # Leaves that `fn` passed through need no selection, and so stay unbatched if they are.
         new = [index for index, leaf in enumerate(after) if leaf is not before[index]]
-        merged = in_own_lanes(condition, [after[i] for i in new], [before[i] for i in new])
+        merged = merge(condition, [after[i] for i in new], [before[i] for i in new])
         for index, leaf in zip(new, merged, strict=True):
             after[index] = leaf
         return structure.unflatten(after)
 
+    if always_applies:
+        return apply(operand)
     return lax.cond(anywhere(condition), apply, lambda value: value, operand)
 
 

@@ -98,6 +98,11 @@ def stored_on_cpu(values: T) -> T:
     return forms(cpu=stored, accelerator=lambda same: same)(values)
 
 
+def stored_on_accelerator(values: T) -> T:
+    """Makes an accelerator compute `values` once, into memory. A CPU is better off fusing them."""
+    return forms(cpu=lambda same: same, accelerator=stored)(values)
+
+
 def _as_one_kernel(call: Callable[..., list[Any]], *inputs: Any) -> list[Any]:
     # XLA aborts on a kernel that leaves an input unused, so every input is also returned. The
     # barriers keep those from being pruned, or replaced by constants.

@@ -21,15 +21,30 @@ def take(array: Any, index: Any) -> Array:
     return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def tally(indices: Array, counted: Array, size: int) -> Array:
+    """How often each index below `size` is among the `counted` of `indices`, all in range."""
+    # Unsigned, as XLA would store signed zeros for all their other uses too, and then copy them.
+    at_indices = jnp.zeros(size, jnp.uint32).at[indices]
+    ones = counted.astype(jnp.uint32)
+    return at_indices.add(ones, mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def put_rows(array: Array, start: Array, rows: Array) -> Array:
     """`put` for a block that may hang over the array's end, where its rows are dropped."""
     if len(rows) == 1:
         return put(array, start, rows)
+
+    def over(old: Array, shift: Array) -> Array:
+        source = lax.iota(jnp.int32, len(rows)) - shift
+        is_new = (source >= 0).reshape(-1, *[1] * (rows.ndim - 1))
+        return jnp.where(is_new, take(rows, jnp.maximum(source, 0)).astype(old.dtype), old)
+
+    # Under `vmap`, even a write of the whole array would become a scatter.
+    if len(rows) == len(array):
+        return over(array, start)
     inside = jnp.minimum(start, len(array) - len(rows))
-    source = lax.iota(jnp.int32, len(rows)) - (start - inside)
     old = lax.dynamic_slice_in_dim(array, inside, len(rows), allow_negative_indices=False)
-    is_new = (source >= 0).reshape(-1, *[1] * (rows.ndim - 1))
-    return put(array, inside, jnp.where(is_new, take(rows, jnp.maximum(source, 0)), old))
+    return put(array, inside, over(old, start - inside))
 
 
 def put(array: Array, index: Any, value: Any) -> Array:

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jmoead.xla.fusion import fused_while, stored
 from jmoead.xla.indexing import NO_SLOT, put, take
 from jmoead.xla.platform import forms
 from jmoead.xla.reductions import (
-    NO_KEY,
     argmin,
     count,
     least,
@@ -171,11 +171,13 @@ def best_bidders(slots: Array, keys: Array, bidding: Array, n_slots: int) -> Arr
         n_slots: The length of the result.
     """
 
-    def least_by_slot(offers: Array) -> Array:
-        none = jnp.full(n_slots, jnp.iinfo(offers.dtype).max, offers.dtype)
-        return none.at[slots].min(offers, mode="promise_in_bounds", wrap_negative_indices=False)
+    def least_by_slot(offers: Array, counted: Array) -> Array:
+        none = np.asarray(jnp.iinfo(offers.dtype).max, offers.dtype)
+        at_slots = jnp.full(n_slots, none, offers.dtype).at[slots]
+        offers = jnp.where(counted, offers, none)
+        return at_slots.min(offers, mode="promise_in_bounds", wrap_negative_indices=False)
 
-    lowest = least_by_slot(jnp.where(bidding, keys, jnp.iinfo(keys.dtype).max))
-    row = lax.broadcasted_iota(jnp.int32, slots.shape, 0)
-    winners = least_by_slot(jnp.where(bidding & (keys == take(lowest, slots)), row, NO_KEY))
-    return jnp.where(winners == NO_KEY, NO_SLOT, winners)
+    leading = bidding & (keys == take(least_by_slot(keys, bidding), slots))
+    # The greatest unsigned integer reads as `NO_SLOT`.
+    winners = least_by_slot(lax.broadcasted_iota(jnp.uint32, slots.shape, 0), leading)
+    return lax.bitcast_convert_type(winners, jnp.int32)

@@ -9,10 +9,11 @@ from jax import Array, lax
 from jmoead.core.population import Population
 from jmoead.parts.view import View
 from jmoead.xla.batching import anywhere, in_own_lanes, when
-from jmoead.xla.fusion import fused, stored
+from jmoead.xla.fusion import fused, stored, stored_on_cpu
 from jmoead.xla.indexing import NO_SLOT, put, take
+from jmoead.xla.order_statistics import best_bidders
 from jmoead.xla.platform import forms, per_device
-from jmoead.xla.reductions import compact
+from jmoead.xla.reductions import compact, ordered_keys
 
 # A child meets about this many holders or more, so a larger batch is quicker costing all at once.
 _HOLDERS_MET = 8
@@ -57,16 +58,15 @@ def place(view: View, children: Population, bids: Array) -> Population:
         return _place_only_child(view.population, children, bids[0])
     if bids.size < view.population.size:
         return _scatter_winners(view, children, bids)
-    return forms(cpu=_gather_winners, accelerator=_scatter_winners)(view, children, bids)
-
-
-def _gather_winners(view: View, children: Population, bids: Array) -> Population:
-    winners = stored(_winners_in_turn(view, children, bids))
+    find_winners = forms(cpu=_winners_in_turn, accelerator=_winners_at_once)
+    winners = stored_on_cpu(find_winners(view, children, bids))
     return children.take(jnp.maximum(winners, 0)).where(winners != NO_SLOT, view.population)
 
 
 def _scatter_winners(view: View, children: Population, bids: Array) -> Population:
-    slots = jnp.where(_winning_bids(view, children, bids), bids, view.population.size).ravel()
+    child = lax.broadcasted_iota(jnp.int32, bids.shape, 0)
+    wins = take(_winners_at_once(view, children, bids), jnp.maximum(bids, 0)) == child
+    slots = jnp.where(wins & (bids != NO_SLOT), bids, view.population.size).ravel()
 
     def write(rows: Array, new: Array) -> Array:
         return rows.at[slots].set(jnp.repeat(new, bids.shape[1], axis=0), mode="drop")
@@ -116,7 +116,7 @@ def _place_only_child(population: Population, child: Population, slots: Array) -
 
 
 def _winners_in_turn(view: View, children: Population, bids: Array) -> Array:
-    """`_winning_bids` as each slot's child or `NO_SLOT`, a bid at a time and without a scatter."""
+    """`_winners_at_once`, a bid at a time and without a scatter."""
     costs = view.cost(children.f[:, None, :], jnp.maximum(bids, 0))
     excess = jnp.broadcast_to(view.excess(children)[:, None], bids.shape)
     costs, excess, slots = stored((costs.ravel(), excess.ravel(), bids.ravel()))
@@ -135,18 +135,13 @@ def _winners_in_turn(view: View, children: Population, bids: Array) -> Array:
     return jnp.where(leaders == NO_SLOT, NO_SLOT, lax.div(leaders, jnp.int32(bids.shape[1])))
 
 
-def _winning_bids(view: View, children: Population, bids: Array) -> Array:
-    """Which bids win: the least violation, then the least cost, then the earliest child."""
-    slots = jnp.maximum(bids, 0)
-    criteria = [
-        view.cost(children.f[:, None, :], slots),
-        lax.broadcasted_iota(jnp.result_type(float), bids.shape, 0),
-    ]
+def _winners_at_once(view: View, children: Population, bids: Array) -> Array:
+    """Each slot's child or `NO_SLOT`: the least violation, then the least cost, then the first."""
+    slots, leading, n_slots = jnp.maximum(bids, 0), bids != NO_SLOT, view.population.size
     if children.constrained:
-        criteria.insert(0, view.excess(children)[:, None])
-    leading = bids != NO_SLOT
-    for criterion in criteria:
-        offers = jnp.where(leading, criterion, jnp.inf)
-        best = jnp.full(view.population.size, jnp.inf, offers.dtype).at[slots].min(offers)
-        leading &= offers == take(best, slots)
-    return leading
+        offers = jnp.where(leading, view.excess(children)[:, None], jnp.inf)
+        least = jnp.full(n_slots, jnp.inf, offers.dtype).at[slots].min(offers)
+        leading &= offers == take(least, slots)
+    # One rounding of each cost must serve both the minimum and the comparison with it.
+    costs = stored(ordered_keys(view.cost(children.f[:, None, :], slots)))
+    return best_bidders(slots, costs, leading, n_slots)

@@ -53,7 +53,7 @@ from jmoead.parts.view import Brood, Outcome, Subproblems, View
 from jmoead.parts.weights.adaptation import WeightAdaptation
 from jmoead.parts.weights.generators import EvenWeights, Weights
 from jmoead.xla.batching import each, when
-from jmoead.xla.fusion import stored
+from jmoead.xla.fusion import stored, stored_on_accelerator
 from jmoead.xla.indexing import NO_SLOT, put_rows, take
 from jmoead.xla.platform import per_device
 
@@ -61,6 +61,8 @@ from jmoead.xla.platform import per_device
 # a random sample of slots stands for everybody.
 _LARGEST_EXACT_POOL_WORK = 2**22
 _POOL_SAMPLE = 256
+# A plan may compare all pairs of subproblems, so for more it is made only when it is needed.
+_LARGEST_CHEAP_PLAN = 1024
 
 # The parts that keep a state, in the order it is made and updated; each sees those before it.
 _STATEFUL = (
@@ -105,6 +107,10 @@ class Decomposition(ArchiveMemory, Algorithm[DecompositionState]):
 
     With `batch_size` 1 each child sees every earlier replacement, as in the papers. With more, a
     batch is bred from one snapshot, each child bids for slots, and each slot takes its best bidder.
+
+    A child of distant parents meets every slot, so a generation's work grows as the square of
+    `pop_size`. Once `batch_size` × `pop_size` passes 2²², it meets 256 random slots instead. So for
+    a million subproblems on a CPU, set `batch_size=1000`.
 
     Attributes:
         n_neighbors: The size T of a neighbourhood, capped at `pop_size`. None takes
@@ -323,12 +329,17 @@ class Decomposition(ArchiveMemory, Algorithm[DecompositionState]):
     @ignores_children
     def end_generation(self, state: DecompositionState) -> DecompositionState:
         brood = self._brood(state)
-        state = self._update_parts(state, brood).replace(cursor=state.cursor + brood.count)
+        # Else each use adds it up again, and XLA copies the old counts for them.
+        cursor = stored_on_accelerator(state.cursor + brood.count)
+        state = self._update_parts(state, brood).replace(cursor=cursor)
 
         def plan_again(state: DecompositionState) -> DecompositionState:
             return self._plan(self._update_part(state, "allocation", brood))
 
-        return self._begin_generation(when(state.cursor >= state.planned, plan_again, state))
+        lasts_one_generation = self.allocation.capacity(self.pop_size) <= self.pop_size
+        is_cheap = lasts_one_generation or self.pop_size <= _LARGEST_CHEAP_PLAN
+        is_used_up = state.cursor >= state.planned
+        return self._begin_generation(when(is_used_up, plan_again, state, is_cheap=is_cheap))
 
     def _brood(self, state: DecompositionState) -> Brood:
         return state.brood(self.generation_size, state.bred_for)

@@ -12,7 +12,7 @@ from jmoead.ops.geometry.vectors import in_units, nearest_directions
 from jmoead.parts.allocation.base import Allocation, Plan, improvement_since, snapshot
 from jmoead.parts.guarantees import ignores_children
 from jmoead.parts.view import Brood, View
-from jmoead.xla.indexing import take
+from jmoead.xla.indexing import take, tally
 from jmoead.xla.reductions import compact, greatest
 
 
@@ -88,7 +88,6 @@ class DiversityAllocation(ImprovementAllocation):
         low, high = population.extent()
         scaled = in_units(population.f, low, high - low)
         nearest = nearest_directions(scaled, view.subproblems.directions)
-        crowds = jnp.zeros(population.size, jnp.int32)
-        density = crowds.at[nearest].add(population.valid.astype(jnp.int32)).astype(float)
+        density = tally(nearest, population.valid, population.size).astype(float)
         sparsity = 1 - density / jnp.maximum(density.max(), 1)
         return self.convergence_weight * relative_gain + (1 - self.convergence_weight) * sparsity

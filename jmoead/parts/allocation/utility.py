@@ -57,7 +57,8 @@ class UtilityTournament(Allocation):
             return _Utilities(utility, snapshot(view.population), jnp.int32(0))
 
         state = state._replace(rounds=state.rounds + self.rounds_per_generation)
-        return when(state.rounds.astype(float) >= self.allocation_period, refresh, state)
+        is_due = state.rounds.astype(float) >= self.allocation_period
+        return when(is_due, refresh, state, is_cheap=True)
 
     def plan(self, state: Any, view: View, draws: Draws) -> Plan:
         rounds = lax.iota(jnp.int32, self.rounds_per_generation)

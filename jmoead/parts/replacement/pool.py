@@ -70,4 +70,4 @@ class GlobalReplacement(PoolReplacement):
         if len(neighbors) < self.replacement_neighbors:
             gaps = squared_distance(subproblems.weights, take(subproblems.weights, best))
             neighbors = least_indices(gaps, self.replacement_neighbors)
-        return super().bids(state, view, child, Pool(best, jnp.bool_(True), neighbors), draws)
+        return super().bids(state, view, child, Pool(best, True, neighbors), draws)
