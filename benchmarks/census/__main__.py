@@ -20,6 +20,7 @@ import numpy as np
 import jmoead
 from jmoead.engines.transitions import advance_by_run, init, result
 from jmoead.running.devices.programs import needed_bytes
+from jmoead.xla.stepping import STEPS_PER_BLOCK
 
 jax.config.update("jax_platforms", "cpu")  # The CUDA plugin is then loaded only as a compiler.
 
@@ -28,13 +29,15 @@ PROBLEMS = "zdt1", "dtlz2"
 IDS = [name for name in jmoead.algorithms.names() if name != "moead-gp"]
 # The counted stretch is late, so archives are full, and holds a turn of every periodic step.
 GENERATIONS, COUNTED = 200, range(160, 170)
+# Generations that go in blocks need a longer one: whole blocks, and the mean rest of half a block.
+COUNTED_IN_BLOCKS = 12 * STEPS_PER_BLOCK + STEPS_PER_BLOCK // 2
 # An algorithm, a problem, and the most launches and waits for a generation.
 LIMITS = (
-    ("moead-ira", "uf1", 100, 6),
-    ("moead-dra", "dtlz2", 100, 6),
-    ("moead-es", "zdt1", 60, 2),
+    ("moead-ira", "uf1", 40, 0.1),
+    ("moead-dra", "dtlz2", 60, 0.1),
+    ("moead-es", "zdt1", 70, 0.1),
     ("nsga2", "dtlz2", 200, 20),
-    ("auto", "dtlz2", 500, 30),
+    ("auto", "dtlz2", 200, 10),
     ("moead-dpaw", "dtlz2", 1000, 60),
 )
 ANSWER_LIMIT = 3000
@@ -59,7 +62,6 @@ def measure(name, problem_id, options):
     """A generation's counts by place, the archive's fill, and the launches for the answer."""
     problem, points = jmoead.problems.get(problem_id), options.points
     first = 1 if options.early else COUNTED.start
-    counted = options.generations or len(COUNTED)
     with jmoead.target("cuda"):
         algorithm = jmoead.algorithms.get(name, pop_size=points, batch_size=options.batch)
         if name == "moead-es":
@@ -69,14 +71,23 @@ def measure(name, problem_id, options):
     def until(generation):
         return np.full(options.seeds, generation * points, np.int32)
 
-    # A state suits either arrangement, and the CPU's gets there much sooner.
     seeds = np.arange(options.seeds, dtype=np.uint32)
-    runs = jax.jit(start)(seeds, algorithm, problem, GENERATIONS * points)
+    with jmoead.target("cuda"):
+        shapes = jax.eval_shape(start, seeds, algorithm, problem, 0)
+        in_blocks = kernels.has_blocks(advance, shapes, until(0), algorithm, problem)
+    counted = options.generations or (COUNTED_IN_BLOCKS if in_blocks else len(COUNTED))
+    budget = max(GENERATIONS, first + counted) * points
+    # A state suits either arrangement, and the CPU's gets there much sooner.
+    runs = jax.jit(start)(seeds, algorithm, problem, budget)
     if not options.early:
         runs = jax.jit(advance)(runs, until(first), algorithm, problem)
     before = runs.evaluations
     with jmoead.target("cuda"):
         runs, rows = kernels.census(advance, runs, until(first + counted), algorithm, problem)
+        if in_blocks and not kernels.blocks_round_alike(
+            advance, runs, until(0), algorithm, problem
+        ):
+            raise RuntimeError(f"{name} on {problem_id} has other kernels in a block than outside")
         generations = float((runs.evaluations - before).mean()) / points
         chooses = isinstance(getattr(algorithm, "archive", None), jmoead.parts.HypervolumeArchive)
         final = total(kernels.census(answer, runs, algorithm)[1])["launches"] if chooses else None
@@ -98,7 +109,7 @@ def table(options):
         for problem in options.problems:
             rows, fill, final = measure(name, problem, options)
             counts = total(rows)
-            cells = f"{counts['launches']:.0f}", f"{counts['waits']:.1f}"
+            cells = f"{counts['launches']:.0f}", f"{counts['waits']:.2f}"
             notes = f"{fill:.0%}" if fill else "", f"{final:.0f}" if final else ""
             print("", f"`{name}`", problem, *cells, *notes, "", sep=" | ", flush=True)
 
@@ -114,7 +125,7 @@ def check(options):
         faults += not sound
         print(
             f"{'ok' if sound else 'TOO MANY'}: {name} on {problem}, {launches:.0f} launches "
-            f"(limit {most_launches}), {waits:.1f} waits (limit {most_waits})"
+            f"(limit {most_launches}), {waits:.2f} waits (limit {most_waits})"
             + (f", {final:.0f} launches for the answer (limit {ANSWER_LIMIT})" if final else ""),
             flush=True,
         )
@@ -131,7 +142,7 @@ def detail(options):
                 *rows.items(),
                 (f"in all; fill {fill}, answer {final}", total(rows)),
             ]:
-                print(*(f"{row.get(column, 0):9.1f}" for column in columns), "", place, flush=True)
+                print(*(f"{row.get(column, 0):9.2f}" for column in columns), "", place, flush=True)
 
 
 def memories(options):
@@ -167,7 +178,9 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--batch", type=int, help="default: unset, as a user would leave it")
     parser.add_argument(
-        "--generations", type=int, help=f"how many to count (default {len(COUNTED)})"
+        "--generations",
+        type=int,
+        help=f"how many to count (default {len(COUNTED)}, or {COUNTED_IN_BLOCKS} in blocks)",
     )
     parser.add_argument("--early", action="store_true", help="count a run's first generations")
     options = parser.parse_args()

@@ -9,6 +9,8 @@ import numpy as np
 import trips
 from jax.experimental import topologies
 
+from jmoead.xla.fusion import equations
+
 _H100 = """
 gpu_device_info {
   name: "NVIDIA H100 80GB HBM3" core_count: 132 fpus_per_core: 128 clock_rate_ghz: 1.98
@@ -87,6 +89,42 @@ def census(fn, *arguments):
 
     weigh("ENTRY", 1, "once")
     return jax.tree.unflatten(jax.tree.structure(traced.out_info), outputs), rows
+
+
+def has_blocks(fn, *arguments):
+    """Whether generations go in blocks, as `jmoead.xla.stepping` has them do where it pays."""
+    traced = traced_for_h100(fn, *arguments)
+    scans = (one for one in equations(traced.jaxpr) if one.primitive.name == "scan")
+    return any(trips.source_of(scan).startswith("xla/stepping.py") for scan in scans)
+
+
+def blocks_round_alike(fn, *arguments):
+    """Whether a step in a block has the kernels of a single one, but for the block's counter.
+
+    Other kernels might round otherwise, and a result would then depend on a run's pauses.
+    """
+    module = _computations(traced_for_h100(fn, *arguments).lower().compile().as_text())
+
+    def loops_in(computation):
+        lines = (line for opcode, line in module[computation] if opcode == "while")
+        return [re.search(r"body=%([\w.-]+)", line)[1] for line in lines]
+
+    def float_kernels(body):
+        called = (re.search(r"calls=%([\w.-]+)", line) for _, line in module[body])
+        kernels = (
+            [(opcode, shape) for opcode, line in module[call[1]] for shape in _floats_made(line)]
+            for call in called
+            if call
+        )
+        return sorted(sorted(kernel) for kernel in kernels if kernel)
+
+    (lanes,) = loops_in("ENTRY")
+    blocks, single = loops_in(lanes)
+    return float_kernels(*loops_in(blocks)) == float_kernels(single)
+
+
+def _floats_made(line):
+    return re.findall(r"= (f\d+\[[\d,]*\]\S*) ", line)
 
 
 def _computations(text):

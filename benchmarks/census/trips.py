@@ -25,10 +25,15 @@ def label(jaxpr):
             equation.source_info = info.replace(
                 name_stack=info.name_stack.extend(f"N{len(lines)}N")
             )
-            frames = [f"{frame.file_name}:{frame.line_num}" for frame in info.traceback.frames]
-            own = [frame.rpartition("/jmoead/")[2] for frame in frames if "/jmoead/" in frame]
-            lines.append(" < ".join([f for f in own if not f.startswith(_HELPERS)][:2]))
+            lines.append(source_of(equation))
     return numbers, lines
+
+
+def source_of(equation):
+    """The library's line that made an equation, and the one that called it."""
+    frames = [f"{one.file_name}:{one.line_num}" for one in equation.source_info.traceback.frames]
+    own = [frame.rpartition("/jmoead/")[2] for frame in frames if "/jmoead/" in frame]
+    return " < ".join([frame for frame in own if not frame.startswith(_HELPERS)][:2])
 
 
 def counted(closed, numbers, inputs):
