@@ -34,8 +34,8 @@ COUNTED_IN_BLOCKS = 12 * STEPS_PER_BLOCK + STEPS_PER_BLOCK // 2
 # An algorithm, a problem, and the most launches and waits for a generation.
 LIMITS = (
     ("moead-ira", "uf1", 40, 0.1),
-    ("moead-dra", "dtlz2", 60, 0.1),
-    ("moead-es", "zdt1", 70, 0.1),
+    ("moead-dra", "dtlz2", 50, 0.1),
+    ("moead-es", "zdt1", 60, 0.1),
     ("nsga2", "dtlz2", 200, 20),
     ("auto", "dtlz2", 200, 10),
     ("moead-dpaw", "dtlz2", 1000, 60),

@@ -140,16 +140,14 @@ def advance(engine: Engine[S], state: S, problem: Problem, until: Array) -> S:
         return when(state.generation_over, functools.partial(turn_over, engine), state)
 
     def at_once(state: S) -> S:
-        # Passed through, the count of none outstanding needs no kernel to write it.
-        return turn_over(engine, one_batch(state)).replace(outstanding=state.outstanding)
+        return turn_over(engine, one_batch(state))
 
     def has_room(state: S, generations: int) -> Array:
         return stop - state.evaluations > (generations - 1) * state.batch_size
 
     is_whole = engine.batch_size >= engine.generation_size and not state.outline.noisy
     if per_device(cpu=False, accelerator=is_whole):
-        outstanding = jnp.where(has_room(state, 1), 0, state.outstanding)
-        return step_while(has_room, at_once, state.replace(outstanding=outstanding))
+        return step_while(has_room, at_once, state)
     return lax.while_loop(lambda state: state.evaluations < stop, in_batches, state)
 
 

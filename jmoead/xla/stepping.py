@@ -6,7 +6,7 @@ from typing import TypeVar
 import jax
 from jax import Array, lax
 
-from jmoead.xla.batching import anywhere
+from jmoead.xla.batching import anywhere, select
 from jmoead.xla.fusion import equations, staged
 
 T = TypeVar("T")
@@ -25,18 +25,21 @@ def step_while(has_room: Callable[[T, int], Array], step: Callable[[T], T], star
     """
     program = staged(step, start)
     closed_over = program.inputs[: len(program.inputs) - program.structure.num_leaves]
-
-    def one_step(state: T) -> T:
-        return program.structure.unflatten(program.call(*closed_over, *jax.tree.leaves(state)))
-
-    def one_block(state: T) -> T:
-        return lax.scan(lambda old, _: (one_step(old), None), state, length=STEPS_PER_BLOCK)[0]
-
     # A block compiles the step a second time. That does not pay for one that waits or is long.
     is_brief = not any(e.primitive.name in _LOOPS_AND_BRANCHES for e in equations(program.jaxpr))
 
     def until_a_lane_finishes(state: T) -> T:
         is_live = has_room(state, 1)
+
+        def one_step(old: T) -> T:
+            before = jax.tree.leaves(old)
+            after = program.call(*closed_over, *before)
+            if is_brief:
+                after = _scalars_together(is_live, after, before)
+            return program.structure.unflatten(after)
+
+        def one_block(old: T) -> T:
+            return lax.scan(lambda now, _: (one_step(now), None), old, length=STEPS_PER_BLOCK)[0]
 
         def all_have_room(steps: int) -> Callable[[T], Array]:
             return lambda now: ~anywhere(is_live & ~has_room(now, steps))
@@ -46,3 +49,11 @@ def step_while(has_room: Callable[[T, int], Array], step: Callable[[T], T], star
         return lax.while_loop(all_have_room(1), one_step, state)
 
     return lax.while_loop(lambda state: has_room(state, 1), until_a_lane_finishes, start)
+
+
+def _scalars_together(is_live: Array, after: list[Array], before: list[Array]) -> list[Array]:
+    """`after` in live lanes. Sharing a selection, its scalars take one kernel and not one each."""
+    return [
+        new if new.ndim or new is old else select(is_live, new, old)
+        for new, old in zip(after, before, strict=True)
+    ]
