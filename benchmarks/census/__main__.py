@@ -36,9 +36,9 @@ LIMITS = (
     ("moead-ira", "uf1", 40, 0.1),
     ("moead-dra", "dtlz2", 50, 0.1),
     ("moead-es", "zdt1", 60, 0.1),
-    ("nsga2", "dtlz2", 200, 20),
+    ("nsga2", "dtlz2", 100, 6),
     ("auto", "dtlz2", 200, 10),
-    ("moead-dpaw", "dtlz2", 1000, 60),
+    ("moead-dpaw", "dtlz2", 600, 30),
 )
 ANSWER_LIMIT = 3000
 # XLA asks a real card how much room a very long radix sort needs.
