@@ -64,7 +64,7 @@ def remove_least_leads(
         theirs, own = take(line, rivals), line[:, None]
         is_behind = (theirs > own) | ((theirs == own) & (rivals > index[:, None]))
         counts = is_behind & (keys != none) & (left & ~protected)[:, None]
-        later = jnp.where(counts, leads | index[:, None], none).min(1)
+        later = jnp.where(counts, leads | index[:, None].astype(keys.dtype), none).min(1)
 
         level = take(jnp.sort(later, stable=False), jnp.maximum(surplus - 1, 0))
         marked = (later <= level) & (later != none) & (surplus > 0)
