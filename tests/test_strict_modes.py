@@ -14,7 +14,8 @@ pytestmark = pytest.mark.usefixtures("strict_promotion")
 def test_problems_and_sorting_promote_no_rank_and_no_dtype():
     for name in problems.names():
         problem = problems.get(name)
-        f = jax.eval_shape(problem.evaluate, np.zeros((3, problem.n_var), np.float32)).f
+        rows = np.zeros((3, problem.n_var), np.float32)
+        f = jax.eval_shape(problem.evaluate_rows, rows, jax.random.key(0)).f
         assert f.shape == (3, problem.n_obj)
     for function in (sorting.non_dominated, sorting.ranks, sorting.crowding):
         assert jax.eval_shape(function, np.zeros((2, 9, 3), np.float32)).shape == (2, 9)

@@ -162,7 +162,8 @@ class Auto(Resampling):
         """A copy that compiles no scouts if the run has too few generations for them to begin."""
         generations = budget / (self.pop_size or default_size(outline.n_obj))
         is_idle = generations < LEAST_GENERATIONS and not outline.noisy
-        return self._with({"scouts": None}) if is_idle else self
+        has_chosen = not (self.surrogate or self.widen or self.strategy or self.gradients)
+        return self._with({"scouts": None}) if is_idle and not has_chosen else self
 
     def _has_many(self, layout: Layout) -> bool:
         """Whether the variables are many, and nearly all such that a small step means something."""

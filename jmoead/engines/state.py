@@ -51,6 +51,11 @@ class State(Module):
     batch_size: int = static()
     hides_empty_arrays: bool = static(default=False)
 
+    def common(self) -> "State":
+        """What every engine's state has, for a successor that lives inside this one."""
+        shared = {name: getattr(self, name) for name in State.__dataclass_fields__}
+        return State(**shared | {"hides_empty_arrays": False})
+
     @staticmethod
     def _flattened(values: dict[str, Any]) -> dict[str, Any]:
         return _with_empty_arrays(empty_arrays.hidden, values)

@@ -39,7 +39,7 @@ def loop_over(fn: Callable[[Any], T], rows: Any) -> T:
     own = {id(name): name for name in jaxpr.outvars if id(name) not in known}
     body = jaxpr.replace(outvars=list(own.values()))
     # An output takes the place of the next input of its type, as it does where that is donated.
-    queues = collections.defaultdict(collections.deque)
+    queues: dict[Any, collections.deque[int]] = collections.defaultdict(collections.deque)
     for index, stack in enumerate(stacks):
         queues[stack.shape[1:], stack.dtype].append(index)
     places: dict[int, int] = {}

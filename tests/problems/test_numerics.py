@@ -9,7 +9,8 @@ from tests.problems.optima import optimal_points
 from tests.problems.tools import in_numpy, run_once, uniform
 
 ALL_INTEGER = ("mnrp", "re36", "tsp", "flow-shop", "knapsack")
-NAMES = [name for name in problems.names() if not name.startswith(ALL_INTEGER)]
+CONTROL = ("pendulum", "cart-pole")
+NAMES = [name for name in problems.names() if not name.startswith(ALL_INTEGER + CONTROL)]
 # Each formula of these is also in a problem whose gradient is compiled without --full-matrix.
 MADE_OF_OTHERS = """
     zdt2 dtlz1 dtlz2 dtlz3 dtlz4 dtlz5 dtlz7 scaled-dtlz1 scaled-dtlz2 inverted-dtlz1
@@ -67,3 +68,17 @@ def test_functions_keep_float32_when_float64_is_on(x64):
         problem = problems.get(name)
         returned = jax.eval_shape(problem.fn, jax.ShapeDtypeStruct((problem.n_var,), np.float32))
         assert {leaf.dtype for leaf in jax.tree.leaves(returned)} == {np.dtype("float32")}, name
+
+
+@pytest.mark.parametrize("name", CONTROL)
+def test_an_episode_has_finite_values_and_gradients_in_float32(name, x64):
+    problem = problems.get(name)
+    x = np.float32(np.random.default_rng(0).uniform(-1, 1, problem.n_var) * [[0], [0.1], [1]])
+
+    def total(x):
+        f = problem.evaluate_rows(x, jax.random.key(0)).f
+        return f.sum(), f
+
+    slopes, f = run_once(jax.grad(total, has_aux=True), x)
+    assert f.dtype == np.float32 and ((f >= 0) & (f <= 1)).all()
+    assert np.isfinite(slopes).all() and slopes.any(1).all()

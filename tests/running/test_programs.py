@@ -19,7 +19,7 @@ from jmoead import Problem, algorithms
 from jmoead.cli._machine import use_cache
 from jmoead.core.pytree import Module
 from jmoead.problem.tracing.current import as_it_is_now
-from jmoead.running.devices import memory, program_files, programs
+from jmoead.running.devices import cores, memory, program_files, programs
 from jmoead.running.devices.placement import Placement
 from jmoead.xla.batching import run_by_run
 from tests.running.cases import assert_same, de, finish, python
@@ -54,7 +54,10 @@ def as_a_new_process(compiled):
     compiled.clear()
 
 
-def test_a_study_of_ten_problems_of_one_shape_compiles_the_optimiser_once(folder, compiled):
+def test_a_study_of_ten_problems_of_one_shape_compiles_the_optimiser_once(
+    folder, compiled, monkeypatch
+):
+    monkeypatch.setattr(cores, "core_count", lambda: 1)
     problems = [line(k, name=f"line {k}") for k in range(10)]
     plan = {"evaluations": 100, "seeds": 2, "indicators": ["igd"], "figures": []}
     runs = jmoead.study(problems=problems, algorithms=[SMALL], **plan)

@@ -118,9 +118,8 @@ class Relay(Strategy):
         is_kept = (jnp.arange(self.pop_size) % 2 == 0) | ~first.valid
         population = with_failures_at_worst(state.population.where(is_kept, first))
         scale = self.successor.constraint_scale(first)
-        common = State(**{name: getattr(state, name) for name in State.__dataclass_fields__})
         later = self.successor.begin(
-            common.replace(
+            state.common().replace(
                 population=population.weighed(scale),
                 constraint_scale=scale,
                 generation=jnp.int32(0),

@@ -132,10 +132,9 @@ class Handover(Surrogate):
         return self.successor.measuring_effort(state.later.replace(budget=state.budget))
 
     def _start_successor(self, state: SurrogateState) -> DecompositionState:
-        common = State(**{name: getattr(state, name) for name in State.__dataclass_fields__})
         population = self._best_in_each_direction(_trials(state))
         later = self.successor.begin(
-            common.replace(
+            state.common().replace(
                 population=with_failures_at_worst(population),
                 generation=jnp.int32(0),
                 outstanding=jnp.int32(0),
