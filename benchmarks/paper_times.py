@@ -39,9 +39,9 @@ def guess(cell):
     """The seconds of the cell's runs on a typical core."""
     algorithm, problem = cell.algorithm, cell.instance.problem
     # An archive, a matching or survival by fronts compares all pairs.
-    is_plain = getattr(algorithm, "archive", True) is None and not isinstance(
-        algorithm.replacement, StableMatching | Interrelationship
-    )
+    replacement = getattr(algorithm, "replacement", None)
+    is_matching = isinstance(replacement, StableMatching | Interrelationship)
+    is_plain = replacement is not None and algorithm.archive is None and not is_matching
     comparisons = algorithm.pop_size * problem.n_obj * (0.15 if is_plain else 1)
     each = 2.2e-7 + 7.5e-9 * problem.n_var + 1.5e-9 * comparisons
     return 0.05 + each * cell.evaluations * len(cell.seeds)
