@@ -299,3 +299,21 @@ def test_a_users_part_still_sees_the_labels():
 
     result = solve(line(1, objective_names=["cost", "mass"]), SMALL.replace(crossover=Reads()))
     assert result.info["settings"]["de_scale"] == 0.25
+
+
+def test_a_stored_program_that_calls_lapack_runs_in_a_new_process(tmp_path):
+    file, square = tmp_path / "program", np.float32([[4, 0], [0, 9]])
+
+    def factor(matrix):
+        return jnp.linalg.cholesky(matrix)
+
+    # A new name keeps it from coming out of JAX's own cache, without its code.
+    factor.__name__ += os.urandom(6).hex()
+    program_files.compiled(jax.jit(factor).lower(square), {}, file)
+    code = f"""
+import pathlib, jax, numpy as np
+from jmoead.running.devices import program_files
+program = program_files.load(pathlib.Path({str(file)!r}), jax.devices()[:1])
+print(program(np.float32({square.tolist()})).trace())
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "5.0"
