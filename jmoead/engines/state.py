@@ -54,7 +54,7 @@ class State(Module):
     def common(self) -> "State":
         """What every engine's state has, for a successor that lives inside this one."""
         shared = {name: getattr(self, name) for name in State.__dataclass_fields__}
-        return State(**shared | {"hides_empty_arrays": False})
+        return State(**shared).replace(hides_empty_arrays=False)
 
     @staticmethod
     def _flattened(values: dict[str, Any]) -> dict[str, Any]:
