@@ -11,7 +11,7 @@ from jmoead import problems
 from tests.problems.optima import at_positions, optimal_points
 from tests.problems.tools import compiled, gap, in_numpy, lead, uniform
 
-UNTESTED = "re", "mnrp", "tsp", "flow-shop", "knapsack"
+UNTESTED = "re", "mnrp", "tsp", "flow-shop", "knapsack", "pendulum", "cart-pole"
 KNOWN = [name for name in problems.names() if name == "re21" or not name.startswith(UNTESTED)]
 SCALABLE = """
     dtlz2 dtlz5 dtlz7 inverted-dtlz2 wfg1 wfg2 wfg3 c2-dtlz2 mw8 mw14 maf1 maf2 maf3 maf4 maf5 maf8
