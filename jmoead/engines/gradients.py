@@ -9,6 +9,7 @@ from jax import Array, lax
 from jmoead.core.space import Layout
 from jmoead.core.values import Evaluation
 from jmoead.errors import InputError
+from jmoead.xla.derivatives import can_trace
 
 T = TypeVar("T")
 
@@ -31,7 +32,7 @@ def with_gradients_if(
     except (ValueError, NotImplementedError) as error:
         # An error of the function's own is raised again here.
         jax.eval_shape(lambda: values_at(x))
-        if _is_differentiable(values_at, x):
+        if can_trace(lambda x: jax.vjp(values_at, x)[1](values_at(x)), x):
             raise
         raise InputError(
             "JAX cannot take the gradient of the problem's function, as with a while_loop or "
@@ -53,11 +54,3 @@ def refuse_host_function(name: str) -> NoReturn:
         f"{name} needs gradients, which a host function and ask and tell do not give; "
         "write fn with jax.numpy and use jmoead.minimize, or choose the algorithm 'auto'"
     )
-
-
-def _is_differentiable(fn: Any, x: Array) -> bool:
-    try:
-        jax.eval_shape(lambda x: jax.vjp(fn, x)[1](fn(x)), x)
-    except (ValueError, NotImplementedError):
-        return False
-    return True

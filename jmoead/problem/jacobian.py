@@ -2,8 +2,6 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +13,7 @@ from jmoead.core.space import Layout
 from jmoead.problem.functions import Signed
 from jmoead.problem.problem import Problem
 from jmoead.problem.repair import unmarked
+from jmoead.xla.derivatives import can_trace
 
 # In evaluations. A forward pass is charged as a finite difference would be.
 _FORWARD_PASS, _BACKWARD_PASS = 1, 2
@@ -37,15 +36,6 @@ def _forward_cost(outline: Outline) -> int:
 
 def _backward_cost(outline: Outline) -> int:
     return _BACKWARD_PASS * (outline.n_obj + outline.n_constraints)
-
-
-def _can_trace(derivative: Callable[[Array], Any], n_var: int) -> bool:
-    try:
-        jax.eval_shape(derivative, jnp.zeros(n_var, float))
-    except (TypeError, ValueError, NotImplementedError):
-        # A `custom_vjp` has no forward mode, and a `while_loop` no backward mode.
-        return False
-    return True
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,11 +69,12 @@ class Differentiable:
     def _goes_forwards(self) -> bool:
         outline = self.problem.outline
         is_cheaper = _forward_cost(outline) <= _backward_cost(outline)
-        return is_cheaper and _can_trace(self._forwards, outline.n_var)
+        return is_cheaper and can_trace(self._forwards, jnp.zeros(outline.n_var, float))
 
     @functools.cached_property
     def _repair_has_slopes(self) -> bool:
-        return _can_trace(jax.grad(lambda x: self.problem.repaired(x).sum()), self.problem.n_var)
+        slopes = jax.grad(lambda x: self.problem.repaired(x).sum())
+        return can_trace(slopes, jnp.zeros(self.problem.n_var, float))
 
     def _stacked(self, x: Array) -> tuple[Array, Signed]:
         signed = self.at(x)

@@ -1,4 +1,4 @@
-"""Lets a search run inside `jax.grad`, as long as nothing asks for its derivative.
+"""Derivatives that do not exist: a probe for one, and a search that can run inside `jax.grad`.
 
 JAX differentiates a call before it can know of a `stop_gradient` further on. So the call gives
 tangents that cost nothing, and the refusal waits until a cotangent comes back through them.
@@ -60,6 +60,16 @@ def without_derivative(fn: Callable[..., T], *args: Any) -> T:
 
     call.defjvp(with_tangents, symbolic_zeros=True)
     return program.structure.unflatten(call(*program.inputs))
+
+
+def can_trace(derivative: Callable[[Any], Any], x: Any) -> bool:
+    """Whether JAX has this derivative of a function at a point like `x`."""
+    try:
+        jax.eval_shape(derivative, x)
+    except (TypeError, ValueError, NotImplementedError):
+        # A `custom_vjp` has no forward mode, and a `while_loop` no backward mode.
+        return False
+    return True
 
 
 def _can_move(tangent: Any) -> bool:

@@ -140,9 +140,8 @@ class Pace(NamedTuple):
             own = self._adapted(slopes, downhill, now)._replace(optimizer=optimizer)
             # Momentum would make the probes' steps follow their trend, however long they were.
             downhill = jnp.where(now.has_gradients, own.trend, downhill)
-            return own, jnp.minimum(now.rate * self._shares(now), _LARGEST_RATE) * sizes[
-                None
-            ] * downhill
+            rates = jnp.minimum(now.rate * self._shares(now), _LARGEST_RATE)
+            return own, rates * sizes[None] * downhill
 
         def step(row: Array, slope: Array, state: Any) -> tuple[Array, Any]:
             return descent.step_from(row, slope, state, jnp.zeros_like(row[0]), space)

@@ -1,6 +1,5 @@
 """Evolution strategies that search apart from the population, and feed it what they find."""
 
-import math
 from typing import Any, NamedTuple
 
 import jax
@@ -80,7 +79,7 @@ class Scouts(Part):
         def sampled() -> tuple[Array, _Sample]:
             scout = draws.integer("scout", self.n_scouts)
             mean, shape, _, step = (take(leaf, scout) for leaf in state.strategies)
-            z = stored(math.sqrt(2) * lax.erf_inv(2 * draws.uniform("z", child.shape) - 1))
+            z = stored(draws.normal("z", child.shape))
             unit = stored(mean + step * (z[:, None] * shape).sum(0))
             inside = jnp.clip(unit, *_unit_limits(space.layout))
             x = space.at(box.clip(box.lower + inside * (box.upper - box.lower)))
