@@ -29,6 +29,9 @@ ignores_children = Guarantee("ignores_children")
 leaves_no_gaps = Guarantee("leaves_no_gaps")
 """Any `NO_SLOT` in its bids comes after all the slots, so the engine need not move it there."""
 
+has_no_branch = Guarantee("has_no_branch")
+"""It holds no branch or loop, so a CPU too is quicker taking a batch's children side by side."""
+
 knows_every_kind = Guarantee("knows_every_kind")
 """Its child is valid for every kind of variable, so the engine need not make it so."""
 

@@ -129,11 +129,15 @@ def _steps_in_blocks(count: Array, step: Callable[[Array, T], T], start: T) -> T
     return lax.while_loop(lambda c: anywhere(c[0] < count), block, (jnp.int32(0), start))[1]
 
 
-def each(fn: Callable[[Any], T], rows: Any) -> T:
-    """Maps `fn` over the leading axis of `rows`, like `vmap`, in the way that suits the device."""
+def each(fn: Callable[[Any], T], rows: Any, *, side_by_side: bool = False) -> T:
+    """Maps `fn` over the leading axis of `rows`, like `vmap`, in the way that suits the device.
+
+    `side_by_side` says that `vmap` itself suits a CPU too.
+    """
     if jax.tree.leaves(rows)[0].shape[0] == 1:
         return jax.tree.map(lambda leaf: leaf[None], fn(jax.tree.map(lambda leaf: leaf[0], rows)))
-    return forms(cpu=_row_by_row, accelerator=_side_by_side)(fn, rows)
+    on_cpu = _side_by_side if side_by_side else _row_by_row
+    return forms(cpu=on_cpu, accelerator=_side_by_side)(fn, rows)
 
 
 def _row_by_row(fn: Callable[[Any], T], rows: Any) -> T:

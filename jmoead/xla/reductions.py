@@ -89,7 +89,18 @@ def column_extremes(rows: Array, for_least: Array, for_greatest: Array) -> tuple
     """Each column's least and greatest among the entries that their masks mark, in one pass."""
     ends = tuple(np.asarray(end, rows.dtype) for end in (np.inf, -np.inf))
     operands = jnp.where(for_least, rows, ends[0]), jnp.where(for_greatest, rows, ends[1])
-    return lax.reduce(operands, ends, _pairwise(lax.min, lax.max), (0,))
+
+    def as_floats() -> tuple[Array, Array]:
+        return lax.reduce(operands, ends, _pairwise(lax.min, lax.max), (0,))
+
+    def as_integers() -> tuple[Array, Array]:
+        keys = tuple(ordered_keys(operand.T) for operand in operands)
+        limits = jnp.iinfo(keys[0].dtype)
+        starts = tuple(np.asarray(end, limits.dtype) for end in (limits.max, limits.min))
+        low, high = lax.reduce(keys, starts, _pairwise(lax.min, lax.max), (1,))
+        return floats_of(low), floats_of(high)
+
+    return forms(cpu=as_integers if len(rows) > _WINDOW else as_floats, accelerator=as_floats)()
 
 
 def least_and_index(keys: Array) -> tuple[Array, Array]:
@@ -153,6 +164,11 @@ def floats_of(keys: Array) -> Array:
 def least_float(values: Array) -> Array:
     """The minimum of non-negative floats over the last axis."""
     return lax.bitcast_convert_type(least(ordered_keys(values)), values.dtype)
+
+
+def greatest_float(values: Array) -> Array:
+    """The maximum of non-negative floats over the last axis."""
+    return lax.bitcast_convert_type(_reduce(bits_of(values), 0, lax.max), values.dtype)
 
 
 def first_true(mask: Array) -> Array:

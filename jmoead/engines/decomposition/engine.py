@@ -38,7 +38,12 @@ from jmoead.parts.allocation.base import Allocation, EverySubproblem
 from jmoead.parts.archives.base import Archive
 from jmoead.parts.base import Part, Sizes
 from jmoead.parts.constraints.base import ConstraintHandling, FeasibilityFirst
-from jmoead.parts.guarantees import ignores_children, leaves_no_gaps, replaces_by_bids
+from jmoead.parts.guarantees import (
+    has_no_branch,
+    ignores_children,
+    leaves_no_gaps,
+    replaces_by_bids,
+)
 from jmoead.parts.mating import Mates, Mating, Pool, UniformMating
 from jmoead.parts.replacement.base import Replacement
 from jmoead.parts.replacement.pool import PoolReplacement
@@ -286,7 +291,9 @@ class Decomposition(ArchiveMemory, Algorithm[DecompositionState]):
             pool = Pool(subproblem, local, neighbors, sample if sampled else None)
             return jnp.where(child.valid, self._bids(state, view, child, pool, draws), NO_SLOT)
 
-        bids = each(bid, (children, (batch.subproblem, batch.tags["local"])))
+        is_quick = has_no_branch.holds_for(self.replacement.bids) and not sampled
+        bidders = children, (batch.subproblem, batch.tags["local"])
+        bids = each(bid, bidders, side_by_side=is_quick)
         population = place(view, children, bids)
         state = state.replace(population=population, holder_costs=kept and kept.after(bids))
         if self._needs_brood:

@@ -9,7 +9,7 @@ from jmoead.core.draws import Draws
 from jmoead.core.population import Population
 from jmoead.core.pytree import flag, number, size
 from jmoead.parts.base import Sizes
-from jmoead.parts.guarantees import leaves_no_gaps
+from jmoead.parts.guarantees import has_no_branch, leaves_no_gaps
 from jmoead.parts.mating import Pool
 from jmoead.parts.replacement.base import Replacement
 from jmoead.parts.view import View
@@ -39,6 +39,7 @@ class NearbyReplacement(Replacement):
     def resolve(self, sizes: Sizes) -> Self:
         return self.replace(n_nearest=min(self.n_nearest, sizes.n_neighbors))
 
+    @has_no_branch
     @leaves_no_gaps
     def bids(self, state: Any, view: View, child: Population, pool: Pool, draws: Draws) -> Array:
         nearest = rough_argmin(view.subproblems.misalignment(view.offset(child.f)))

@@ -20,7 +20,7 @@ from jmoead.parts.variation.permutations import any_move, movable, reorder_one
 from jmoead.parts.view import Outcome, View
 from jmoead.xla.indexing import put, take
 from jmoead.xla.powers import power
-from jmoead.xla.reductions import compact, count, over_objectives, total
+from jmoead.xla.reductions import compact, count, greatest_float, over_objectives
 
 # One step is kept for each halving of the range, so that small gains never push out a leap.
 _OCTAVES = 5
@@ -103,7 +103,7 @@ class MultiscaleMutation(Variation):
         after, before = space.coordinates(x), space.coordinates(child)
         moved, (lower, upper) = jnp.abs(after - before), box.step_bounds(before)
         counted = (moved > 0) & ~box.layout.integer_mask
-        step = total(jnp.where(counted, moved / (upper - lower), 0))
+        step = greatest_float(jnp.where(counted, moved / (upper - lower), 0))
         return x, jnp.where(count(moved > 0) == 1, step, 0)
 
     def after_children(self, state: Any, view: View, outcome: Outcome) -> Any:
@@ -122,10 +122,7 @@ class MultiscaleMutation(Variation):
     def _mutate(
         self, state: Any, child: Array, parents: Parents, space: Space, draws: Draws
     ) -> Array:
-        if space.layout.kinds is None:
-            copied = (child == parents.current).all() | (child == parents.first).all()
-        else:
-            copied = _is_among(parents, child)
+        copied = _is_among(parents[:2] if space.layout.kinds is None else parents, child)
         mutates = copied | draws.chance("mutates", self.mutation_chance)
         stepped = functools.partial(self._step_numbers, state, mutates, draws)
         x = on_numbers(stepped, space, child, choose=another_option(draws))
