@@ -9,9 +9,9 @@ from scipy.optimize import approx_fprime
 import jmoead
 from jmoead import variables
 from jmoead.core.draws import Draws
-from jmoead.engines.surrogate import gaussian_process as gp
 from jmoead.engines.surrogate import improvement
-from jmoead.engines.surrogate.features import feature_distances, features_of
+from jmoead.ops.regression import gaussian_process as gp
+from jmoead.ops.regression.features import feature_distances, features_of
 
 RNG = np.random.default_rng(0)
 X = RNG.random((2, 20))

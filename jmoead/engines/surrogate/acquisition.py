@@ -9,12 +9,12 @@ from jax import Array, lax
 
 from jmoead.core.draws import Draws
 from jmoead.core.space import Space
-from jmoead.engines.surrogate import gaussian_process as gp
 from jmoead.engines.surrogate import improvement
-from jmoead.engines.surrogate.features import feature_distances, features_of
 from jmoead.engines.surrogate.focus import Focus
 from jmoead.engines.surrogate.training_set import Evidence
 from jmoead.ops.dominance.pareto import non_dominated
+from jmoead.ops.regression import gaussian_process as gp
+from jmoead.ops.regression.features import feature_distances, features_of
 from jmoead.xla.fusion import stored_on_cpu
 from jmoead.xla.indexing import put, take
 from jmoead.xla.products import product

@@ -16,15 +16,15 @@ from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.engine import MethodChoice
 from jmoead.engines.noise.measurement import Estimates
 from jmoead.engines.state import Batch, State
-from jmoead.engines.surrogate import noisy_process
 from jmoead.engines.surrogate.acquisition import Acquisition, fit_models
 from jmoead.engines.surrogate.expectations import Expectations, expected_trials
-from jmoead.engines.surrogate.features import features_of
 from jmoead.engines.surrogate.focus import Focus
-from jmoead.engines.surrogate.gaussian_process import prior_mode
 from jmoead.engines.surrogate.replication import replicates_due, rows_to_repeat
 from jmoead.engines.surrogate.search import N_NEIGHBORS, search
 from jmoead.engines.surrogate.training_set import Evidence, TrainingSet, best_of, front_of
+from jmoead.ops.regression import noisy_process
+from jmoead.ops.regression.features import features_of
+from jmoead.ops.regression.gaussian_process import prior_mode
 from jmoead.ops.weights import default_size
 from jmoead.parts.weights.aspiration import points_near
 from jmoead.problem.problem import Problem

@@ -10,10 +10,10 @@ from jmoead.core.population import Population
 from jmoead.core.space import Space
 from jmoead.engines.noise.measurement import Estimates
 from jmoead.engines.noise.tally import values_of
-from jmoead.engines.surrogate import gaussian_process as gp
-from jmoead.engines.surrogate import noisy_process
-from jmoead.engines.surrogate.noisy_process import Belief, Sample
 from jmoead.engines.surrogate.training_set import Evidence, TrainingSet
+from jmoead.ops.regression import gaussian_process as gp
+from jmoead.ops.regression import noisy_process
+from jmoead.ops.regression.noisy_process import Belief, Sample
 from jmoead.xla.indexing import put, take
 
 

@@ -13,12 +13,12 @@ from jmoead.core.pytree import Module
 from jmoead.core.space import Space
 from jmoead.engines.noise.tally import Tally, with_values
 from jmoead.engines.state import Batch
-from jmoead.engines.surrogate.features import feature_distances, features_of
 from jmoead.ops.axes import axes_of
 from jmoead.ops.decades import with_every_decade
 from jmoead.ops.dominance.pareto import non_dominated
 from jmoead.ops.far_values import body_of
 from jmoead.ops.hypervolume.subsets import SWEEPS, boxed
+from jmoead.ops.regression.features import feature_distances, features_of
 from jmoead.parts.archives.hypervolume import best_subset
 from jmoead.xla.batching import when
 from jmoead.xla.indexing import take

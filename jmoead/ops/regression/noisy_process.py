@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jmoead.engines.surrogate import gaussian_process as gp
+from jmoead.ops.regression import gaussian_process as gp
 
 # Variances are shares of that of the values. This one holds until there is a replicate.
 _UNSEEN_NOISE, _NOISE_DEVIATION = 0.1, 2.0

@@ -1,6 +1,6 @@
 """Gaussian process regression at a fixed capacity, sound in float32.
 
-Points are columns of features, (n_features, points), as `ops.features` makes them. The first
+Points are columns of features, (n_features, points), as `features_of` makes them. The first
 `count` points are the data, and the cubic work follows that traced count.
 """
 
@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jmoead.engines.surrogate.features import squared_gaps
+from jmoead.ops.regression.features import squared_gaps
 from jmoead.xla.batching import for_steps
 from jmoead.xla.fusion import stored
 from jmoead.xla.products import product

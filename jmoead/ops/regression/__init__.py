@@ -1,0 +1,1 @@
+"""Gaussian processes, and the features of points that they see."""
