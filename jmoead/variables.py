@@ -8,6 +8,7 @@ traced, but options may not. The usual operators treat each kind in its own way:
 | Kind | `SBX` | `DE` | Mutation |
 |---|---|---|---|
 | Log scale | On the logarithm | Likewise | Likewise |
+| Steps | On the count of steps | Likewise | By at least one step |
 | Unbounded | Never cut off | Likewise | By up to its scale, or its distance from the start |
 | Ordered choice | On the index | On the index | To a near option |
 | Other choice | Either parent's | A mate's, where the two mates differ | To any other option |
@@ -68,6 +69,8 @@ class Real(_Variable):
 
     Attributes:
         log: Whether to sample and search by ratios, for a positive number that spans decades.
+        step: It takes only `lower`, `lower + step` and so on, up to `upper`. None of the three can
+            then be traced.
         shape: The array's shape; by default that of the bounds.
     """
 
@@ -75,6 +78,7 @@ class Real(_Variable):
     upper: Any
     _: dataclasses.KW_ONLY
     log: bool = False
+    step: Any = None
     shape: _Shape | None = None
 
     @classmethod
@@ -84,11 +88,23 @@ class Real(_Variable):
 
     def _columns(self) -> _Columns:
         lower, upper = _bounds(self.lower, self.upper, self.shape)
-        if self.log and not is_traced(lower) and (lower <= 0).any():
-            raise InputError(
-                f"a log scale cannot reach {lower.min():g}; give bounds above 0, or leave log out"
-            )
-        return _Columns(lower, upper, False, kinds.Logarithmic() if self.log else None)
+        if self.log:
+            _check_positive(lower)
+        if self.step is None:
+            return _Columns(lower, upper, False, kinds.Logarithmic() if self.log else None)
+        if is_traced((lower, upper, self.step)):
+            raise InputError("a step and its bounds cannot be traced; give plain numbers")
+        step = _bounds(self.step, 0, lower.shape, "step")[0]
+        if not ((step > 0) & (step < np.inf)).all():
+            raise InputError("step must be finite and above 0")
+        if not np.isfinite([lower, upper]).all() or (lower > upper).any():
+            # The check of the bounds says what is wrong.
+            return _Columns(lower, upper, False)
+        steps = np.floor((upper - lower) / step + 1e-9)
+        if ((steps < 1) & (upper > lower)).any():
+            raise InputError("step is larger than the range; give a smaller one, or wider bounds")
+        grid = (kinds.LogarithmicGrid if self.log else kinds.Grid)(_listed(lower), _listed(step))
+        return _Columns(lower, grid.after(steps.ravel()).reshape(steps.shape), False, grid)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -157,15 +173,24 @@ class Unbounded(_Variable):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Integer(_Variable):
-    """A whole number from `lower` to `upper`, both included, or an array of them."""
+    """A whole number from `lower` to `upper`, both included, or an array of them.
+
+    Attributes:
+        log: Whether to sample and search by ratios, as for `Real`.
+    """
 
     lower: Any
     upper: Any
     _: dataclasses.KW_ONLY
+    log: bool = False
     shape: _Shape | None = None
 
     def _columns(self) -> _Columns:
-        return _Columns(*_bounds(self.lower, self.upper, self.shape), True)
+        lower, upper = _bounds(self.lower, self.upper, self.shape)
+        if not self.log:
+            return _Columns(lower, upper, True)
+        _check_positive(lower)
+        return _Columns(lower, upper, True, kinds.LogarithmicGrid((0.0,), (1.0,)))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -233,13 +258,34 @@ class Permutation(_Variable):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Simplex(_Variable):
-    """`n` shares: numbers that are not negative and sum to 1."""
+    """`n` shares: numbers that are not negative and sum to 1.
+
+    Attributes:
+        lower: The least of each share: one number for all, or `n`. It cannot be traced.
+        upper: The most, likewise.
+    """
 
     n: int
+    _: dataclasses.KW_ONLY
+    lower: Any = 0
+    upper: Any = 1
 
     def _columns(self) -> _Columns:
         n = whole_number("its length", self.n)
-        return _Columns(*_bounds(int(n == 1), 1, n), False, kinds.Shares())
+        if is_traced((self.lower, self.upper)):
+            raise InputError("the limits of shares cannot be traced; give plain numbers")
+        lower, upper = _bounds(self.lower, self.upper, n)
+        if (lower == 0).all() and (upper == 1).all():
+            return _Columns(*_bounds(int(n == 1), 1, n), False, kinds.Shares())
+        if not ((lower >= 0) & (upper <= 1)).all():
+            raise InputError("a share lies between 0 and 1; give its limits so, not as percentages")
+        if lower.sum() > 1 + 1e-12 or upper.sum() < 1 - 1e-12:
+            raise InputError(
+                f"the shares sum to between {lower.sum():g} and {upper.sum():g}, and never to 1; "
+                "widen their limits"
+            )
+        limits = (tuple(side.tolist()) for side in (lower, upper))
+        return _Columns(lower, upper, False, kinds.LimitedShares(*limits))
 
 
 def declared_space(variables: Any) -> Space:
@@ -310,13 +356,26 @@ def _are_numbers(node: Any) -> bool:
     return isinstance(node, numbers.Real)
 
 
-def _bounds(lower: Any, upper: Any, shape: Any) -> tuple[Any, Any]:
+def _check_positive(lower: Any) -> None:
+    if not is_traced(lower) and (lower <= 0).any():
+        raise InputError(
+            f"a log scale cannot reach {lower.min():g}; give bounds above 0, or leave log out"
+        )
+
+
+def _listed(numbers: np.ndarray) -> tuple[float, ...]:
+    """Each entry, or just one if all are the same."""
+    flat = numbers.ravel()
+    return tuple((flat[:1] if (flat == flat[:1]).all() else flat).tolist()) or (1.0,)
+
+
+def _bounds(lower: Any, upper: Any, shape: Any, noun: str = "lower and upper") -> tuple[Any, Any]:
     check_variable_count(max(count_numbers(lower), count_numbers(upper)))
     xp = numpy_unless_traced((lower, upper))
     try:
         lower, upper = xp.asarray(lower, float), xp.asarray(upper, float)
     except (ValueError, TypeError):
-        raise InputError("lower and upper must be numbers, or arrays of them") from None
+        raise InputError(f"{noun} must be numbers, or arrays of them") from None
     if shape is not None:
         sizes = [shape] if isinstance(shape, numbers.Real) or not np.iterable(shape) else shape
         shape = tuple(whole_number("each size in shape", size, 0) for size in sizes)

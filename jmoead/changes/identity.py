@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jmoead.changes.fingerprint import Fingerprint, fingerprint
-from jmoead.core.kinds import Options, label
+from jmoead.core.kinds import Kind, Options, label
 from jmoead.core.pytree import Module, fields
 from jmoead.core.space import Layout
 from jmoead.errors import brief, is_key
@@ -129,10 +129,7 @@ def _plain(value: Any) -> Any:
 
 def _variables_digest(layout: Layout) -> str:
     """Covers the variables' structure, kinds and options, without a name for each of millions."""
-    kinds = [
-        [kind.ordered, *map(label, kind.options)] if isinstance(kind, Options) else kind.name
-        for kind, _ in layout.blocks
-    ]
+    kinds = [_described(kind) for kind, _ in layout.blocks]
     starts = [columns.start for _, columns in layout.blocks]
     point = layout.structure.unflatten(range(len(layout.shapes)))
     paths = [
@@ -140,6 +137,12 @@ def _variables_digest(layout: Layout) -> str:
     ]
     unbounded = [layout.unbounded_mask] if layout.has_unbounded else []
     return fingerprint(paths, layout.shapes, layout.integer_mask, starts, kinds, *unbounded)
+
+
+def _described(kind: Kind) -> Any:
+    if isinstance(kind, Options):
+        return [kind.ordered, *map(label, kind.options)]
+    return [kind.name, kind.settings] if kind.settings else kind.name
 
 
 def _numbers_digest(tree: Any, precision: str) -> str:

@@ -22,6 +22,7 @@ from jmoead.errors import InputError, unknown_name
 
 COMMANDS = {
     "run": "optimise one problem with one algorithm, over one seed or many",
+    "suggest": "print the next experiments, from a log of those so far",
     "score": "score a front that another tool wrote, or a stored result",
     "study": "compare algorithms on problems, and write a report",
     "reproduce": "run a paper's experiment, and put its published values beside ours",

@@ -6,6 +6,7 @@ NumPy or JAX.
 """
 
 import dataclasses
+import decimal
 import enum
 import functools
 import re
@@ -20,6 +21,10 @@ from jmoead.xla.broadcasting import aligned
 
 # Shares whose sum misses 1 by more than this are a mistake, and not rounding.
 _SUM_TOLERANCE = 1e-4
+# The same for shares that were weighed out, or written down with two digits.
+_WEIGHED_SUM_TOLERANCE = 0.02
+# A step with more decimals is no round number.
+_MOST_DECIMALS = 12
 # Up to this length, XLA counts the smaller entries faster than it sorts.
 _LARGEST_COUNTED = 128
 
@@ -35,6 +40,12 @@ class Kind:
 
     name: ClassVar[str]
     rule: ClassVar[str] = ""
+    is_logarithmic: ClassVar[bool] = False
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The numbers that tell it from others of its `name`."""
+        return {}
 
     def sampled(self, unit: Any, x: Any, lower: Any, upper: Any) -> Any:
         """A uniform value, from uniform draws `unit` and the point `x` they give in the bounds."""
@@ -47,6 +58,10 @@ class Kind:
     def is_valid(self, x: Any) -> Any:
         """Whether each entry keeps the rule, up to rounding."""
         return namespace(x).ones(x.shape, bool)
+
+    def can_be_measured(self, x: Any) -> Any:
+        """Whether an experiment can have had each entry, which need not be one to suggest."""
+        return self.is_valid(x)
 
     def coordinates(self, x: Any) -> Any:
         """`x` on the scale on which equal steps matter equally."""
@@ -64,6 +79,11 @@ class Kind:
 @dataclasses.dataclass(frozen=True)
 class Logarithmic(Kind):
     name = "log"
+    rule = "a log scale holds only values above 0"
+    is_logarithmic = True
+
+    def can_be_measured(self, x: Any) -> Any:
+        return x > 0
 
     def sampled(self, unit: Any, x: Any, lower: Any, upper: Any) -> Any:
         low, high = self.coordinates(lower), self.coordinates(upper)
@@ -77,6 +97,76 @@ class Logarithmic(Kind):
 
     def slope(self, gradient: Any, x: Any) -> Any:
         return gradient * x
+
+
+@dataclasses.dataclass(frozen=True)
+class Grid(Kind):
+    """Numbers a whole count of steps from `start`. Both hold one number, or one for each entry."""
+
+    name = "step"
+    rule = "that variable moves in steps from its lower bound"
+
+    start: tuple[float, ...]
+    step: tuple[float, ...]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"start": self.start, "step": self.step}
+
+    def sampled(self, unit: Any, x: Any, lower: Any, upper: Any) -> Any:
+        first, last = self._steps_to(lower), self._steps_to(upper)
+        return self.after(first + namespace(unit).floor(unit * (last - first + 1)))
+
+    def nearest(self, x: Any) -> Any:
+        return self.after(self._steps_to(x).round())
+
+    def is_valid(self, x: Any) -> Any:
+        return abs(self.nearest(x) - x) <= 1e-6 * (abs(x) + min(self.step))
+
+    def can_be_measured(self, x: Any) -> Any:
+        return x > (0 if self.is_logarithmic else -np.inf)
+
+    def coordinates(self, x: Any) -> Any:
+        return self._steps_to(x)
+
+    def at(self, coordinates: Any) -> Any:
+        return self.after(coordinates.round())
+
+    def after(self, steps: Any) -> Any:
+        """The values so many steps from `start`. Three steps of 0.1 give 0.3, to the last digit."""
+        scale = self._decimal_scale
+        start, step = (np.multiply(numbers, scale) for numbers in (self.start, self.step))
+        start, step = (start, step) if scale == 1 else (start.round(), step.round())
+        return (_like(steps, start) + steps * _like(steps, step)) / scale
+
+    @functools.cached_property
+    def _decimal_scale(self) -> float:
+        written = (decimal.Decimal(repr(number)) for number in {*self.start, *self.step})
+        decimals = max(-int(number.normalize().as_tuple().exponent) for number in written)
+        return 10.0**decimals if 0 < decimals <= _MOST_DECIMALS else 1
+
+    def _steps_to(self, x: Any) -> Any:
+        steps = (x - _like(x, self.start)) / _like(x, self.step)
+        return namespace(x).where(abs(steps - steps.round()) < 1e-3, steps.round(), steps)
+
+
+@dataclasses.dataclass(frozen=True)
+class LogarithmicGrid(Grid):
+    """A grid that is sampled and searched by ratios."""
+
+    name = "log step"
+    rule = "that variable is above 0, and moves in steps"
+    is_logarithmic = True
+
+    def sampled(self, unit: Any, x: Any, lower: Any, upper: Any) -> Any:
+        xp, end = namespace(unit), upper + _like(upper, self.step)
+        return self.after(xp.floor(self._steps_to(lower * (end / lower) ** unit)))
+
+    def coordinates(self, x: Any) -> Any:
+        return namespace(x).log(x)
+
+    def at(self, coordinates: Any) -> Any:
+        return self.nearest(namespace(coordinates).exp(coordinates))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -126,8 +216,48 @@ class Shares(Kind):
         sums_to_one = abs(x.sum(-1, keepdims=True) - 1) <= _SUM_TOLERANCE
         return namespace(x).broadcast_to(sums_to_one, x.shape)
 
+    def can_be_measured(self, x: Any) -> Any:
+        return (x >= 0) & (abs(x.sum(-1, keepdims=True) - 1) <= _WEIGHED_SUM_TOLERANCE)
+
     def slope(self, gradient: Any, x: Any) -> Any:
         return gradient - (gradient * x).sum(-1, keepdims=True)
+
+
+@dataclasses.dataclass(frozen=True)
+class LimitedShares(Shares):
+    """Shares, each between limits of its own."""
+
+    name = "simplex"
+
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"lower": self.lower, "upper": self.upper}
+
+    def sampled(self, unit: Any, x: Any, lower: Any, upper: Any) -> Any:
+        shares = Shares().sampled(unit, x, lower, upper)
+        spare, excess = 1 - sum(self.lower), sum(self.upper) - 1
+        # From the tighter limits, so that few points pile up on the others.
+        return self.at(lower + spare * shares if spare <= excess else upper - excess * shares)
+
+    def at(self, coordinates: Any) -> Any:
+        xp, precision = namespace(coordinates), np.finfo(coordinates.dtype)
+        lower, upper = _like(coordinates, self.lower), _like(coordinates, self.upper)
+
+        def filled(shares: Any, weights: Any) -> Any:
+            total = weights.sum(-1, keepdims=True)
+            weights = weights / xp.where(total > precision.tiny, total, 1)
+            return xp.clip(shares + (1 - shares.sum(-1, keepdims=True)) * weights, lower, upper)
+
+        # What a limit cuts off goes to the others by their size, so that an absent one stays so.
+        sizes = xp.maximum(coordinates - lower, 0)
+        shares = filled(lower + 0 * sizes, sizes)
+        shares = filled(shares, xp.where(shares < upper, sizes, 0))
+        given = xp.clip(coordinates, lower, upper)
+        is_whole = abs(given.sum(-1, keepdims=True) - 1) <= 4 * precision.eps
+        return xp.where(is_whole, given, filled(shares, upper - shares))
 
 
 class Held:
@@ -244,6 +374,25 @@ class Options(Kind):
                 found |= abs(nearest - given) < 1e-6 * abs(given)
         return xp.where(found, xp.asarray(self.codes, float)[index], np.nan)
 
+    def code_of(self, option: Any) -> float | None:
+        """What a row holds for one option, or None if it is none. An index does not count."""
+        option = option.item() if _is_number_or_text(option) else option
+        if self.form == "object":
+            index = self._indices(option)
+            is_found = isinstance(index, int) and index >= 0
+            if is_found and isinstance(option, int | float):
+                is_found = index < len(self.held) and label(self.options[index]) == label(option)
+                is_found = is_found or any(_equal(option, one) for one in self.options)
+            return float(self.codes[index]) if is_found else None
+        code = self.encoded(option, np) if isinstance(option, int | float) else np.nan
+        return None if np.isnan(code) else float(code)
+
+    @property
+    def advice(self) -> str:
+        """The remedy for a value that is none of the options."""
+        listed = ", ".join(map(label, self.options[:8])) + (", ..." if len(self.held) > 8 else "")
+        return f"give one of {' '.join(listed.split())}"
+
     def chosen(self, decoded: Any) -> Any:
         """The options themselves: one, an array of numbers, or an array of objects."""
         index = _nearest_index(self.codes, self.encoded(np.asarray(decoded), np))
@@ -271,6 +420,11 @@ def label(option: Any) -> str:
         return str(option.__name__)
     text = option.name if isinstance(option, enum.Enum) else str(option)
     return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
+
+
+def _like(x: Any, numbers: Any) -> Any:
+    """Numbers for the last axis of `x`, in its floats and with as many axes."""
+    return np.asarray(numbers, x.dtype).reshape(*[1] * (x.ndim - 1), -1)
 
 
 def _is_number_or_text(item: Any) -> bool:

@@ -13,9 +13,9 @@ from jax import Array
 
 from jmoead.core.carried import Carried
 from jmoead.core.draws import Draws
-from jmoead.core.kinds import Kind, Options, label, namespace
+from jmoead.core.kinds import Grid, Kind, Options, namespace
 from jmoead.core.pytree import Module, static
-from jmoead.errors import InputError, is_traced
+from jmoead.errors import InputError, brief, is_traced
 from jmoead.xla.broadcasting import aligned
 from jmoead.xla.indexing import take
 
@@ -88,9 +88,14 @@ class Layout:
         """Whether every variable is a real number in a range of its own."""
         return set(self.column_kinds) <= {"real", "log"}
 
+    @property
+    def continuous_mask(self) -> np.ndarray:
+        """Marks the variables that can move by a little, and so have a slope."""
+        return np.isin(self.column_kinds, ("real", "log", "simplex"))
+
     @functools.cached_property
     def column_kinds(self) -> np.ndarray:
-        """For each column: real, log, integer, choice, ordered, permutation or simplex."""
+        """For each column: real, integer, ordered for such a choice, or else its kind's name."""
         names = np.where(self.integer_mask, "integer", "real").astype("U11")
         for kind, columns in self.blocks:
             names[columns] = "ordered" if getattr(kind, "ordered", False) else kind.name
@@ -173,11 +178,8 @@ class Layout:
         """The user's structure with any leading axes, or flat rows, as float rows (..., n_var)."""
         is_sequence = issubclass((self.structure.node_data() or [list])[0], list | tuple)
         if isinstance(x, list) and not is_sequence:
-            return (
-                xp.stack([self.flatten(point, xp) for point in x])
-                if x
-                else xp.zeros((0, self.n_var))
-            )
+            rows = [self._row_of(point, row, xp) for row, point in enumerate(x)]
+            return xp.stack(rows) if rows else xp.zeros((0, self.n_var))
         if self.structure == LEAF:
             is_flat = self.is_vector and not self._has_options
         else:
@@ -219,6 +221,12 @@ class Layout:
         for kind, shape in zip(self.kinds or [None] * len(self.shapes), self.shapes, strict=True):
             yield kind, shape, slice(start, start := start + math.prod(shape))
 
+    def _row_of(self, point: Any, row: int, xp: Any) -> Any:
+        try:
+            return self.flatten(point, xp)
+        except InputError as error:
+            raise InputError(f"in row {row}, {error}") from None
+
     def _variable(self, leaf: int) -> str:
         return f"the variable {leaf_names(self.structure)[leaf]!r}"
 
@@ -234,12 +242,13 @@ class Layout:
             pass
         if not isinstance(kind, Options):
             raise InputError(f"{self._variable(leaf)} must hold numbers")
-        listed = ", ".join(map(label, kind.options[:6]))
-        if len(kind.options) > 6:
-            listed += ", ..."
+        found = "a value that"
+        if np.ndim(cells := np.array(value, object)) <= 1:
+            rows = [row for row, cell in enumerate(cells.ravel()) if kind.code_of(cell) is None]
+            place = f" in row {rows[0]}" if rows and cells.ndim else ""
+            found = f"{brief(cells.ravel()[rows[0]])}{place}, which" if rows else found
         raise InputError(
-            f"{self._variable(leaf)} holds a value that is none of its options; "
-            f"give one of {' '.join(listed.split())}"
+            f"{self._variable(leaf)} holds {found} is none of its options; {kind.advice}"
         )
 
 
@@ -265,7 +274,7 @@ class Space(Module):
 
     @property
     def box(self) -> "Space":
-        """The plain box of the `coordinates`, in which a choice is an integer."""
+        """The plain box of the `coordinates`, in which an option or a step is an integer."""
         if self.layout.kinds is None:
             return self
         lower, upper = self.coordinates(self.lower), self.coordinates(self.upper)
@@ -278,6 +287,8 @@ class Space(Module):
                     xp.where(inside, len(kind.held) - 1, upper),
                 )
                 integer |= inside
+            elif isinstance(kind, Grid):
+                integer[columns] = not kind.is_logarithmic
         layout = Layout(LEAF, ((self.n_var,),), integer.tobytes(), self.layout.binary)
         layout = dataclasses.replace(layout, unbounded=self.layout.unbounded)
         return Space(lower=lower, upper=upper, layout=layout)
@@ -307,12 +318,14 @@ class Space(Module):
             self.layout.by_block(lambda b: b.kind.at(coordinates[..., b.columns]), coordinates)
         )
 
-    def from_unit(self, unit: Array) -> Array:
+    def from_unit(self, unit: Any) -> Any:
         """Maps uniform draws in [0, 1) to uniform points, with every whole value equally likely."""
+        xp = namespace(unit, self.lower)
         unit, lower, width = aligned(unit, self.lower, self.upper - self.lower)
         x = lower + unit * width
         if self.layout.has_integers:
-            x = jnp.where(self.layout.integer_mask, lower + jnp.floor(unit * (width + 1)), x)
+            is_whole, _ = aligned(self.layout.integer_mask, x)
+            x = xp.where(is_whole, lower + xp.floor(unit * (width + 1)), x)
 
         def sampled(block: Block) -> Array:
             rows = aligned(unit, x, self.lower, self.upper)
@@ -334,7 +347,7 @@ class Space(Module):
         A choice becomes the nearest option, a permutation the ranks of its entries, and a simplex
         is scaled to sum to 1.
         """
-        x = self._by_rules(x)
+        x = self.by_rules(x)
         if self.layout.has_integers:
             below = jnp.floor(x)
             whole = below + draws.chance("rounding", x - below, x.shape).astype(x.dtype)
@@ -344,8 +357,12 @@ class Space(Module):
     def nearest(self, x: Any) -> Any:
         """`repair` without chance, in NumPy or JAX. NaN becomes the lower bound."""
         xp = namespace(x, self.lower)
-        x = self._by_rules(xp.where(xp.isnan(x), self.lower, x))
+        x = self.by_rules(xp.where(xp.isnan(x), self.lower, x))
         return self.clip(xp.where(self.layout.integer_mask, xp.round(x), x))
+
+    def by_rules(self, x: Any) -> Any:
+        """Rows that keep each kind's rule, whatever the bounds."""
+        return self.layout.by_block(lambda b: b.kind.nearest(x[..., b.columns]), x)
 
     def users_values(self, rows: np.ndarray) -> Any:
         """Flat rows as a host function gets them: in the user's structure, and in float64."""
@@ -354,17 +371,21 @@ class Space(Module):
     def in_float64(self, rows: np.ndarray) -> np.ndarray:
         # Rounded to float32, a point on a bound such as 0.3 lies just outside it, and shares
         # sum to 1 in seven digits only.
-        return self._by_rules(np.clip(rows.astype(float), *self.limits))
+        return self.by_rules(np.clip(rows.astype(float), *self.limits))
 
-    def fault(self, rows: np.ndarray, slack: float = 0) -> tuple[int, int, str] | None:
+    def fault(
+        self, rows: np.ndarray, slack: float = 0, *, measured: bool = False
+    ) -> tuple[int, int, str] | None:
         """The row, column and cause of the first invalid value, if there is one.
 
         Args:
             rows: (points, n_var).
             slack: By what share of a variable's range it may miss a bound.
+            measured: Whether they are experiments as they were made, which may miss any bound or
+                step.
         """
         layout, lower, upper = self.layout, np.asarray(self.lower), np.asarray(self.upper)
-        is_free = layout.unbounded_mask
+        is_free = layout.unbounded_mask | measured
         with np.errstate(over="ignore", invalid="ignore"):
             # A result's points were rounded to float32, and may so lie just beyond a bound.
             room = slack * (upper - lower)
@@ -377,7 +398,8 @@ class Space(Module):
             ]
             for kind, columns in layout.blocks:
                 broken = np.zeros(rows.shape, bool)
-                broken[:, columns] = ~kind.is_valid(rows[:, columns])
+                is_valid = kind.can_be_measured if measured else kind.is_valid
+                broken[:, columns] = ~is_valid(rows[:, columns])
                 faults.append((broken, f"but {kind.rule}"))
         for faulty, cause in faults:
             if faulty.any():
@@ -390,9 +412,6 @@ class Space(Module):
             return self.lower, self.upper
         xp, (is_free, _) = namespace(self.lower), aligned(self.layout.unbounded_mask, self.lower)
         return xp.where(is_free, -limit, self.lower), xp.where(is_free, limit, self.upper)
-
-    def _by_rules(self, x: Any) -> Any:
-        return self.layout.by_block(lambda b: b.kind.nearest(x[..., b.columns]), x)
 
 
 def in_jax(space: Space) -> Space:

@@ -71,6 +71,7 @@ class Algorithm(Engine[S]):
         """
         check_key(key)
         points = checked_initial(initial, problem)
+        points = points and points.pooled(problem)
         if points and points.values is not None and (problem.host or problem.fn is None):
             self.check_host_function()
             counts = (values.shape[1] for values in points.values)

@@ -18,6 +18,7 @@ from jmoead.engines.noise.measurement import REPEATS, Effort, Estimates, reserve
 from jmoead.engines.state import Batch, State
 from jmoead.errors import InputError
 from jmoead.ops.weights import default_size
+from jmoead.problem.fence import Fence
 from jmoead.problem.problem import Problem
 from jmoead.xla.platform import per_device
 
@@ -117,6 +118,10 @@ class Engine(Module, abc.ABC, Generic[S]):
     def begin(self, state: State) -> S:
         """The engine's own state, made from the common fields with the first population."""
         return cast(S, state)
+
+    def with_fence(self, state: S, fence: Fence) -> S:
+        """A new run's state that knows about where the known constraints lie, if that helps it."""
+        return state
 
     def remember(self, state: S, points: Population, count: Any) -> S:
         """A new run's state with the first `count` of `points` in its archive or its model.

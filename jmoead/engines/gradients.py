@@ -42,7 +42,7 @@ def with_gradients_if(
 
 def check_continuous(layout: Layout, name: str) -> None:
     """Refuses declared variables of which none can move by a small step."""
-    if layout.kinds is not None and not {"real", "log", "simplex"} & set(layout.column_kinds):
+    if layout.kinds is not None and not layout.continuous_mask.any():
         raise InputError(
             f"{name} follows slopes, and the problem has only discrete variables "
             f"({', '.join(sorted(set(layout.column_kinds)))}); choose the algorithm 'auto'"

@@ -7,7 +7,10 @@ import numpy as np
 from jmoead.core.values import Evaluation
 from jmoead.engines.noise.measurement import LEAST_RESERVE
 from jmoead.errors import InputError, is_traced, numpy_unless_traced
+from jmoead.ops.replicates import Replicates
 from jmoead.problem.functions import refuse_booleans
+from jmoead.problem.host import limits_of
+from jmoead.problem.known import can_call_now
 from jmoead.problem.labels import Naming, as_first_seen, points_by_name, split
 from jmoead.problem.problem import Problem
 from jmoead.results.result import Result
@@ -24,12 +27,28 @@ class Initial(NamedTuple):
         """How many of the points cost no evaluation."""
         return 0 if self.values is None else len(self.x)
 
+    def distinct(self) -> "Initial":
+        """Each point once, in its first place and with its first values."""
+        rows = np.sort(np.unique(self.x, axis=0, return_index=True)[1])
+        return Initial(self.x[rows], self.values and Evaluation(*(v[rows] for v in self.values)))
 
-def checked_initial(initial: Any, problem: Problem) -> Initial | None:
-    """Returns the distinct rows of points, `(x, f)`, `(x, f, g)` or `(x, Evaluation)`.
+    def pooled(self, problem: Problem) -> "Initial":
+        """Each point once, with the mean of its values. Traced or noisy replicates all stay."""
+        if self.values is None or problem.noisy or is_traced(self.x):
+            return self
+        if is_traced(self.values):
+            return self.distinct()
+        leaders, points, means = Replicates.of(self.x, np.hstack(self.values))
+        order = np.argsort(np.unique(points, return_index=True)[1])
+        values = np.split(means[order], [self.values.f.shape[1]], axis=1)
+        return Initial(self.x[leaders[order]], Evaluation(*values))
 
-    Of what is traced, only the shapes can be checked, and equal rows all stay. So do the
-    replicates of a noisy problem.
+
+def checked_initial(initial: Any, problem: Problem, *, measured: bool = False) -> Initial | None:
+    """Returns the distinct rows of points, or all of `(x, f)`, `(x, f, g)` or `(x, Evaluation)`.
+
+    Of what is traced, only the shapes can be checked. With `measured`, points that come with their
+    values may lie outside the bounds.
     """
     if initial is None:
         return None
@@ -37,15 +56,18 @@ def checked_initial(initial: Any, problem: Problem) -> Initial | None:
         raise InputError("initial takes points, not a Result; pass result.front()[0]")
     with_values = isinstance(initial, tuple) and len(initial) in (2, 3)
     points, *values = initial if with_values and _are_rows(initial[0], problem) else [initial]
-    x = _checked_points(points, problem)
-    known = _known_values(values, len(x), problem) if values else None
+    x = _checked_points(points, problem, measured and bool(values))
+    known = _known_values(values, x, problem) if values else None
     if not len(x):
         return None
-    if is_traced(x) or (problem.noisy and known is not None):
+    if is_traced(x) or known is not None:
         return Initial(x, known)
+    if can_call_now(problem) and not (is_allowed := problem.allows(np.asarray(x))).all():
+        raise InputError(
+            f"row {is_allowed.argmin()} of initial breaks a known constraint; correct or drop it"
+        )
     # Equal points would spend evaluations and slots on nothing.
-    rows = np.sort(np.unique(x, axis=0, return_index=True)[1])
-    return Initial(x[rows], known and Evaluation(known.f[rows], known.g[rows]))
+    return Initial(x, None).distinct()
 
 
 def check_affordable(count: int, budget: int, is_measured: bool) -> None:
@@ -74,10 +96,13 @@ def _are_rows(points: Any, problem: Problem) -> bool:
     try:
         return _flat(points, problem).ndim == 2
     except (ValueError, TypeError):
-        return False
+        # Points that are named are meant as points, and their fault is to be reported.
+        first = points[0] if isinstance(points, list) and points else points
+        root = problem.space.layout.structure.node_data()
+        return hasattr(first, "keys") and not (root and issubclass(root[0], tuple))
 
 
-def _checked_points(points: Any, problem: Problem) -> np.ndarray:
+def _checked_points(points: Any, problem: Problem, measured: bool) -> np.ndarray:
     space, layout, xp = problem.space, problem.space.layout, numpy_unless_traced(points)
     try:
         x = xp.atleast_2d(_flat(points, problem))
@@ -87,23 +112,27 @@ def _checked_points(points: Any, problem: Problem) -> np.ndarray:
         raise InputError(f"initial has shape {x.shape}; give one row for each point")
     if is_traced((x, space)):
         return x
-    if fault := space.fault(x):
+    if not space.fault(x):
+        return space.nearest(x)
+    if fault := space.fault(x, measured=measured):
         row, column, cause = fault
         label = "" if layout.is_vector else f" ({layout.names()[column]})"
         raise InputError(
             f"initial has {x[row, column]:g} in row {row}, column {column}{label}, {cause}; "
             "correct or drop it"
         )
-    return space.nearest(x)
+    return x
 
 
-def _known_values(values: list[Any], count: int, problem: Problem) -> Evaluation:
+def _known_values(values: list[Any], x: np.ndarray, problem: Problem) -> Evaluation:
     f, g = values[0] if isinstance(values[0], Evaluation) else (*values, None)[:2]
+    if g is None and problem.computes_limits and len(x) and not is_traced(x):
+        g = limits_of(problem, np.asarray(x))
     if g is None and _is_constrained(problem):
         raise InputError(
             "initial has objectives but no constraint values; give (x, f, g), or x alone"
         )
-    return checked_values(f, g, count, problem, "initial's ")
+    return checked_values(f, g, len(x), problem, "initial's ")
 
 
 def checked_values(

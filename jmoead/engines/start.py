@@ -57,7 +57,8 @@ def _from_initial(
     """Without a function the random points stay unevaluated, as empty slots that children fill."""
     given, known = len(initial.x), initial.n_known
     x = in_jax(problem.space).nearest(initial.x)
-    new = problem.repaired(jnp.concatenate([x[known:], engine.first_points(key, problem)[given:]]))
+    new = jnp.concatenate([x[known:], engine.first_points(key, problem)[given:]])
+    new = problem.repaired(new, afresh=True)
     if can_evaluate := problem.fn is not None:
         f, g = problem.evaluate_rows(new, transitions.first_noise(key, problem))
     else:

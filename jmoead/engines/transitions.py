@@ -35,8 +35,8 @@ def first_noise(key: Array, problem: Problem) -> Array | None:
 
 def init(engine: Engine[S], key: Array, problem: Problem, budget: Array) -> S:
     """The state after the first population was drawn and evaluated."""
-    x, noise = problem.repaired(engine.first_points(key, problem)), first_noise(key, problem)
-    born = lax.iota(jnp.int32, len(x))
+    x = problem.repaired(engine.first_points(key, problem), afresh=True)
+    noise, born = first_noise(key, problem), lax.iota(jnp.int32, len(x))
     population = Population.evaluated(x, problem.evaluate_rows(x, noise), problem.outline, born)
     return start(engine, key, problem, population, budget, len(x), count(~population.valid))
 
@@ -71,6 +71,7 @@ def start(
             batch_size=engine.batch_size,
         )
     )
+    state = state if problem.fence is None else engine.with_fence(state, problem.fence)
     state = state.with_room_for_tags(engine) if isinstance(state, PartsState) else state
     return schedule.begin(engine, state) if problem.noisy else state
 

@@ -5,4 +5,6 @@
    the lines between, and in `parsed` pandas reads them. JSON and workbooks become such text first.
 2. `front.read_front` makes a `Front` of it, with the objectives that `columns` chooses and the
    rows that `outcomes` lets count.
+
+A laboratory's log takes the first step with `named` in place of `layout` and `text`.
 """

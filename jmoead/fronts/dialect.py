@@ -15,7 +15,7 @@ from jmoead.fronts.lines import Line, Lines
 from jmoead.fronts.rows import COMMENT, row_of
 
 # In order of preference: a comma may be a decimal mark, so it separates only if nothing else does.
-_SEPARATORS = ("\t", ";", "|", " ", ",")
+SEPARATORS = ("\t", ";", "|", " ", ",")
 _MOST_SAMPLED = 60
 _TWO_NUMBERS = re.compile(r"\d\D++\d")
 
@@ -55,7 +55,7 @@ def separator_of(sample: Sequence[Line]) -> str:
         alike = collections.Counter(row.numbers for row in rows if len(row.numbers) > 1)
         return max(alike.values(), default=0)
 
-    scores = {separator: agreement(separator) for separator in _SEPARATORS}
+    scores = {separator: agreement(separator) for separator in SEPARATORS}
     if not any(scores.values()):
         raise no_points(sample[-1])
     return max(scores, key=scores.__getitem__)

@@ -6,7 +6,7 @@ import re
 import sys
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import BinaryIO
 
 import numpy as np
@@ -50,16 +50,20 @@ def read_table(
         decimal: "." or ",", where the numbers do not show which.
         header: Whether a first row of numbers is a header, where that is in doubt.
     """
-    if path == "-":
-        found = _contents(io.BytesIO(sys.stdin.buffer.read()))
-    else:
-        with open(as_path(path), "rb") as file:
-            found = _contents(file if file.seekable() else io.BytesIO(file.read()))
+    found = contents_of(path)
     if isinstance(found, str):
         _check_filled(found, expected)
         found = re.sub(r"(?m)^```\w*$", "", found) if "`" in found else found
         found = from_json.read(found, n_obj, expected) or pasted.read(found) or found
     return text.read(found, expected, decimal, header) if isinstance(found, str) else found
+
+
+def contents_of(path: PathLike, is_wanted: Callable[[str], bool] | None = None) -> Table | str:
+    """The array in a file, or else its text. `is_wanted` tells a workbook's sheet by its text."""
+    if path == "-":
+        return _contents(io.BytesIO(sys.stdin.buffer.read()), is_wanted)
+    with open(as_path(path), "rb") as file:
+        return _contents(file if file.seekable() else io.BytesIO(file.read()), is_wanted)
 
 
 def decoded(data: bytes) -> str:
@@ -81,7 +85,7 @@ def decoded(data: bytes) -> str:
     return re.sub(r"\r\r?\n|\r", "\n", found) if "\r" in found else found
 
 
-def _contents(file: BinaryIO) -> Table | str:
+def _contents(file: BinaryIO, is_wanted: Callable[[str], bool] | None) -> Table | str:
     """The array in a seekable file, or else its text."""
     try:
         for module, magic in _COMPRESSED.items():
@@ -91,7 +95,7 @@ def _contents(file: BinaryIO) -> Table | str:
             if _peek(file).startswith(b"\x93NUMPY"):
                 return arrays.only_matrix({"": np.load(file, allow_pickle=False)})
             if _peek(file).startswith(b"PK\x03\x04"):
-                return _zipped(file)
+                return _zipped(file, is_wanted)
             if re.match(rb"MATLAB \d\.\d MAT-file", _peek(file)):
                 return _matlab(file)
     except InputError:
@@ -110,7 +114,7 @@ def _peek(file: BinaryIO) -> bytes:
     return start
 
 
-def _zipped(file: BinaryIO) -> Table | str:
+def _zipped(file: BinaryIO, is_wanted: Callable[[str], bool] | None) -> Table | str:
     archive = zipfile.ZipFile(file)
     members = archive.namelist()
     file.seek(0)
@@ -120,10 +124,10 @@ def _zipped(file: BinaryIO) -> Table | str:
         return decoded(archive.read(members[0]))
     if "xl/workbook.xml" not in members:
         raise InputError(f"of zipped files, only .xlsx, .npz and one table are read; {SAVE_AS_CSV}")
-    return _sheet(file)
+    return _sheet(file, is_wanted)
 
 
-def _sheet(file: BinaryIO) -> str:
+def _sheet(file: BinaryIO, is_wanted: Callable[[str], bool] | None) -> str:
     """The workbook's sheet of points, as text."""
     import pandas
 
@@ -131,6 +135,8 @@ def _sheet(file: BinaryIO) -> str:
     texts = {name: text.as_lines(sheet.to_numpy().tolist()) for name, sheet in sheets.items()}
     filled = [name for name, lines in texts.items() if re.search(r"\d\t+-?\d", lines)]
     filled = [name for name in filled if name.lower() in FRONT_NAMES] or filled
+    if is_wanted is not None:
+        filled = [name for name, lines in texts.items() if is_wanted(lines)] or filled[:1]
     if len(filled) > 1:
         raise InputError(f"the sheets {', '.join(filled)} all hold numbers; save one as CSV")
     return texts[(filled or [*texts])[0]]

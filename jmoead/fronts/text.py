@@ -20,7 +20,7 @@ from jmoead.fronts.parsed import Columns
 from jmoead.fronts.rows import Row
 from jmoead.fronts.table import Table
 
-_SUMMARY = r"(?i:(?:grand |sub)?total|sum|mean|average|avg|median|min|max|std|count):*"
+SUMMARY = r"(?i:(?:grand |sub)?total|sum|mean|average|avg|median|min|max|std|count):*"
 # What pandas would take for numbers, and `as_floats` refuses: the 05 of 2,05, and 5, or ,5.
 _LEADING_ZERO = re.compile(rb'(?<![^,])[\s"]*+0\d[\s"]*+(?![^,])')
 _BARE_COMMA = re.compile(rb"(?<!\d),\d|\d,(?!\d)")
@@ -129,7 +129,7 @@ def _tidy_line(found: Layout, separator: str) -> re.Pattern[str]:
         if place in numbers:
             return rf"(?:nan|[{signs}]*+)"
         if place < found.first.numbers[0]:
-            return rf'(?![ "]*+{_SUMMARY}[ "]*{end}){words}'
+            return rf'(?![ "]*+{SUMMARY}[ "]*{end}){words}'
         return words if place < room else ""
 
     alike = itertools.groupby(map(cell, range(found.width)))
@@ -148,7 +148,7 @@ def _check(row: Row, found: Layout) -> None:
     """Refuses a row inside the table that is a summary, only words, too long or too short."""
     first = found.first
     for cell in row.cells[: first.numbers[0] + 1]:
-        if re.fullmatch(_SUMMARY, cell):
+        if re.fullmatch(SUMMARY, cell):
             raise InputError(
                 f"line {row.line}, {cell!r}, is a summary and not a point; remove it, or start the "
                 "line with #"

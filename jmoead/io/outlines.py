@@ -103,7 +103,7 @@ def _layout_of_point(point: Any, stored: Layout) -> Layout:
 
 def _kind_to_json(kind: kinds.Kind | None) -> Any:
     if not isinstance(kind, kinds.Options):
-        return kind and {"name": kind.name}
+        return kind and {"name": kind.name} | kind.settings
     options = list(map(_option_to_json, kind.options))
     return {"name": kind.name, "options": options, "ordered": kind.ordered}
 
@@ -113,8 +113,11 @@ def _kind_from_json(data: Any) -> kinds.Kind | None:
         return None
     if data["name"] == kinds.Options.name:
         return kinds.Options.of(map(_option_from_json, data["options"]), data["ordered"])
-    known = {kind.name: kind for kind in (kinds.Logarithmic, kinds.Ordering, kinds.Shares)}
-    return known[data["name"]]()
+    settings = {key: tuple(value) for key, value in data.items() if key != "name"}
+    plain = kinds.Logarithmic, kinds.Ordering, kinds.Shares
+    with_settings = kinds.Grid, kinds.LogarithmicGrid, kinds.LimitedShares
+    known: dict[str, Any] = {kind.name: kind for kind in (with_settings if settings else plain)}
+    return known[data["name"]](**settings)
 
 
 def _option_to_json(option: Any) -> Any:

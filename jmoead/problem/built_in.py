@@ -5,7 +5,7 @@ from typing import Any
 from jmoead.changes.fingerprint import Traced
 from jmoead.core.pytree import Module, bound_functions, is_defined_here
 
-ROLES = "fn", "constraints", "equalities", "repair"
+ROLES = "fn", "constraints", "equalities", "repair", "known_constraints"
 """The fields of a `Problem` that hold the functions of a run."""
 
 

@@ -207,6 +207,23 @@ def _ordered(f: Any, g: Any, orders: list[Any], then: Any = None) -> Evaluation:
     return Evaluation(then(f) if then else f, g)
 
 
+def limits_on_host(
+    role: str, function: Callable[..., Any], args: Any, x: Any, count: int | None
+) -> np.ndarray:
+    """What a function of constraints alone gives for one point or `count` stacked, as rows."""
+    returned = function(x) if args is None else function(x, args)
+    if count is None:
+        return np.array([_floats(role, returned).numbers], float)
+    return np.asarray(_rows(role, returned, count).numbers)
+
+
+def traced_limits(role: str, function: Callable[..., Any], args: Any, x: Any, dtype: Any) -> Any:
+    """The same for one point in JAX, as a vector."""
+    with all_digits():
+        returned = function(x) if args is None else function(x, indexable(args))
+    return _read(role, returned, dtype, jnp).numbers
+
+
 def indexable(args: Any) -> Any:
     """`args` in JAX. Without `jit` they would stay in NumPy, which a traced value cannot index."""
     return jax.tree.map(lambda a: jnp.asarray(a) if isinstance(a, np.ndarray) else a, args)

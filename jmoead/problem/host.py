@@ -3,7 +3,7 @@
 import dataclasses
 import subprocess
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -15,7 +15,7 @@ from jmoead.errors import InputError, is_traced
 from jmoead.problem.auxiliary import Aux
 from jmoead.problem.functions import Functions
 from jmoead.problem.labels import Labels
-from jmoead.problem.tolerances import Unset
+from jmoead.problem.tolerances import LOOSEST, Unset
 
 _MOST_OF_MESSAGE, _MOST_OF_STDERR = 500, 2000
 
@@ -144,15 +144,30 @@ def calls_for(
         yield FunctionCall((own_id,), (x, noise and generator(place), None), lane)
 
 
-def evaluate_on_host(problem: Any, x: Any, key: Any) -> Evaluation:
+def limits_of(problem: Any, rows: np.ndarray) -> np.ndarray:
+    """The `g` of flat rows, from the constraints and equalities of a problem without `fn`."""
+    # The functions' own reading matches labelled values with the constraints' names.
+    functions = problem.replace(fn=_no_objectives, has_aux=False).functions
+    if isinstance(functions.tolerance, Unset):
+        functions = dataclasses.replace(functions, tolerance=LOOSEST)
+    calls = calls_for(problem.space, rows, np.arange(len(rows)), None, problem.batched or None)
+    return np.concatenate([functions.on_host(*call.arguments).values.g for call in calls])
+
+
+def _no_objectives(*arguments: Any) -> tuple[()]:
+    return ()
+
+
+def evaluate_on_host(problem: Any, x: Any, key: Any, mend: Callable[[Any], Any]) -> Evaluation:
     """A host problem's values of points with any leading axes, called here and now."""
     if is_traced((x, key)):
         raise InputError("a host problem cannot be evaluated under jit or vmap")
     rows = problem.space.layout.flatten(x, np)
-    leading, flat = rows.shape[:-1], problem.repaired(rows.reshape(-1, problem.n_var))
-    noise = (jax.random.key_data(key).tolist(), range(len(flat))) if problem.noisy else None
+    leading, flat = rows.shape[:-1], mend(rows.reshape(-1, problem.n_var))
+    ids = np.flatnonzero(problem.allows(flat))
+    noise = (jax.random.key_data(key).tolist(), ids.tolist()) if problem.noisy else None
     batches, functions, sound = 1 if problem.batched else None, problem.functions, []
-    for call in calls_for(problem.space, flat, np.arange(len(flat)), noise, batches):
+    for call in calls_for(problem.space, flat[ids], ids, noise, batches):
         returned = functions.on_host(*call.arguments)
         if not has_failed(values := functions.steadied(returned.values, returned.loose)):
             problem = problem.with_counts(*(columns.shape[1] for columns in values))

@@ -9,7 +9,6 @@ import numpy as np
 from jax import Array, lax
 
 from jmoead.core.outline import Outline
-from jmoead.core.space import Layout
 from jmoead.problem.functions import Signed
 from jmoead.problem.problem import Problem
 from jmoead.problem.repair import unmarked
@@ -19,19 +18,13 @@ from jmoead.xla.derivatives import can_trace
 _FORWARD_PASS, _BACKWARD_PASS = 1, 2
 
 
-def continuous_mask(layout: Layout) -> np.ndarray:
-    """Marks the variables that have a slope."""
-    is_discrete = np.isin(layout.column_kinds, ("choice", "ordered", "permutation"))
-    return ~(is_discrete | layout.integer_mask)
-
-
 def least_jacobian_cost(outline: Outline) -> int:
     """The evaluations that a Jacobian is charged, beside its point's, in the cheaper mode."""
     return min(_forward_cost(outline), _backward_cost(outline))
 
 
 def _forward_cost(outline: Outline) -> int:
-    return _FORWARD_PASS * int(continuous_mask(outline.layout).sum())
+    return _FORWARD_PASS * int(outline.layout.continuous_mask.sum())
 
 
 def _backward_cost(outline: Outline) -> int:
@@ -49,7 +42,7 @@ class Differentiable:
 
     def at(self, x: Array) -> Signed:
         problem, has_left = self.problem, jnp.bool_(False)
-        if problem.repair is not None:
+        if problem.moves_points:
             source = x if self._repair_has_slopes else lax.stop_gradient(x)
             rows, marks = unmarked(problem.space, problem.repaired(source[None]))
             # A repair without slopes passes on those of the point itself.
@@ -81,7 +74,7 @@ class Differentiable:
         return jnp.concatenate([signed.f, signed.c]), signed
 
     def _forwards(self, x: Array) -> tuple[Signed, Array]:
-        moves = continuous_mask(self.problem.space.layout)
+        moves = self.problem.space.layout.continuous_mask
         columns, places = np.flatnonzero(moves), np.maximum(moves.cumsum() - 1, 0)
 
         def of_continuous(own: Array) -> tuple[Array, Signed]:
@@ -92,4 +85,4 @@ class Differentiable:
 
     def _backwards(self, x: Array) -> tuple[Signed, Array]:
         jacobian, signed = jax.jacrev(self._stacked, has_aux=True)(x)
-        return signed, jnp.where(continuous_mask(self.problem.space.layout)[None], jacobian, 0)
+        return signed, jnp.where(self.problem.space.layout.continuous_mask[None], jacobian, 0)

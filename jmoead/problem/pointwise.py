@@ -11,7 +11,7 @@ from jax import Array
 from jmoead.core.values import Evaluation
 from jmoead.errors import InputError
 from jmoead.problem.auxiliary import Aux
-from jmoead.problem.functions import indexable
+from jmoead.problem.functions import indexable, traced_limits
 from jmoead.problem.labels import points_by_name
 from jmoead.problem.repair import traced_repair
 from jmoead.problem.tracing.inspection import freshly_traced
@@ -25,6 +25,12 @@ def values_and_aux(problem: Any, row: Array, key: Array | None) -> tuple[Evaluat
 def values(problem: Any, row: Array, key: Array | None) -> Evaluation:
     """The objectives and constraints of a row."""
     return values_and_aux(problem, row, key)[0]
+
+
+def known_values(problem: Any, row: Array, key: Array | None = None) -> Array:
+    """The known constraints of a row."""
+    x = problem.space.layout.for_jax(row)
+    return traced_limits("known_constraints", problem.known_constraints, problem.args, x, row.dtype)
 
 
 def repaired_row(problem: Any, row: Array, key: None = None) -> Array:
@@ -51,6 +57,7 @@ def trace(problem: Any, function: Callable[..., Any] = values) -> Any:
 
 
 def traces(problem: Any, function: Callable[..., Any] = values) -> list[Any]:
-    """The `trace` of `function`, and that of any repair."""
-    functions = [function] if problem.repair is None else [function, repaired_row]
+    """The `trace` of `function`, and those of any repair and known constraints."""
+    others = (repaired_row, problem.repair), (known_values, problem.known_constraints)
+    functions = [function, *(one for one, given in others if given is not None)]
     return [trace(problem, one) for one in functions]

@@ -17,7 +17,7 @@ from jmoead.core.pytree import Module, static
 from jmoead.core.space import Space
 from jmoead.core.values import Evaluation
 from jmoead.errors import InputError, is_key, is_traced, whole_number
-from jmoead.problem import pointwise
+from jmoead.problem import known, pointwise
 from jmoead.problem.arguments import (
     checked_counts,
     checked_directions,
@@ -28,8 +28,9 @@ from jmoead.problem.arguments import (
 )
 from jmoead.problem.built_in import ROLES
 from jmoead.problem.built_in import is_built_in as is_built_in
+from jmoead.problem.fence import Fence
 from jmoead.problem.functions import Functions
-from jmoead.problem.host import evaluate_on_host
+from jmoead.problem.host import evaluate_on_host, limits_of
 from jmoead.problem.labels import Labels, in_order, points_by_name
 from jmoead.problem.pymoo.imported import import_pymoo, pymoo_arguments
 from jmoead.problem.repair import checked, host_repair, marked, unmarked
@@ -58,7 +59,11 @@ class Problem(Module):
         repair: Takes a point as `fn` does, without any noise, and returns the point to evaluate
             and keep in its place. If a JAX repair takes a point out of the space, that point has
             failed.
-        constraints: Takes one point and returns values that are feasible when ≤ 0.
+        constraints: Takes one point and returns values that are feasible when ≤ 0. Without `fn`,
+            an `Optimizer` calls it for each trial that comes with no `g`.
+        known_constraints: Likewise, but cheap, without noise, and called freely. A point that
+            breaks one is moved to a near one that does not before it is evaluated or suggested, so
+            they are not part of `g`. At least 1 random point in 2000 must be allowed.
         equalities: Takes one point and returns values that are feasible within `tolerance` of 0.
             They follow the inequalities in `g`, as `|h| - tolerance`.
         tolerance: How far an equality may miss. Left out, it is 1e-4, or for an equality of small
@@ -96,10 +101,12 @@ class Problem(Module):
     tolerance: Any
     # One for each equality of a JAX function, where an unset `tolerance` has shrunk.
     shrunk_tolerances: Any
+    fence: Fence | None
     fn: Callable[..., Any] | None = static()
     constraints: Callable[..., Any] | None = static()
     equalities: Callable[..., Any] | None = static()
     repair: Callable[..., Any] | None = static()
+    known_constraints: Callable[..., Any] | None = static()
     # Whether rows have been through a JAX repair, which marks those that it took out of the space.
     # It stays in a copy without the repair.
     has_marked_rows: bool = static()
@@ -126,6 +133,7 @@ class Problem(Module):
         variables: Any = None,
         repair: Callable[..., Any] | None = None,
         constraints: Callable[..., Any] | None = None,
+        known_constraints: Callable[..., Any] | None = None,
         equalities: Callable[..., Any] | None = None,
         tolerance: float | None = None,
         maximize: Sequence[bool] | None = None,
@@ -145,7 +153,7 @@ class Problem(Module):
         front: Callable[[int], Any] | None = None,
     ) -> None:
         functions = {"fn": fn, "constraints": constraints, "equalities": equalities}
-        functions |= {"repair": repair, "front": front}
+        functions |= {"repair": repair, "known_constraints": known_constraints, "front": front}
         functions = {role: checked_function(role, one) for role, one in functions.items()}
         if fn is None and n_obj is None:
             raise InputError("a problem without fn needs n_obj, and n_constraints if it has any")
@@ -161,7 +169,8 @@ class Problem(Module):
         if hasattr(lower, "iloc"):
             names = variable_names or tuple(map(str, lower.index))
             lower, upper, integer = (in_order(one, names) for one in (lower, upper, integer))
-        if n_constraints is None and fn is None:
+        gives_limits = constraints is not None or equalities is not None
+        if n_constraints is None and fn is None and (constraint_names or not gives_limits):
             n_constraints = len(constraint_names or ())
         if n_constraints is not None:
             n_constraints = whole_number("n_constraints", n_constraints, low=0)
@@ -171,6 +180,7 @@ class Problem(Module):
             args=args if host or fn is None else with_wide_integers(args),
             tolerance=checked_tolerance(tolerance, is_learnt=bool(host) and equalities is not None),
             shrunk_tolerances=None,
+            fence=None,
             has_marked_rows=not (repair is None or host or fn is None),
             noisy=bool(noisy),
             host=bool(host),
@@ -186,16 +196,14 @@ class Problem(Module):
             name=name,
         )
         self._check_variable_names((lower, variables))
-        if self._is_called_on_host:
-            if n_obj is not None:
-                checked_counts(self, n_obj, n_constraints)
-            return
-        self.__dict__.update(checked_counts(self, *probes.traced_counts(self)))
-        if repair is not None:
-            probes.check_repair(self)
-        probes.check_use_of_choices(self)
-        if equalities is not None and tolerance is None:
-            self.__dict__.update(shrunk_tolerances=probes.shrunk_tolerances(self))
+        if not self.is_called_on_host:
+            self._probe_jax_functions(learns_tolerances=tolerance is None)
+        elif n_obj is not None:
+            if n_constraints is None and fn is None:
+                centre = self.space.nearest((self.space.lower + self.space.upper)[None] / 2)
+                self.__dict__.update(n_constraints=limits_of(self, centre).shape[1])
+            checked_counts(self, n_obj, self.n_constraints)
+        self.__dict__.update(fence=self._checked_fence())
 
     @classmethod
     def from_pymoo(
@@ -254,6 +262,20 @@ class Problem(Module):
         return self.space.n_var
 
     @property
+    def is_called_on_host(self) -> bool:
+        return self.host or self.fn is None
+
+    @property
+    def computes_limits(self) -> bool:
+        """Whether `g` comes from its own functions, although the objectives are reported."""
+        return self.fn is None and not (self.constraints is None and self.equalities is None)
+
+    @property
+    def moves_points(self) -> bool:
+        """Whether `repaired` may change a point."""
+        return self.repair is not None or self.known_constraints is not None
+
+    @property
     def functions(self) -> Functions:
         if self.fn is None:
             raise InputError("this problem has no fn; evaluate it yourself with jmoead.Optimizer")
@@ -302,8 +324,9 @@ class Problem(Module):
     def evaluate(self, x: Any, key: Array | None = None) -> Evaluation:
         """Evaluates points of shape (..., n_var), or a pytree with the same leading axes.
 
-        Each point is repaired first, if the problem has a `repair`. Outside a transformation, your
-        own function is evaluated in 64 bits if it can be, and its values are in NumPy.
+        Each point is repaired first, if the problem has a `repair`. One that breaks a known
+        constraint has NaN for its values. Outside a transformation, your own function is evaluated
+        in 64 bits if it can be, and its values are in NumPy.
 
         Args:
             x: The points. A frame, a Series or a dict is read by the variables' names.
@@ -316,10 +339,10 @@ class Problem(Module):
             raise InputError("a noisy problem needs a key: evaluate(x, jax.random.key(0))")
         x = points_by_name(x, self.space.layout, self.variable_names)
         if self.host:
-            return evaluate_on_host(self, x, key)
+            return evaluate_on_host(self, x, key, self._mended)
         is_widened = probes.can_be_widened(self, x, key)
         with in_64_bits(is_widened):
-            values = self.evaluate_rows(self.repaired(self.space.layout.flatten(x)), key)
+            values = self.evaluate_rows(self._mended(self.space.layout.flatten(x)), key)
         return Evaluation(*map(np.array, values)) if is_widened else values
 
     def evaluate_rows(self, rows: Array, key: Array | None = None) -> Evaluation:
@@ -335,19 +358,36 @@ class Problem(Module):
         if self.has_marked_rows or self.repair is not None:
             flat, has_left = unmarked(self.space, flat)
         f, g = map_points(functools.partial(pointwise.values, self), flat, keys)
+        if self.known_constraints is not None:
+            is_out = ~known.allows(self, jnp.asarray(flat))
+            has_left = is_out if has_left is None else has_left | is_out
         if has_left is not None:
             f, g = (jnp.where(has_left[:, None], jnp.nan, values) for values in (f, g))
         return Evaluation(f.reshape(*leading, f.shape[-1]), g.reshape(*leading, g.shape[-1]))
 
-    def repaired(self, rows: Any) -> Any:
-        """Flat rows, (..., n_var), after `repair`.
+    def allows(self, rows: np.ndarray) -> np.ndarray:
+        """Whether each flat row, (points, n_var), meets any known constraints."""
+        if self.known_constraints is None:
+            return np.ones(len(rows), bool)
+        return np.asarray(known.allows(self, rows))
 
-        A row that leaves the space is refused in NumPy. In JAX it fails in `evaluate_rows`.
+    def repaired(self, rows: Any, *, afresh: bool = False) -> Any:
+        """Flat rows, (..., n_var), after `repair`, and moved to where known constraints allow.
+
+        A row that `repair` takes out of the space is refused in NumPy. In JAX it fails in
+        `evaluate_rows`. `afresh` is for random rows, which are drawn again instead of being moved.
         """
+        rows = self._mended(rows)
+        if self.known_constraints is None or not rows.size:
+            return rows
+        flat = rows.reshape(-1, self.n_var)
+        return known.moved_inside(self, flat, self._mended, afresh=afresh).reshape(rows.shape)
+
+    def _mended(self, rows: Any) -> Any:
         if self.repair is None:
             return rows
         flat = rows.reshape(-1, self.n_var)
-        if self._is_called_on_host:
+        if self.is_called_on_host:
             repair = functools.partial(pointwise.repaired_point, self, args=self.args)
             flat = host_repair(repair, self.space, np.asarray(flat), self.batched)
             return flat.reshape(rows.shape)
@@ -381,15 +421,33 @@ class Problem(Module):
         """A copy without its functions and their data, for code that must not depend on them."""
         absent = dict.fromkeys((*ROLES, "args", "front", "version", "shrunk_tolerances"))
         flags = dict.fromkeys(("host", "batched", "has_aux", "has_marked_rows"), False)
-        return self.replace(**absent, **flags)
+        return self.replace(**absent, **flags, fence=self.fence)
+
+    def replace(self, **changes: Any) -> Self:
+        if not changes.keys().isdisjoint(("args", "space", "known_constraints")):
+            changes = {"fence": None} | changes
+        return super().replace(**changes)
+
+    def with_fence(self) -> Self:
+        """A copy whose known constraints have been looked at, as those of a new problem are."""
+        return self if self.fence is not None else self.replace(fence=self._checked_fence())
 
     def __repr__(self) -> str:
         counts = f"n_var={self.n_var}, n_obj={self.n_obj}, n_constraints={self.n_constraints}"
         return f"Problem({self.name or getattr(self.fn, '__name__', None)!r}, {counts})"
 
-    @property
-    def _is_called_on_host(self) -> bool:
-        return self.host or self.fn is None
+    def _probe_jax_functions(self, *, learns_tolerances: bool) -> None:
+        self.__dict__.update(checked_counts(self, *probes.traced_counts(self)))
+        if self.repair is not None:
+            probes.check_repair(self)
+        probes.check_use_of_choices(self)
+        if self.equalities is not None and learns_tolerances:
+            self.__dict__.update(shrunk_tolerances=probes.shrunk_tolerances(self))
+
+    def _checked_fence(self) -> Fence | None:
+        if self.known_constraints is None:
+            return None
+        return known.checked_fence(self, self._mended)
 
     def _check_variable_names(self, declared: Any) -> None:
         if self.variable_names is None:

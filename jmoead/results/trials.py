@@ -9,14 +9,15 @@ import numpy as np
 from jmoead.core.outline import Outline
 from jmoead.io import tables
 
-STATUSES = "pending", "ok", "failed", "timeout"
-PENDING, OK, FAILED, TIMEOUT = range(4)
+STATUSES = "pending", "ok", "failed", "timeout", "withdrawn"
+PENDING, OK, FAILED, TIMEOUT, WITHDRAWN = range(5)
+OWN_COLUMNS = "id", "status", "started", "seconds", "error"
 _AUX = "aux."
 
 
 @dataclasses.dataclass(frozen=True)
 class Trials:
-    """Finished evaluations, a row each.
+    """Trials, a row each. One with a negative id came with its values, and cost no evaluation.
 
     Attributes:
         arrays: `run`, `id`, flat `x`, `f`, `g`, `status`, `started`, `seconds`, `error` as an index

@@ -12,6 +12,7 @@ from jmoead.changes.identity import DEFAULTS, difference, identity
 from jmoead.changes.machine import processor
 from jmoead.changes.program import tracer
 from jmoead.core.warning import warn
+from jmoead.engines.initial import Initial
 from jmoead.errors import InputError
 from jmoead.io.outlines import outline_to_json
 from jmoead.running.job import Job
@@ -36,19 +37,28 @@ def header_of(job: Job) -> dict[str, Any]:
         "precision_note": job.precision_note,
         "seeds": list(job.seeds),
         "repairs": job.problem.repair is not None,
+        "has_known_constraints": job.problem.known_constraints is not None,
     }
 
 
 def arrays_of(job: Job) -> Arrays:
     """Returns the arrays of a checkpoint that its job decides."""
     arrays = {"lower": job.problem.space.lower, "upper": job.problem.space.upper}
+    if job.problem.fence is not None:
+        arrays["fence"] = job.problem.fence.weights
     return arrays if job.recorder is None else arrays | {"marks": job.recorder.marks}
 
 
-def check_same_run(stored: Checkpoint, job: Job, *, same_function: bool) -> None:
-    """Refuses a job whose problem, algorithm or code is not the stored run's."""
+def check_same_run(
+    stored: Checkpoint, job: Job, *, same_function: bool, any_bounds: bool = False
+) -> None:
+    """Refuses a job whose problem, algorithm or code is not the stored run's.
+
+    With `any_bounds`, the variables may have other bounds, steps and scales.
+    """
     with stored.trusting():
-        cause = _common_difference(stored.header["identity"], _identity_of(job))
+        both = stored.header["identity"], _identity_of(job)
+        cause = _common_difference(*(map(_without_bounds, both) if any_bounds else both))
         if cause is None and not job.has_recipe(stored.header["recipe"]):
             cause = _other_settings(stored, job)
         then, now = stored.header["code"], _code_of(job)
@@ -74,6 +84,22 @@ def has_same_settings(stored: Checkpoint, job: Job) -> bool:
     return _other_settings(stored, job) is None
 
 
+def has_same_region(stored: Checkpoint, job: Job) -> bool:
+    """Returns whether a stored state searched where this job does."""
+    header, own = stored.header, arrays_of(job)
+
+    def agrees(name: str) -> bool:
+        then, now = stored.arrays.get(name, np.zeros(0)), own.get(name, np.zeros(0))
+        if then.shape != now.shape:
+            return False
+        # Another machine rounds the fit of a fence in another way.
+        return np.allclose(then, now, 1e-3, 1e-6) if name == "fence" else bool((then == now).all())
+
+    is_same = header["outline"]["layout"] == outline_to_json(job.outline)["layout"]
+    is_same &= (header["aspiration"] is None) == (job.aspiration is None)
+    return is_same and all(map(agrees, ("lower", "upper", "fence")))
+
+
 def has_other_method(stored: Checkpoint, job: Job) -> bool:
     """Returns whether the algorithm was chosen anew, for a larger budget or without gradients."""
     return not job.fitted_to.items() <= stored.header["fitted_to"].items()
@@ -81,21 +107,24 @@ def has_other_method(stored: Checkpoint, job: Job) -> bool:
 
 def _identity_of(job: Job) -> dict[str, Any]:
     """Returns all that decides a run but the algorithm, the code and the budget, as JSON data."""
-    outline, initial = job.outline, job.initial
+    outline = job.outline
     precision = job.began_in or jnp.result_type(float).name
     counts = {name: getattr(outline, name) for name in ("n_obj", "n_constraints")}
     problem = job.problem.replace(**counts, objective_names=outline.objective_names)
     found = identity(problem, None, precision)
     del found[DEFAULTS]
-    given = None
-    if initial is not None:
-        # Digested like data in `args`.
-        given = identity(problem.replace(args=(initial.x, initial.values)), None, precision)["args"]
+
+    def digest_of(initial: Initial | None) -> Any:
+        # Like data in `args`.
+        return initial and identity(problem.replace(args=tuple(initial)), None, precision)["args"]
+
+    given = job.given
     found |= {
         "variables": outline_to_json(outline)["layout"],
         "precision": precision,
         "seeds": list(job.seeds),
-        "initial": given,
+        "initial": digest_of(given if problem.noisy else given and given.distinct()),
+        "initial with replicates": digest_of(given),
         "history": job.recorder and job.recorder.described(outline.n_obj),
     }
     if job.loaded_from is not None:
@@ -104,6 +133,16 @@ def _identity_of(job: Job) -> dict[str, Any]:
         own = ("n_obj", "n_constraints", "objective_names")
         found = kept | {name: found[name] for name in own}
     return json.loads(json.dumps(found))
+
+
+def _without_bounds(found: dict[str, Any]) -> dict[str, Any]:
+    """Returns an identity that says of each variable only what its stored values mean."""
+    layout = found["variables"]
+    kinds = layout.get("kinds") or [None] * len(layout["shapes"])
+    options = [kind and kind.get("options") for kind in kinds]
+    rules = [kind and kind["name"] in ("permutation", "simplex") and kind["name"] for kind in kinds]
+    variables = layout["structure"], layout["shapes"], layout["integer"], options
+    return found | {"bounds": None, "variables": [*variables, [rule or None for rule in rules]]}
 
 
 def _settings_of(job: Job) -> dict[str, Any]:
@@ -133,7 +172,7 @@ def _common_difference(stored: dict[str, Any], current: dict[str, Any]) -> str |
     """Returns the first difference among the entries that both have. An older file lacks some."""
     names = [name for name in stored if name in current]
     cause = difference(*({name: one[name] for name in names} for one in (stored, current)))
-    return "different initial" if cause and cause.startswith("initial=") else cause
+    return "different initial" if cause and cause.startswith("initial") else cause
 
 
 def _other_settings(stored: Checkpoint, job: Job) -> str | None:

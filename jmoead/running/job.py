@@ -42,6 +42,7 @@ class Job:
     Attributes:
         problem: A host problem's counts are None until an evaluation has shown them.
         requested: The algorithm before its sizes are resolved.
+        given: The user's `initial`, with every replicate.
         on_host: Whether the points are evaluated outside compiled code.
         whole_batches: Whether an open batch is a whole generation, so that many can share it.
         fitted_to: The arguments with which the algorithm chooses its method.
@@ -58,7 +59,7 @@ class Job:
     requested: Algorithm[Any]
     seeds: Sequence[int]
     budget: int
-    initial: Initial | None
+    given: Initial | None
     recorder: Recorder | None
     on_host: bool
     whole_batches: bool
@@ -75,6 +76,10 @@ class Job:
         return provisional_outline(self.problem)
 
     @functools.cached_property
+    def initial(self) -> Initial | None:
+        return self.given and self.given.pooled(self.problem)
+
+    @functools.cached_property
     def algorithm(self) -> Algorithm[Any]:
         """The algorithm with every size resolved."""
         with self.settings.applied():
@@ -85,8 +90,7 @@ class Job:
                 chosen = chosen.replace(batch_size=chosen.resolve(self.outline).generation_size)
             if self.aspiration is None:
                 return chosen.resolve(self.outline)
-            known = len(self.initial.x) if self.initial else 0
-            return aim_at(chosen, self.aspiration, self.outline, known)
+            return aim_at(chosen, self.aspiration, self.outline, self.fitted_to.get("known", 0))
 
     @property
     def method(self) -> str | None:
@@ -156,8 +160,8 @@ class Job:
     @functools.cached_property
     def avoids_repeats(self) -> bool:
         """Whether a child that equals an earlier point is bred again. The papers evaluate it."""
-        kinds = set(self.problem.space.layout.column_kinds) - {"real", "log", "simplex"}
-        is_discrete = bool(kinds) or self.problem.repair is not None
+        problem = self.problem
+        is_discrete = problem.moves_points or not problem.space.layout.continuous_mask.all()
         return not self.problem.noisy and (is_discrete or self.algorithm.avoids_repeats)
 
     def has_recipe(self, recipe: dict[str, Any] | None) -> bool:
@@ -169,6 +173,12 @@ class Job:
 
     def with_counts(self, n_obj: int, n_constraints: int) -> Self:
         return self.replace(problem=self.problem.with_counts(n_obj, n_constraints))
+
+    def knowing(self, count: int) -> Self:
+        """The job whose method has room for so many points that came with their values."""
+        if count <= self.fitted_to.get("known", 0):
+            return self
+        return self.replace(fitted_to=self.fitted_to | {"known": count})
 
     def in_bits(self, x64: bool, note: str) -> Self:
         """The same runs of a JAX function, in 64 bits or in 32."""
@@ -271,8 +281,9 @@ def resolve(
         raise InputError("this call runs on the host; under jit or vmap, use jmoead.run")
     if on_host:
         requested.check_host_function()
+    problem = problem.with_fence()
     budget = whole_number("evaluations", evaluations, 1, LARGEST_BUDGET)
-    points = checked_initial(initial, problem)
+    points = checked_initial(initial, problem, measured=on_host)
     if points is not None and points.values is not None:
         problem = problem.with_counts(*(values.shape[1] for values in points.values))
     if aspiration is not None:
@@ -290,7 +301,7 @@ def resolve(
         requested=requested,
         seeds=seeds,
         budget=budget,
-        initial=points,
+        given=points,
         recorder=recorder_for(history, records, problem, np.int32(budget)),
         on_host=on_host,
         whole_batches=on_host,

@@ -74,6 +74,7 @@ def run(
     _check_bits(problem)
     requested = chosen_algorithm(algorithm)
     points = checked_initial(initial, problem)
+    points = points and points.pooled(problem)
     known = len(points.x) if points else 0
     if not is_traced(evaluations):
         count = whole_number("evaluations", evaluations, 1, LARGEST_BUDGET)

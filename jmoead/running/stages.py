@@ -119,6 +119,10 @@ def repair(x: Array, problem: Problem) -> Array:
     return problem.repaired(x)
 
 
+def repair_first(x: Array, problem: Problem) -> Array:
+    return problem.repaired(x, afresh=True)
+
+
 def evaluate(x: Array, problem: Problem) -> Evaluation:
     return problem.evaluate_rows(x)
 

@@ -8,7 +8,8 @@ the outline may mark variables as unbounded, whose `lower` and `upper` are no li
   `answer.*`. The paths change as engines do, but never those of `state.population`,
   `state.evaluations` and `state.failures`, from which any engine can begin again.
 - A host run has each seed's table, `trials.0.*` and so on, which a journal continues. The states
-  in `search.0.*` only spare it the work of building them from the table.
+  in `search.0.*` only spare it the work of building them from the table. From version 5 on, a
+  row with a negative id may stand anywhere and be pending, and any row may be withdrawn.
 """
 
 import contextlib
@@ -24,7 +25,7 @@ from jmoead.errors import InputError
 from jmoead.storage import container
 from jmoead.storage.points import Arrays, all_points, under
 
-FORMAT = container.Format("checkpoint", 4)
+FORMAT = container.Format("checkpoint", 5)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """What has happened since a checkpoint was written: a line of JSON for each event.
 
-The first line is `{"journal": 2, "of": token, "after": count, "id": ...}`, with the checkpoint's
+The first line is `{"journal": 3, "of": token, "after": count, "id": ...}`, with the checkpoint's
 token and its count of events. Each event has the next `number`. Lines are only ever added, so
-reading needs no lock, and one that a kill or a full disk cut short is skipped.
+reading needs no lock, and one that a kill or a full disk cut short is skipped. Version 3 adds
+the event `recorded`, which holds whole rows of the table.
 """
 
 import contextlib
@@ -16,7 +17,7 @@ from typing import Any, NamedTuple
 from jmoead.errors import InputError
 from jmoead.storage.migrations import migrate
 
-_VERSION = 2
+_VERSION = 3
 
 Event = dict[str, Any]
 

@@ -17,7 +17,7 @@ from jmoead.engines.newton.payoff import Payoff
 from jmoead.engines.newton.walker import STEP_EVALUATIONS, Walker, stepped
 from jmoead.engines.state import Batch, State
 from jmoead.parts.view import View
-from jmoead.problem.jacobian import Differentiable, continuous_mask, least_jacobian_cost
+from jmoead.problem.jacobian import Differentiable, least_jacobian_cost
 from jmoead.problem.problem import Problem
 from jmoead.xla.batching import select
 from jmoead.xla.indexing import take
@@ -32,7 +32,7 @@ _TEAM_SIZES = (4, 8, 16)
 def walkers_for(outline: Outline, budget: int) -> int:
     """How many walkers a budget keeps busy; 0 if it cannot bring one to each end of the front."""
     steps = budget // (STEP_EVALUATIONS + least_jacobian_cost(outline))
-    if steps < _LEAST_STEPS * outline.n_obj or not continuous_mask(outline.layout).any():
+    if steps < _LEAST_STEPS * outline.n_obj or not outline.layout.continuous_mask.any():
         return 0
     return max([2, *(team for team in _TEAM_SIZES if team * _AMPLE_STEPS <= steps)])
 

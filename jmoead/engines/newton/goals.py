@@ -9,7 +9,6 @@ from jax import Array, lax
 from jmoead.core.draws import Draws
 from jmoead.core.population import Population
 from jmoead.parts.view import View
-from jmoead.problem.jacobian import continuous_mask
 from jmoead.xla.indexing import take
 
 AUGMENTATION = 1e-3
@@ -77,7 +76,7 @@ def next_goal(
     pair, holder = known.take(widest.rows), view.population.take(widest.slot)
     near, far = space.coordinates(pair.x)
     between = space.at(space.box.clip(near + widest.share * (far - near)))
-    x = jnp.where(continuous_mask(space.layout), between, pair.x[0])
+    x = jnp.where(space.layout.continuous_mask, between, pair.x[0])
     f = pair.f[0] + widest.share * (pair.f[1] - pair.f[0])
     x, f = jnp.where(pair.feasible[0], x, holder.x), jnp.where(pair.feasible[0], f, holder.f)
 

@@ -15,7 +15,7 @@ from jmoead.engines.newton.audit import Audit
 from jmoead.engines.newton.goals import Goal
 from jmoead.engines.newton.local_model import LocalModel
 from jmoead.ops.steps.curvature import Curvature
-from jmoead.problem.jacobian import Differentiable, continuous_mask
+from jmoead.problem.jacobian import Differentiable
 from jmoead.xla.indexing import take
 from jmoead.xla.products import product
 
@@ -109,7 +109,7 @@ class _Try(NamedTuple):
 def stepped(walker: Walker, function: Differentiable, space: Space) -> tuple[Walker, Find]:
     """The walker after one step, which it takes only if that lowers a penalised cost."""
     here, jacobian = function.linearised(walker.x)
-    widths = jnp.where(continuous_mask(space.layout), space.box.upper - space.box.lower, 0)
+    widths = jnp.where(space.layout.continuous_mask, space.box.upper - space.box.lower, 0)
     slopes = _by_coordinates(jacobian, walker.x, space) * widths[None]
     # A variable without a finite slope stays where it is.
     is_free = jnp.isfinite(slopes).all(0) & (widths > 0)

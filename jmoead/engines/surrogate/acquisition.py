@@ -15,6 +15,7 @@ from jmoead.engines.surrogate.training_set import Evidence
 from jmoead.ops.dominance.pareto import non_dominated
 from jmoead.ops.regression import gaussian_process as gp
 from jmoead.ops.regression.features import feature_distances, features_of
+from jmoead.problem.fence import Fence
 from jmoead.xla.fusion import stored_on_cpu
 from jmoead.xla.indexing import put, take
 from jmoead.xla.products import product
@@ -31,6 +32,10 @@ _APART = 0.1
 _FAILURE_WEIGHT = 4
 # A noisy constraint is to hold by so many of the errors that a point will have once evaluated.
 _SAFETY = 1.5
+# A given trial this near the bounds or the fence, as a share of their range, counts as inside.
+_SLACK = 0.02
+# Over so much of a known constraint's typical value, a point's chance falls off.
+_FENCE_WIDTH = 0.002
 _SAME, _USELESS = 1e-12, -1e20
 
 
@@ -70,6 +75,7 @@ class Acquisition(NamedTuple):
     volumes: Array
     parents: Array
     n_parents: Array
+    fence: Fence | None
     noise: Array | None = None
 
     @classmethod
@@ -82,6 +88,7 @@ class Acquisition(NamedTuple):
         draws: Draws,
         focus: Focus | None,
         progress: Array,
+        fence: Fence | None = None,
     ) -> "Acquisition":
         rows, n_obj = evidence.rows, evidence.rows.f.shape[1]
         bends = jnp.exp(models.logs[:n_obj, -1:])
@@ -89,7 +96,9 @@ class Acquisition(NamedTuple):
         believed = evidence.pending & (models.means[n_obj:] <= 0).all(0)
         predicted = gp.unwarped(models.means[:n_obj], bends)
         f = jnp.where(believed[None], predicted, evidence.values[:n_obj]).T
-        front = non_dominated(f, rows.feasible | believed)
+        # What a trial achieved where the search may not go is no measure for the search.
+        counts = rows.feasible & ((rows.born >= 0) | _is_inside(rows.x, space, fence))
+        front = non_dominated(f, counts | believed)
 
         points = rows.replace(f=f, violation=jnp.where(believed, 0, rows.violation))
         low, high = points.extent(front | ~front.any())
@@ -118,11 +127,15 @@ class Acquisition(NamedTuple):
         n_parents = jnp.clip(count(best), _LEAST_PARENTS, evidence.n_back)
         directions = rays[:, :n_directions]
         return cls(
-            space, evidence, models, directions, corners, probes, volumes, parents, n_parents
+            space, evidence, models, directions, corners, probes, volumes, parents, n_parents, fence
         )
 
     def predict(self, x: Array) -> Prediction:
-        points, evidence, n_obj = features_of(x, self.space), self.evidence, len(self.corners)
+        points, evidence, n_obj = (
+            features_of(x, self.evidence.frame),
+            self.evidence,
+            len(self.corners),
+        )
 
         def predict(k: Array, found: Array) -> Array:
             model = jax.tree.map(lambda leaf: take(leaf, k), self.models)
@@ -138,12 +151,15 @@ class Acquisition(NamedTuple):
             mean = mean.at[n_obj:-1].add(_SAFETY * unknown * noise / jnp.hypot(unknown, noise))
         log_chances = jax.nn.log_sigmoid(-mean[n_obj:] / scale[n_obj:])
         log_chance = log_chances[:-1].sum(0) + _FAILURE_WEIGHT * log_chances[-1]
+        if self.fence is not None:
+            excess = self.fence.excess(self.space.coordinates(x))
+            log_chance += jax.nn.log_sigmoid(2 - excess / _FENCE_WIDTH)
         log_chance = jnp.where(self._is_tried(points), _USELESS, log_chance)
         return Prediction(mean[:n_obj], scale[:n_obj], log_chance)
 
     def new_first(self, x: Array, others: Array) -> Array:
         """The points `x`, with those last that were tried already or are among `others`."""
-        points, others = (features_of(rows, self.space) for rows in (x, others))
+        points, others = (features_of(rows, self.evidence.frame) for rows in (x, others))
         old = self._is_tried(points) | (feature_distances(points, others) < _SAME).any(1)
         return take(x, jnp.argsort(old))
 
@@ -172,7 +188,7 @@ class Acquisition(NamedTuple):
             return jnp.asarray(1 / math.prod(1 + odds))
 
         dominates = lax.map(chances, (prediction.mean.T, 1 / prediction.scale.T))
-        features = features_of(x, self.space)
+        features = features_of(x, self.evidence.frame)
         distances = feature_distances(features, features)
         nearness = jnp.log(-jnp.expm1(-jnp.maximum(distances, _SAME) / _APART**2))
         nearness = jnp.where(distances < _SAME, _USELESS, nearness)
@@ -188,6 +204,14 @@ class Acquisition(NamedTuple):
 
         start = jnp.full(size, -1, jnp.int32), jnp.zeros_like(self.volumes), prediction.log_chance
         return lax.fori_loop(jnp.int32(0), wanted, pick, start)[0]
+
+
+def _is_inside(x: Array, space: Space, fence: Fence | None) -> Array:
+    slack = _SLACK * (space.upper - space.lower)
+    is_inside = ((x >= (space.lower - slack)[None]) & (x <= (space.upper + slack)[None])).all(1)
+    if fence is None:
+        return is_inside
+    return is_inside & (fence.excess(space.coordinates(x)) <= _SLACK)
 
 
 def fit_models(evidence: Evidence, logs: Array, steps: Array, capacity: int) -> gp.Posterior:

@@ -27,6 +27,7 @@ from jmoead.ops.regression.features import features_of
 from jmoead.ops.regression.gaussian_process import prior_mode
 from jmoead.ops.weights import default_size
 from jmoead.parts.weights.aspiration import points_near
+from jmoead.problem.fence import Fence
 from jmoead.problem.problem import Problem
 from jmoead.xla.indexing import take
 
@@ -48,11 +49,13 @@ class SurrogateState(State):
         hyperparameters: A row for each objective, each constraint, and the chance of failure.
             For a noisy problem they are those of `noisy_process`.
         fitted_at: What `evaluations` was when they were fitted.
+        fence: The likeness of any known constraints.
     """
 
     trials: TrainingSet
     hyperparameters: Array
     fitted_at: Array
+    fence: Fence | None = None
 
 
 class Surrogate(Algorithm[SurrogateState]):
@@ -97,7 +100,7 @@ class Surrogate(Algorithm[SurrogateState]):
         design = min(max(FIRST_DESIGN, workers), max(budget // 2, 4))
         batch_size = max(workers, min(math.ceil(budget / _FITS), _LARGEST_BATCH))
         sized = self.replace(
-            pop_size=self.pop_size or max(design, min(known, model_size - 1)),
+            pop_size=self.pop_size or design,
             batch_size=min(batch_size, budget) if self.batch_is_open else self.batch_size,
             model_size=model_size,
         )
@@ -153,6 +156,9 @@ class Surrogate(Algorithm[SurrogateState]):
             fitted_at=jnp.int32(-self.pop_size),
         )
 
+    def with_fence(self, state: SurrogateState, fence: Fence) -> SurrogateState:
+        return state.replace(fence=jax.tree.map(lambda leaf: jnp.asarray(leaf, float), fence))
+
     @property
     def memory_size(self) -> int:
         return self.model_size
@@ -161,7 +167,8 @@ class Surrogate(Algorithm[SurrogateState]):
         points = points.join(points.empty(self.model_size - points.size))
         stored = jnp.minimum(count, self.model_size).astype(jnp.int32)
         trials = state.trials.replace(points=points, stored=stored)
-        return state.replace(trials=trials.tallied() if state.outline.noisy else trials)
+        trials = trials.tallied() if state.outline.noisy else trials
+        return state.replace(trials=trials, fitted_at=state.evaluations - stored)
 
     def breed(self, state: SurrogateState, ids: Array) -> tuple[Array, Array, Any]:
         draws, space, size = state.child_draws(ids[0]), state.trials.region(state.space), len(ids)
@@ -174,7 +181,14 @@ class Surrogate(Algorithm[SurrogateState]):
             models = fit_models(evidence, state.hyperparameters, steps, self.model_size)
             logs = models.logs
         acquisition = Acquisition.of(
-            space, evidence, models, self.n_directions, draws, self.focus, state.progress
+            space,
+            evidence,
+            models,
+            self.n_directions,
+            draws,
+            self.focus,
+            state.progress,
+            state.fence,
         )._replace(noise=found and found.noise)
         x, prediction = search(acquisition, self.search_generations, draws.fork("search"))
         unissued = state.remaining - state.outstanding

@@ -52,6 +52,7 @@ class Evidence(NamedTuple):
     """The trials as the models take them: first those with values, then failed, then pending.
 
     Attributes:
+        frame: The box of the features, which spans the bounds and any trial outside them.
         features: (n_features, rows).
         values: A row for each objective and constraint, of a size about 1, and one that is
             positive where the evaluation failed, (models, rows).
@@ -61,6 +62,7 @@ class Evidence(NamedTuple):
     """
 
     rows: Population
+    frame: Space
     features: Array
     values: Array
     n_valid: Array
@@ -138,7 +140,11 @@ class TrainingSet(Module):
         values, units = _scaled_values(rows)
         values = jnp.vstack([values, jnp.where(take(kinds, order) == 1, 1.0, -1.0)])
         counts = count(points.valid), self.stored, self.stored + count(pending)
-        evidence = Evidence(rows, features_of(rows.x, self.region(space)), values, *counts)
+        region, is_stored = self.region(space), stored[:, None]
+        lower, upper = column_extremes(points.x, is_stored, is_stored)
+        lower, upper = jnp.minimum(lower, region.lower), jnp.maximum(upper, region.upper)
+        frame = region.replace(lower=lower, upper=upper)
+        evidence = Evidence(rows, frame, features_of(rows.x, frame), values, *counts)
         if self.tally is None:
             return evidence
         tally = _rows_of(_padded(self.tally, len(pending)), order)

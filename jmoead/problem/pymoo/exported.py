@@ -36,7 +36,7 @@ class PymooProblem(pymoo.core.problem.Problem):  # type: ignore[misc]
             self._learn_counts()
         self._signs = np.where(self._problem.outline.maximize, -1.0, 1.0)
         box, whole = space.box, space.box.layout.integer_mask
-        self._is_plain = not (whole.any() or space.layout.blocks or problem.repair)
+        self._is_plain = not (whole.any() or space.layout.blocks or problem.moves_points)
         is_flag = whole & (box.lower == 0) & (box.upper == 1)
         is_free = space.layout.unbounded_mask
         super().__init__(
@@ -180,7 +180,7 @@ class PymooProblem(pymoo.core.problem.Problem):  # type: ignore[misc]
         padded = np.resize(rows, (1 << (len(rows) - 1).bit_length(), rows.shape[1]))
         with in_64_bits(self._is_widened):
             mended, f, g = (np.asarray(a, float)[: len(rows)] for a in self._compiled(padded, key))
-        return self._space.in_float64(mended) if problem.repair else rows, f, g
+        return self._space.in_float64(mended) if problem.moves_points else rows, f, g
 
     @functools.cached_property
     def _compiled(self) -> Any:

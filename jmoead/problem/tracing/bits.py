@@ -34,9 +34,11 @@ def beyond_32_bits(space: Space, args: Any, names: Sequence[str] | None) -> str 
     with np.errstate(over="ignore"):
         width, reach = upper - lower, np.maximum(-lower, upper)
     kinds = layout.column_kinds
-    coarse = np.where(kinds == "integer", reach > 2**24, float32_steps(lower, upper) < FEWEST_STEPS)
+    coarse = np.where(
+        layout.integer_mask, reach > 2**24, float32_steps(lower, upper) < FEWEST_STEPS
+    )
     coarse |= (kinds == "log") & (lower < _FLOAT32.tiny)
-    coarse &= (width > 0) & np.isin(kinds, ("real", "log", "integer"))
+    coarse &= (width > 0) & np.isin(kinds, ("real", "log", "integer", "step", "log step"))
     if not (coarse := coarse | (np.maximum(width, reach) > _FLOAT32.max)).any():
         return None
     index = int(coarse.argmax())

@@ -13,7 +13,7 @@ from jmoead.core.space import Space
 from jmoead.errors import InputError, is_traced
 from jmoead.problem import pointwise
 from jmoead.problem.built_in import is_built_in, is_built_in_function
-from jmoead.problem.functions import indexable
+from jmoead.problem.functions import indexable, traced_limits
 from jmoead.problem.repair import checked
 from jmoead.problem.tolerances import LOOSEST, tolerances_for
 from jmoead.problem.tracing.bits import runs_in_64_bits
@@ -71,7 +71,10 @@ def check_use_of_choices(problem: Any) -> None:
 
     def values(x: Any) -> Any:
         key = jax.random.key(0) if problem.noisy else None
-        return problem.functions.traced(x, key, jnp.result_type(float))
+        found, aux = problem.functions.traced(x, key, dtype := jnp.result_type(float))
+        if (limits := problem.known_constraints) is None:
+            return found, aux
+        return (found, traced_limits("known_constraints", limits, problem.args, x, dtype)), aux
 
     repair = None
     if problem.repair is not None:

@@ -55,7 +55,7 @@ class _Steps:
         # Devices that confer can deadlock in a long queue.
         if self._placement.sharded == "evaluations":
             jax.block_until_ready(run)
-        if problem.repair:
+        if problem.moves_points:
             batch = batch.replace(x=self._call(stages.repair, problem, batch.x))
         if problem.noisy:
             return batch, self._call(stages.noisy_values, problem, batch, run.state)

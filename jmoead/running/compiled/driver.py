@@ -204,8 +204,8 @@ class CompiledDriver:
             x = np.concatenate([for_each_seed(initial.x), x[:, given:]], axis=1)
         blocks = [list(map(for_each_seed, initial.values))] if initial and initial.values else []
         if known < x.shape[1]:
-            if problem.repair is not None:
-                mended = called(stages.repair, (x[:, known:],), "problem")
+            if problem.moves_points:
+                mended = called(stages.repair_first, (x[:, known:],), "problem")
                 x = np.concatenate([x[:, :known], mended], axis=1)
             if problem.noisy:
                 blocks.append(called(stages.first_values, (seeds.numbers, x[:, known:]), "problem"))

@@ -7,13 +7,14 @@ import jax
 import numpy as np
 
 from jmoead.core.population import Population
+from jmoead.core.values import Evaluation
 from jmoead.engines.noise.measurement import Estimates
 from jmoead.ops.hypervolume.subsets import LEAST_TRADE
 from jmoead.results.choice import violation_of
 from jmoead.results.gaps import stacked
 from jmoead.results.result import Result
 from jmoead.results.subset import best_rows
-from jmoead.results.trials import FAILED, OK, Trials
+from jmoead.results.trials import Trials
 from jmoead.running.host.trials import TrialTable, keys_of
 from jmoead.running.job import Job
 
@@ -25,42 +26,38 @@ class Answer(NamedTuple):
 
     Attributes:
         rows: A row for each place in the answer, or -1 where that is empty.
-        estimates: For a noisy problem, what stands for the values in those rows.
+        values: Those of each place: its row's, or the mean of its point's replicates.
+        is_allowed: Whether each place meets the known constraints.
+        estimates: For a noisy problem, what stands for those values.
     """
 
     rows: np.ndarray
+    values: Evaluation
+    is_allowed: np.ndarray
     evaluations: int
     failures: int
     estimates: Estimates | None = None
 
 
-def best_rows_of(table: TrialTable, rows: np.ndarray, job: Job) -> np.ndarray:
-    """Returns the best of these finished rows, padded with -1 to the size of the answer."""
-    violation = violation_of(table["g"][rows], table.is_valid(rows))
+def best_places(values: Evaluation, is_allowed: np.ndarray, job: Job) -> np.ndarray:
+    """Returns the places of the best among some trials, padded with -1 to the answer's size."""
+    violation = violation_of(values.g, np.isfinite(np.hstack(values)).all(1))
+    violation = np.where(is_allowed, violation, np.maximum(violation, np.finfo(float).max))
     least_trade = getattr(getattr(job.requested, "archive", None), "least_trade", LEAST_TRADE)
-    f = job.outline.flip(table["f"][rows])
-    chosen = rows[best_rows(f, violation, job.answer_size, float(least_trade))]
+    chosen = best_rows(job.outline.flip(values.f), violation, job.answer_size, float(least_trade))
     return np.pad(chosen, (0, job.answer_size - len(chosen)), constant_values=-1)
 
 
-def rows_of(answer: Population, table: TrialTable, job: Job) -> np.ndarray:
-    """Returns the row of each point of the algorithm's own answer, or -1 where it has none."""
-    # A point may have come with several values.
-    wanted = keys_of(np.hstack([answer.x, job.outline.flip(answer.f)]))
-    near = np.flatnonzero(np.isin(table["f"][:, 0], job.outline.flip(answer.f)[:, 0]))
-    keys = keys_of(np.hstack([table["x"][near], table["f"][near]]))
-    found = dict(zip(keys, near.tolist(), strict=True))
-    return np.where(answer.violation < np.inf, [found.get(key, -1) for key in wanted], -1)
-
-
-def latest_rows_at(points: Population, table: TrialTable) -> np.ndarray:
-    """Returns the row of the last success at each point, or -1 where it has none."""
-    near = np.flatnonzero(np.isin(table["x"][:, 0], points.x[:, 0]))
-    near = near[table.is_valid(near)]
-    found = dict(zip(keys_of(table["x"][near]), near.tolist(), strict=True))
-    return np.where(
-        points.violation < np.inf, [found.get(key, -1) for key in keys_of(np.asarray(points.x))], -1
-    )
+def places_of(answer: Population, x: np.ndarray, f: np.ndarray, job: Job) -> np.ndarray:
+    """Returns the place among some trials of each point of the algorithm's answer, or else -1."""
+    near = np.flatnonzero(np.isin(x[:, 0], answer.x[:, 0]) & np.isfinite(f).all(1))
+    own = np.asarray(answer.x), job.outline.flip(answer.f)
+    places = np.full(len(own[0]), -1)
+    # A point may have come with several values: the last with the answer's own, or else any.
+    for wanted, held in ((own[0], x[near]), (np.hstack(own), np.hstack([x[near], f[near]]))):
+        found = dict(zip(keys_of(held), near.tolist(), strict=True))
+        places = np.array([found.get(*pair) for pair in zip(keys_of(wanted), places, strict=True)])
+    return np.where(answer.violation < np.inf, places, -1)
 
 
 def result_of(answers: Sequence[Answer], tables: Sequence[TrialTable], job: Job) -> Result:
@@ -93,14 +90,13 @@ def result_of(answers: Sequence[Answer], tables: Sequence[TrialTable], job: Job)
     )
 
 
-def trials_of(tables: Sequence[TrialTable]) -> Trials:
-    """Returns the evaluations that have come back, one seed after another."""
+def trials_of(tables: Sequence[TrialTable], *, every_row: bool = False) -> Trials:
+    """Returns the finished trials, or else all, one seed after another."""
     errors: dict[str, int] = {}
     parts, cells = [], []
     for run, table in enumerate(tables):
-        rows = table.finished[table.n_known :]
-        part = {name: table[name][rows] for name in _KEPT}
-        part["status"][(part["status"] == OK) & ~table.is_valid(rows)] = FAILED
+        rows = np.arange(len(table)) if every_row else table.finished
+        part = {name: table[name][rows] for name in _KEPT} | {"status": table.shown_status[rows]}
         codes = np.array([errors.setdefault(text, len(errors)) for text in table.errors], np.int32)
         parts.append(
             part | {"error": codes[part["error"]], "run": np.full_like(part["error"], run)}
@@ -121,12 +117,18 @@ def _values_at(
     if (rows < 0).all():
         f, g = np.split(errors, [table["f"].shape[1]], axis=1)
         return np.tile(job.problem.space.lower, (len(rows), 1)), f, g, errors, rows >= 0
-    x, f, g = (table[name][rows] for name in "xfg")
+    x, (f, g) = table["x"][rows], (column[places] for column in answer.values)
     if answer.estimates is None:
-        return x, f, g, errors, (g <= 0).all(1)
+        return x, f, g, errors, (g <= 0).all(1) & answer.is_allowed[places]
     points, errors = jax.tree.map(lambda leaf: leaf[places], answer.estimates)
     errors = np.where(errors < np.inf, errors, np.nan)
-    return x, job.outline.flip(points.f), points.g, errors, points.violation <= 0
+    return (
+        x,
+        job.outline.flip(points.f),
+        points.g,
+        errors,
+        (points.violation <= 0) & answer.is_allowed[places],
+    )
 
 
 def _joined(lanes: Sequence[dict[str, list[Any]]], sizes: Sequence[int]) -> dict[str, np.ndarray]:

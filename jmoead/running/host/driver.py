@@ -180,7 +180,7 @@ class HostDriver:
         is_slow = share > _TOLERATED_IDLING and self._calling.is_parallel
         wanted = workers + (math.ceil(workers * min(2 * share, 2)) if is_slow else 0)
         while True:
-            issued = np.array([table.issued for table in store.tables])
+            issued = np.array([table.spent for table in store.tables])
             counts = np.array([search.missing for search in store.searches])
             pending = sum(len(table.pending) for table in store.tables)
             for _ in range(wanted - pending - counts.sum()):
@@ -222,7 +222,7 @@ class HostDriver:
         noise = None
         if problem.noisy:
             # One generator serves all points of a batched call, which so cannot share numbers.
-            streams = ids.tolist() if problem.batched else search.streams_of(ids)
+            streams = (ids % 2**32).tolist() if problem.batched else search.streams_of(ids)
             noise = [int(self.job.seeds[lane])], streams
         return calls_for(problem.space, x, ids, noise, batches if problem.batched else None, lane)
 
@@ -249,7 +249,7 @@ class HostDriver:
     def _call_again(self) -> tuple[TrialTable, int, CallOutcome] | None:
         """Evaluates the last trial that succeeded, if any did, outside the budget and the table."""
         for lane, table in enumerate(self._store.tables):
-            rows = table.finished[table.n_known :]
+            rows = np.flatnonzero(table["id"] >= 0)
             if len(rows := rows[table.is_valid(rows)]):
                 pool = self._pool()
                 with as_the_user():

@@ -17,20 +17,23 @@ from jmoead.engines.initial import checked_values
 from jmoead.errors import InputError, whole_number
 from jmoead.io.files import PathLike, as_path, remove_drafts
 from jmoead.io.outlines import outline_from_json
+from jmoead.io.tables import frame_of
 from jmoead.problem.auxiliary import Aux, aux_rows
-from jmoead.problem.host import CallOutcome, calls_for
+from jmoead.problem.host import CallOutcome, calls_for, limits_of
 from jmoead.problem.problem import Problem
 from jmoead.results.result import Result
 from jmoead.running.diagnosis import diagnose
+from jmoead.running.host import answers
+from jmoead.running.host.records import changes_in
 from jmoead.running.host.store import Store
-from jmoead.running.host.trials import TrialTable
+from jmoead.running.host.trials import Entries, TrialTable
 from jmoead.running.identity import check_same_run
 from jmoead.running.info import presented
 from jmoead.running.job import Job, algorithm_from, check_problem, checked_seeds, resolve
 from jmoead.running.observers import Autosave, checkpoint_arguments
 from jmoead.storage import container, journal, locks
 from jmoead.storage.checkpoint import FORMAT, Checkpoint
-from jmoead.xla.settings import Settings
+from jmoead.xla.settings import Settings, as_the_user
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -50,8 +53,9 @@ class Trial(NamedTuple):
     """A point that waits for its values.
 
     Attributes:
-        id: What `Optimizer.observe` takes; trials count from 0.
-        x: The point, as a host function would get it.
+        id: What `Optimizer.observe` takes; suggestions count from 0, and other runs below it.
+        x: The point, as a host function would get it. If you change it, `observe` of the trial
+            itself records it as changed.
     """
 
     id: int
@@ -64,13 +68,17 @@ class Optimizer:
     By batches: `x = opt.ask()`, then `opt.tell(f)`. The first batch is the first population. The
     others are a generation each, unless the algorithm has a `batch_size`, and the last is cut to
     fit the budget. Or point by point, with any number out: `opt.suggest(n)`, `opt.observe(id, f)`.
+    `opt.trials()` is the whole record as a frame, which `opt.record` adds to and corrects.
 
     Args:
-        problem: Its variables, counts, directions and repair are used; its `fn` may be None.
+        problem: Its `fn` is never called, and may be None. A checkpoint goes on under other bounds,
+            steps, scales and known constraints.
         algorithm: An algorithm or its id. None is "auto".
         evaluations: The budget, the first population included.
         seed: From 0 to 2³² - 1.
-        initial: Starting points; see `minimize`.
+        initial: Starting points; see `minimize`. With their values, they are past data, as from
+            `record`.
+        aspiration: Objective values to search near, as for `minimize`. A checkpoint may gain them.
         checkpoint: A file that keeps every point and value at once, resumed from if it exists.
             Any number of optimisers, in any processes, may share it.
         checkpoint_seconds: The longest time for which those wait in a journal beside it.
@@ -94,6 +102,7 @@ class Optimizer:
         evaluations: int,
         seed: int = 0,
         initial: Any = None,
+        aspiration: Any = None,
         checkpoint: PathLike | None = None,
         checkpoint_seconds: float = 60,
         same_function: bool = False,
@@ -101,7 +110,13 @@ class Optimizer:
         check_problem(problem)
         seeds = checked_seeds(seed, None)
         job = resolve(
-            problem, algorithm, evaluations=evaluations, seeds=seeds, initial=initial, on_host=True
+            problem,
+            algorithm,
+            evaluations=evaluations,
+            seeds=seeds,
+            initial=initial,
+            on_host=True,
+            aspiration=aspiration,
         )
         path, seconds = checkpoint_arguments(checkpoint, checkpoint_seconds)
         stored = Checkpoint.read(path) if path is not None and path.exists() else None
@@ -116,6 +131,7 @@ class Optimizer:
         *,
         evaluations: int | None = None,
         repair: Callable[[Any], Any] | None = None,
+        known_constraints: Callable[[Any], Any] | None = None,
     ) -> Self:
         """The optimiser in a checkpoint or a file of `save`. It needs none of the problem's code.
 
@@ -126,6 +142,7 @@ class Optimizer:
             algorithm: Needed only if it did not come straight from `jmoead.algorithms`.
             evaluations: A larger budget, to go on with a run.
             repair: Needed if the problem had one. It gets one point, and no `args`.
+            known_constraints: Likewise. They may be new, or others than before.
 
         Returns:
             The optimiser, with the trials that were out still `pending`.
@@ -141,8 +158,10 @@ class Optimizer:
             if stored.header["repairs"] != (repair is not None):
                 cause = "no repair" if repair else "a repair"
                 raise stored.refusal(cause, "leave it out" if repair else "pass it as repair=")
+            if stored.header.get("has_known_constraints") and known_constraints is None:
+                raise stored.refusal("known constraints", "pass them as known_constraints=")
             job = resolve(
-                _stored_problem(stored).replace(repair=repair),
+                _stored_problem(stored).replace(repair=repair, known_constraints=known_constraints),
                 _stored_algorithm(stored) if algorithm is None else algorithm,
                 evaluations=stored.header["budget"] if evaluations is None else evaluations,
                 seeds=identity["seeds"],
@@ -157,7 +176,7 @@ class Optimizer:
 
     @property
     def evaluations(self) -> int:
-        """How many values have been told."""
+        """How many suggestions have come back. Past data and unplanned runs cost none."""
         return self._current_table().returned
 
     @property
@@ -189,11 +208,11 @@ class Optimizer:
         return self._trials(range(first, len(self._table)))
 
     @_on_the_host
-    def observe(self, id: int, f: Any, g: Any = None, aux: Any = None) -> None:
+    def observe(self, id: int | Trial, f: Any, g: Any = None, aux: Any = None) -> None:
         """Takes the values of one trial, in any order.
 
         Args:
-            id: The trial's.
+            id: The trial's, or the trial itself.
             f: Its objectives in your own sign, or an `Evaluation`. NaN marks a failed evaluation.
             g: Its constraint values, feasible when ≤ 0.
             aux: A dict of numbers, arrays or strings, for `to_frame` and `trials`.
@@ -202,16 +221,79 @@ class Optimizer:
             InputError: If the trial is not out, or the values do not fit. Nothing changes then.
             OSError: If the checkpoint cannot be written. Repeat the call once it can.
         """
-        own_id = whole_number("id", id.id if isinstance(id, Trial) else id, 0)
+        own_id = whole_number("id", id.id if isinstance(id, Trial) else id, -(2**30))
         f, g = f if isinstance(f, Evaluation) else (f, g)
         with self._store.turn():
-            if own_id not in self._table.pending:
-                fault = "was observed already" if own_id < self._table.issued else "does not exist"
-                raise InputError(f"trial {own_id} {fault}; opt.pending lists those that are out")
-            values = None
+            if own_id not in (table := self._table).pending:
+                fault = "is not out any more" if own_id in table["id"] else "does not exist"
+                fault = "was observed already" if own_id in table["id"][table.finished] else fault
+                raise InputError(
+                    f"trial {own_id} {fault}; opt.pending lists those that are out, and opt.record "
+                    "corrects any"
+                )
+            x = table["x"][[table.pending[own_id]]]
+            moved = self._moved(id, x) if isinstance(id, Trial) else None
+            values, problem = None, self._store.job.problem
             if not _is_nan(f):
-                values = checked_values(f, g, None, self._store.job.problem, f"trial {own_id}'s ")
-            self._observe([own_id], values, aux_rows(aux, None))
+                g = self._limits(x if moved is None else moved.x)[0] if self._lacks(g) else g
+                values = checked_values(f, g, None, problem, f"trial {own_id}'s ")
+            aux = aux_rows(aux, None)
+            if moved is not None:
+                self._store.record(0, moved)
+            self._observe([own_id], values, aux)
+
+    @_on_the_host
+    def trials(self) -> Any:
+        """Every trial: past data, unplanned runs, and pending and withdrawn ones too.
+
+        Returns:
+            A pandas frame with the columns of `Result.trials`, which `record` takes back. `status`
+            may also be "pending" or "withdrawn".
+        """
+        trials = answers.trials_of([self._current_table()], every_row=True)
+        return frame_of(trials.columns(self._store.job.outline, np.zeros(1), None))
+
+    @_on_the_host
+    def record(self, table: Any) -> list[int]:
+        """Adds past data and unplanned runs, completes trials, and corrects them.
+
+        A row with an `id` changes that trial, its variables too, and an empty cell leaves what it
+        has. A row without one is a further run, which costs none of the budget, so the same row
+        twice is a replicate. Without `noisy`, a point has the mean of its replicates. A run may lie
+        outside the bounds, off a step or against a known constraint. It informs the search, and
+        only in the last case stays out of the front.
+
+        A trial is pending until it has every value, unless its `status` is "failed". The status
+        "withdrawn" takes it out and gives back its share of the budget, and "ok" or "pending" puts
+        it back. Other columns are ignored.
+
+        Args:
+            table: A frame or a list of dicts, with columns named as in `trials`, in any order and
+                letter case.
+
+        Returns:
+            The id of each row.
+
+        Raises:
+            InputError: If any row is bad. It names the row, from 0, and nothing changes.
+            OSError: If the checkpoint cannot be written. Repeat the call once it can.
+
+        Examples:
+            >>> problem = jmoead.Problem(None, [0, 0], [1, 1], n_obj=2)
+            >>> optimizer = jmoead.Optimizer(problem, evaluations=20)
+            >>> (id,) = optimizer.record([{"x1": 0.5, "x2": 0.2, "f1": 910}])
+            >>> _ = optimizer.record([{"id": id, "f1": 91, "f2": 3}])
+            >>> optimizer.trials()[["f1", "f2", "status"]].to_numpy().tolist()
+            [[91.0, 3.0, 'ok']]
+        """
+        store = self._store
+        with store.turn():
+            with as_the_user():
+                entries, ids = changes_in(table, self._table, store.job.problem)
+            if len(entries.id):
+                store.record(0, entries)
+                self._save_if_due()
+        return ids
 
     @_on_the_host
     def ask(self) -> Any:
@@ -260,6 +342,8 @@ class Optimizer:
                     f"trial {observed[0]} of this batch was observed already; give the values of "
                     "those in opt.pending to observe, or ask again for them alone"
                 )
+            if self._lacks(g):
+                g = self._limits(self._table["x"][[self._table.pending[own] for own in ids]])
             values = checked_values(f, g, len(ids), self._store.job.problem)
             self._observe(ids, values, aux_rows(aux, len(ids)))
 
@@ -323,7 +407,7 @@ class Optimizer:
     ) -> None:
         if stored is not None:
             job = job.resuming(stored)
-            check_same_run(stored, job, same_function=same_function)
+            check_same_run(stored, job, same_function=same_function, any_bounds=True)
         # The process may change its folder.
         self._store = Store(job, path and path.absolute(), stored)
         self._autosave = None if path is None else Autosave(self._save, seconds)
@@ -349,6 +433,28 @@ class Optimizer:
             self._store.job.problem.space, table["x"][index], table["id"][index], None, None
         )
         return [Trial(call.ids[0], call.arguments[0]) for call in calls]
+
+    def _lacks(self, g: Any) -> bool:
+        return g is None and self._store.job.problem.computes_limits
+
+    def _limits(self, x: np.ndarray) -> np.ndarray:
+        with as_the_user():
+            return limits_of(self._store.job.problem, x)
+
+    def _moved(self, trial: Trial, suggested: np.ndarray) -> Entries | None:
+        """Returns the trial's row at its own `x`, if the user has changed that."""
+        space, table = self._store.job.problem.space, self._table
+        try:
+            x = space.layout.flatten(trial.x, np).reshape(suggested.shape)
+        except ValueError as error:
+            raise InputError(f"in trial {trial.id}, {error}") from None
+        if (x == suggested).all():
+            return None
+        if fault := space.fault(x, measured=True):
+            name, value = space.layout.names()[fault[1]], x[0, fault[1]]
+            raise InputError(f"trial {trial.id} has {value:g} for {name!r}, {fault[2]}; correct it")
+        rows = [table.pending[trial.id]]
+        return Entries(*(table[name][rows] for name in Entries._fields))._replace(x=x)
 
     def _observe(self, ids: list[int], values: Evaluation | None, aux: Aux) -> None:
         store, table = self._store, self._table

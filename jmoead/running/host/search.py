@@ -15,6 +15,7 @@ from jmoead.core.values import Evaluation
 from jmoead.engines.noise.measurement import NO_ROW, reserve_of
 from jmoead.engines.start import Beginning, births, first_beginning, later_beginning
 from jmoead.engines.state import Batch
+from jmoead.engines.surrogate import Surrogate
 from jmoead.problem.tolerances import Unset
 from jmoead.results.history import History
 from jmoead.results.result import Result
@@ -38,6 +39,8 @@ _RANDOM_POINTS_FOR_TOLERANCES = 8
 # A repeated child is bred again, then drawn at random, and at last, as in a space that is nearly
 # used up, evaluated.
 _TURNS, _BRED_TURNS = 10, 6
+# An engine takes an id below 0 for none, so it gets this much more for an unplanned run.
+_UNPLANNED_IDS = 2**30
 
 
 class Search:
@@ -87,6 +90,7 @@ class Search:
         self._stages = BoundStages(placement)
         self._shapes: tuple[Run, Batch] | None = None
         self._random: tuple[int, np.ndarray] | None = None
+        self._is_allowed = np.zeros(0, bool)
 
     @property
     def has_begun(self) -> bool:
@@ -101,12 +105,12 @@ class Search:
     def can_begin(self) -> bool:
         """Whether enough values are back for a first population."""
         table = self.table
-        return self.job.counts_known and len(table) - len(table.pending) >= self._first_size
+        return self.job.counts_known and table.n_active - len(table.pending) >= self._first_size
 
     @property
     def missing(self) -> int:
         """How many points of the first population have yet to be handed out."""
-        return 0 if self.has_state else max(self._first_size - len(self.table), 0)
+        return 0 if self.has_state else max(self._first_size - self.table.n_active, 0)
 
     @property
     def spent(self) -> int:
@@ -132,7 +136,7 @@ class Search:
             x, notes = self._breed(most, 0)
         else:
             x, notes = self._first_points(most), None
-        x = self._valid(x)
+        x = self._valid(x, afresh=notes is None)
         if self.job.avoids_repeats:
             self._replace_repeats(x, notes, most)
         return x, notes
@@ -171,7 +175,7 @@ class Search:
     def streams_of(self, ids: np.ndarray) -> list[int]:
         """Returns which random numbers each pending point of a noisy problem is to get."""
         notes = self.table.notes
-        return [int(notes[own][-1]) % 2**32 if own in notes else own for own in ids.tolist()]
+        return [int(notes[own][-1] if own in notes else own) % 2**32 for own in ids.tolist()]
 
     def measure_now(self, searched: int) -> int:
         """Has a noisy run measure its answer next, and returns the count at which that ends."""
@@ -180,9 +184,9 @@ class Search:
 
     def prepare(self) -> None:
         """Compiles all that a new run will need, if its sizes are known."""
-        if self._shapes is None and self.job.counts_known and not self.has_begun:
-            is_given = bool(self.table.n_known or len(self._given))
-            self._compile(self._blank_beginning(self._first_size, is_given))
+        is_new = not (self.has_begun or self.table.is_edited)
+        if self._shapes is None and self.job.counts_known and is_new:
+            self._compile(self._blank_beginning(self._first_size, bool(len(self._given))))
 
     def arrays(self) -> Arrays:
         """Returns the state, with the rows that it has yet to be told of."""
@@ -206,7 +210,8 @@ class Search:
         new = len(self._given)
         if isinstance(self.job.problem.tolerance, Unset):
             new = min(new + _RANDOM_POINTS_FOR_TOLERANCES, self.job.budget)
-        return max(self.job.algorithm.pop_size, self.table.n_known + new)
+        known = np.count_nonzero(self.table["id"][self.table.finished] < 0)
+        return max(self.job.algorithm.pop_size, int(known) + new)
 
     @functools.cached_property
     def _shared(self) -> tuple[Any, ...]:
@@ -239,7 +244,8 @@ class Search:
             self.table.notes.clear()
         if not self.can_begin:
             return False
-        beginning, rows = self._from_all_trials() if self._had_begun else self._from_first_trials()
+        is_later = self._had_begun or self.table.is_edited
+        beginning, rows = self._from_all_trials() if is_later else self._from_first_trials()
         self._compile(beginning)
         own = self._seed, _with_seed_axis(beginning)
         return self._begin_with(self._placement.call(stages.start, own, *self._shared), rows)
@@ -255,19 +261,20 @@ class Search:
         table, rows = self.table, self.table.finished
         ids = table["id"][rows]
         is_bred = np.isin(ids, list(table.notes))
-        rows = np.sort(
-            rows[np.lexsort((~table.is_valid(rows), is_bred, ids >= 0))[: self._first_size]]
-        )
+        rows = np.sort(rows[np.lexsort((~table.is_valid(rows), is_bred))[: self._first_size]])
         ids, x, f, g = (table[name][rows] for name in ("id", "x", "f", "g"))
         return first_beginning(x, f, g, ids >= 0, ids < len(self._given)), rows
 
     def _from_all_trials(self) -> tuple[Beginning, np.ndarray]:
-        """Returns the beginning of a run that has lost its state, and the rows that it covers."""
-        table, job, rows = self.table, self.job, self.table.finished
-        ids, x, f, g = (table[name][rows] for name in ("id", "x", "f", "g"))
-        points = Points(x, f, g, births(ids >= 0))
-        counts = table.returned, table.count_failures(rows)
-        return later_beginning(points, *counts, job.algorithm, job.outline), rows
+        """Returns the beginning from any number of trials, and the rows that it covers."""
+        table, job, finished = self.table, self.job, self.table.finished
+        rows, (f, g) = table.measured(finished, pooled=not job.problem.noisy)
+        points = Points(table["x"][rows], f, g, births(table["id"][rows] >= 0))
+        # A model learns from a point that breaks a known constraint. A population would keep it.
+        if not isinstance(job.algorithm, Surrogate) and (is_allowed := self._allows(rows)).any():
+            points = points.take(is_allowed)
+        counts = table.returned, table.count_failures(finished)
+        return later_beginning(points, *counts, job.algorithm, job.outline), finished
 
     def _blank_beginning(self, size: int, is_given: bool) -> Beginning:
         x, f, g = (np.zeros((size, self.table[name].shape[1])) for name in "xfg")
@@ -303,15 +310,32 @@ class Search:
 
     def _answer(self, run: Run | None, rows: np.ndarray) -> answers.Answer:
         """Returns the answer of a state that knows these rows, or without one the best of them."""
-        table = self.table
-        counts = table.unlisted + len(rows) - table.n_known, table.count_failures(rows)
+        table, job, estimates = self.table, self.job, None
+        spent = table.unlisted + int(np.count_nonzero(table["id"][rows] >= 0))
+        counts = spent, table.count_failures(rows)
+        rows, values = table.measured(rows, pooled=not job.problem.noisy)
+        is_allowed = self._allows(rows)
         if run is None:
-            return answers.Answer(answers.best_rows_of(table, rows, self.job), *counts)
-        found = jax.device_get(self._call(self._answer_stage, run))
-        found = jax.tree.map(operator.itemgetter(0), found)
-        if self.job.problem.noisy:
-            return answers.Answer(answers.latest_rows_at(found.points, table), *counts, found)
-        return answers.Answer(answers.rows_of(found, table, self.job), *counts)
+            places = answers.best_places(values, is_allowed, job)
+        else:
+            found = jax.device_get(self._call(self._answer_stage, run))
+            found = jax.tree.map(operator.itemgetter(0), found)
+            estimates, points = (found, found.points) if job.problem.noisy else (None, found)
+            places = answers.places_of(points, table["x"][rows], values.f, job)
+
+        def at_places(column: np.ndarray, blank: Any) -> np.ndarray:
+            return np.concatenate([column, np.full((1, *column.shape[1:]), blank)])[places]
+
+        values = Evaluation(*(at_places(column, np.nan) for column in values))
+        own = at_places(rows, -1), values, at_places(is_allowed, False)
+        return answers.Answer(*own, *counts, estimates)
+
+    def _allows(self, rows: np.ndarray) -> np.ndarray:
+        """Returns whether these rows meet the known constraints, which may be new to them."""
+        with as_the_user():
+            new = self.job.problem.allows(self.table["x"][len(self._is_allowed) :])
+        self._is_allowed = np.append(self._is_allowed, new)
+        return self._is_allowed[rows]
 
     def _room(self, run: Run) -> int:
         """Returns how many rows the algorithm takes at once, which stay within a generation."""
@@ -344,7 +368,8 @@ class Search:
         subproblem, tags, sampling = jax.tree.unflatten(
             structure, [a.astype(b.dtype).reshape(b.shape) for a, b in parts]
         )
-        x, f, g = (padded(table[name][rows]) for name in "xfg")
+        x, f, g = map(padded, (table["x"][rows], *table.values(rows)))
+        ids = np.where(ids < 0, ids + _UNPLANNED_IDS, ids)
         real, ids = padded(np.ones(len(rows), bool)), padded(ids.astype(like.ids.dtype))
         batch = Batch(x=x, real=real, ids=ids, subproblem=subproblem, tags=tags, sampling=sampling)
         return batch, Evaluation(f, g)
@@ -373,7 +398,11 @@ class Search:
             self._run = self._call(stages.keep_reserve, self._run, request)
 
     def _breed(self, most: int, redraw: int) -> Children:
-        request = stages.request([self.job.budget], len(self.table.pending), most, redraw)
+        table, budget = self.table, self.job.budget
+        # Unplanned runs are out too, but cost none of the budget. Nor do they move its count, from
+        # which the random numbers would otherwise follow.
+        out = min(len(table.pending), budget - table.returned - 1)
+        request = stages.request([budget], out, most, redraw + (_TURNS + 1) * table.n_known)
         batch = self._call(stages.propose, self._run, request)
         count = int(np.asarray(batch.real).sum())
         leaves = jax.tree.leaves(_notes_of(batch))
@@ -399,13 +428,13 @@ class Search:
         own = self._seed, np.array([redraw]).astype(np.int32)
         return np.asarray(self._call(stages.first_points, *own, shared=2))[0]
 
-    def _valid(self, x: np.ndarray) -> np.ndarray:
+    def _valid(self, x: np.ndarray, *, afresh: bool) -> np.ndarray:
         problem = self.job.problem
         x = problem.space.in_float64(x)
-        if problem.repair is None:
+        if not problem.moves_points:
             return x
         with as_the_user():
-            return problem.space.in_float64(np.asarray(problem.repaired(x)))
+            return problem.space.in_float64(np.asarray(problem.repaired(x, afresh=afresh)))
 
     def _replace_repeats(self, x: np.ndarray, notes: np.ndarray | None, most: int) -> None:
         """Overwrites each child that equals an earlier point, so that none is paid for twice."""
@@ -418,13 +447,13 @@ class Search:
                 taken.add(key)
             if not (rows := repeats):
                 return
-            if notes is not None and turn <= _BRED_TURNS:
+            if is_bred := notes is not None and turn <= _BRED_TURNS:
                 others, other_notes = self._breed(most, turn)
                 notes[rows] = other_notes[rows]  # type: ignore[index]
             else:
                 # Where the parents have no new child left, even a random point tells something.
                 others = np.resize(self._random_points(-turn - _TURNS * self.table.issued), x.shape)
-            x[rows] = self._valid(others[rows])
+            x[rows] = self._valid(others[rows], afresh=not is_bred)
 
 
 def _notes_of(batch: Batch) -> tuple[Any, ...]:

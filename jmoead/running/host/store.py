@@ -19,12 +19,13 @@ from jmoead.errors import InputError
 from jmoead.problem.host import CallOutcome, has_failed
 from jmoead.results.history import History
 from jmoead.results.result import Result
+from jmoead.results.trials import OK
 from jmoead.running import identity
 from jmoead.running.devices import cluster, memory
 from jmoead.running.devices.placement import Placement
 from jmoead.running.host import answers
 from jmoead.running.host.search import Search
-from jmoead.running.host.trials import TrialTable
+from jmoead.running.host.trials import Entries, TrialTable
 from jmoead.running.job import Job
 from jmoead.running.resume import restore_history, warn_of_other_version
 from jmoead.storage import container, journal, locks
@@ -123,7 +124,7 @@ class Store:
     def suggest(self, lane: int, most: int) -> int:
         """Hands out up to `most` new points of one seed, at most a batch, and returns how many."""
         search, job = self.searches[lane], self.job
-        left = job.budget - search.table.issued
+        left = job.budget - search.table.spent
         if job.counts_known and search.missing > left:
             # The count of objectives has been learnt, and calls for a larger population.
             job.algorithm.checked_budget(job.budget)
@@ -142,6 +143,10 @@ class Store:
                 self._enter(event)
             else:
                 self._commit(_event_of(lane, ids, outcome))
+
+    def record(self, lane: int, entries: Entries) -> None:
+        """Enters whole rows, which have been checked."""
+        self._commit({"lane": lane, "recorded": entries._asdict()})
 
     def write_ahead(self, lane: int, ids: Sequence[int], outcome: CallOutcome) -> None:
         """Journals what `observe` will enter later. With a reserved checkpoint, any thread may."""
@@ -193,14 +198,15 @@ class Store:
         journal.path_beside(path).unlink(missing_ok=True)
 
     def _begin(self) -> None:
-        initial, n_var = self.job.initial, self.job.problem.n_var
+        initial, n_var = self.job.given, self.job.problem.n_var
         is_given = initial is not None and initial.values is None
         self._given = initial.x if initial and is_given else np.zeros((0, n_var))
         for lane in range(len(self.job.seeds)):
             table = TrialTable(n_var)
             if initial is not None and initial.values is not None:
                 table.set_widths(self.job.outline.n_obj, self.job.outline.n_constraints)
-                table.add_known(initial.x, *initial.values)
+                ids, status = table.new_ids(len(initial.x)), np.full(len(initial.x), OK)
+                table.record(Entries(ids, initial.x, *initial.values, status))
             self.searches.append(self._search(lane, table, {}, None))
 
     def _load(self, stored: Checkpoint) -> None:
@@ -209,7 +215,8 @@ class Store:
         with stored.trusting():
             if not stored.has_trials:
                 arrays = as_trials(arrays, len(job.seeds), header["outline"])
-            is_same = identity.has_same_settings(stored, job)
+            has_same_region = identity.has_same_region(stored, job)
+            is_same = has_same_region and identity.has_same_settings(stored, job)
             history, self._given, searches = restore_history(arrays, job), arrays["given"], []
             for lane in range(len(job.seeds)):
                 table = TrialTable.from_arrays(under(arrays, f"trials.{lane}"))
@@ -226,7 +233,8 @@ class Store:
         if not is_same:
             for table in self.tables:
                 table.notes.clear()
-            if not identity.has_other_method(stored, job) and any(s.has_begun for s in searches):
+            is_asked_for = identity.has_other_method(stored, job) or not has_same_region
+            if not is_asked_for and any(search.has_begun for search in searches):
                 warn_of_other_version(stored.path, job)
         self._guess_counts_at_the_end()
 
@@ -284,7 +292,8 @@ class Store:
             stored = Checkpoint.read(self.path)
             job = self.job.replace(budget=max(self.job.budget, stored.header["budget"]))
             job = job.resuming(stored)
-            identity.check_same_run(stored, job, same_function=self._token is not None)
+            is_known, is_campaign = self._token is not None, not self._is_reserved
+            identity.check_same_run(stored, job, same_function=is_known, any_bounds=is_campaign)
             self.job = job
             self._load(stored)
 
@@ -339,11 +348,28 @@ class Store:
                 table.add_pending(np.asarray(event["x"])[done:], notes, event["time"] or np.nan)
         elif "retried" in event:
             table.reopen(event["retried"])
-            old = self.searches[lane]
-            state = Search.BEGUN if old.has_begun else {}
-            self.searches[lane] = self._search(lane, table, state, old.history)
+            self._begin_again(lane)
+        elif "recorded" in event:
+            self._enter_rows(
+                lane, Entries(**{k: np.asarray(v) for k, v in event["recorded"].items()})
+            )
         elif all(own in table.pending for own in event["ids"]):
             self._enter_outcome(lane, event["ids"], _outcome_of(event["outcome"]))
+
+    def _begin_again(self, lane: int) -> None:
+        """Has a search forget its state, which it then builds from the table."""
+        old = self.searches[lane]
+        state = Search.BEGUN if old.has_begun else {}
+        self.searches[lane] = self._search(lane, old.table, state, old.history)
+
+    def _enter_rows(self, lane: int, entries: Entries) -> None:
+        if not self.job.counts_known:
+            self._set_counts(self.job.with_counts(entries.f.shape[1], entries.g.shape[1]))
+        table = self.searches[lane].table
+        if table.record(entries):
+            self.job = self.job.knowing(table.n_known)
+            table.notes.clear()
+            self._begin_again(lane)
 
     def _enter_outcome(self, lane: int, ids: Sequence[int], outcome: CallOutcome) -> None:
         self._set_counts(self._job_after(outcome.values))
@@ -359,6 +385,9 @@ class Store:
         table.add_outcome(ids, outcome)
         if len(table.equalities) and search.can_begin:
             table.learn_tolerances(len(self._given))
+        if min(ids) < 0:
+            # The algorithm would count an unplanned run against the budget.
+            self._begin_again(lane)
         self._guess_counts_at_the_end()
 
     @property

@@ -51,7 +51,7 @@ class Function:
         return self._mapped(stages.aux, x)
 
     def repaired(self, x: np.ndarray) -> np.ndarray:
-        return x if self._job.problem.repair is None else self._mapped(stages.repair, x)
+        return self._mapped(stages.repair, x) if self._job.problem.moves_points else x
 
     def rounded_anew(self, x: np.ndarray) -> np.ndarray:
         """Points that were repaired in other bits, with what the repair upholds true in these."""

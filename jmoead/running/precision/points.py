@@ -4,8 +4,6 @@ import numpy as np
 
 from jmoead.core.space import Space
 
-_MOVABLE = "real", "log", "simplex"
-
 
 def widened(space: Space, rows: np.ndarray) -> np.ndarray:
     """The float64 points that float32 rows stand for. A rounded bound is the bound itself."""
@@ -26,7 +24,7 @@ def spread_out(space: Space, count: int) -> np.ndarray:
 
 def movable(space: Space) -> np.ndarray:
     """Which variables can move by a little."""
-    return np.isin(space.layout.column_kinds, _MOVABLE) & (space.upper > space.lower)
+    return space.layout.continuous_mask & (space.upper > space.lower)
 
 
 def nudged(

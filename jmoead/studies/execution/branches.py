@@ -57,7 +57,7 @@ def programs_of(work: Work) -> dict[Cell, CellProgram]:
 
 def _can_share(problem: Problem) -> bool:
     # An accelerator would wait for the host at every branch.
-    others = problem.host, problem.noisy, problem.equalities, problem.repair, problem.has_aux
+    others = problem.host, problem.noisy, problem.equalities, problem.moves_points, problem.has_aux
     is_plain = problem.args is None and not any(others)
     return is_plain and is_built_in(problem) and on_cpu()
 

@@ -1,0 +1,1 @@
+"""A campaign kept in files: a space in TOML, and a log in CSV or a workbook."""
