@@ -167,7 +167,8 @@ def _limits(given: Given, entries: Keys, column: str) -> list[Limit]:
 def _rule(given: Given, declared: Mapping[str, Any]) -> Callable[[Any], list[float]]:
     """Limits on a weighted `sum` of variables, which hold `where` some choices are as stated."""
     entries = _keys(given, ("sum", "lower", "upper", "where"))
-    limits, columns = _limits(given, entries, ""), {}
+    limits = _limits(given, entries, "")
+    columns: dict[str, tuple[str, int]] = {}
     for name, variable in declared.items():
         options = getattr(variable, "options", ())
         if not any(isinstance(option, str) for option in options):

@@ -73,8 +73,8 @@ def read_named(path: PathLike, names: Sequence[str]) -> NamedTable | None:
                         "the rows below it into the order of the first"
                     )
                 rows.append(row)
-    places = {name: own[0] for name, own in found.items()}
-    return NamedTable(header.cells, places, rows, separator, bool(sheets))
+    columns = {name: own[0] for name, own in found.items()}
+    return NamedTable(header.cells, columns, rows, separator, bool(sheets))
 
 
 def plain(cell: str) -> str:

@@ -107,7 +107,7 @@ def _spread_out(row: Mapping[Any, Any], place: int, layout: Layout) -> dict[str,
     cells, names, start = {str(name): cell for name, cell in row.items()}, None, 0
     for leaf, shape in zip(leaf_names(layout.structure), layout.shapes, strict=True):
         size = int(np.prod(shape))
-        if shape and np.ndim(cells.get(leaf)):
+        if shape and np.ndim(cells.get(leaf, 0)):
             if np.shape(array := np.array(cells.pop(leaf), object)) != shape:
                 raise CellError(place, leaf, array.tolist(), f"but its shape is {shape}")
             names = names or layout.names()
@@ -164,7 +164,8 @@ def _matched(columns: dict[str, list[Any]], names: Names, count: int) -> dict[st
 
 def _ids(cells: list[Any], trials: TrialTable) -> tuple[np.ndarray, np.ndarray]:
     """Returns each row's id and its row among the trials, which is -1 for a new one."""
-    places, seen = {own: row for row, own in enumerate(trials["id"].tolist())}, {}
+    places = {own: row for row, own in enumerate(trials["id"].tolist())}
+    seen: dict[float, int] = {}
     ids, rows = np.zeros(len(cells), np.int64), np.full(len(cells), -1)
     for row, cell in enumerate(cells):
         if _is_empty(cell):
