@@ -21,7 +21,7 @@ class Summary(NamedTuple):
     a12: float = np.nan
 
 
-class Findings(NamedTuple):
+class Standings(NamedTuple):
     """What a table shows, for the problems and algorithms that have runs.
 
     Attributes:
@@ -45,7 +45,7 @@ class Findings(NamedTuple):
     performance: np.ndarray
 
 
-def analyse(table: Table, indicator: str, scores: Scores) -> Findings:
+def analyse(table: Table, indicator: str, scores: Scores) -> Standings:
     """Summarises and tests the runs that there are."""
     found = {key: scores.cells[cell] for key, cell in table.cells.items() if cell in scores.cells}
     rows = [row for row in table.rows if any((row, label) in found for label in table.columns)]
@@ -77,7 +77,7 @@ def analyse(table: Table, indicator: str, scores: Scores) -> Findings:
             performance.append(statistics.performance_scores(everyone, test, how.alpha, how.holm))
     ranks, overall = statistics.friedman(np.array(centres)) if complete else (np.empty(0), np.nan)
     chi = (np.nan, np.nan) if np.isnan(overall) else statistics.chi_square(np.array(centres))
-    return Findings(
+    return Standings(
         table,
         indicator,
         rows,

@@ -6,18 +6,18 @@ from collections.abc import Callable
 from jmoead.studies import statistics
 from jmoead.studies.plan.conventions import title_of
 from jmoead.studies.plan.model import Instance
-from jmoead.studies.report.analysis import Findings
+from jmoead.studies.report.analysis import Standings
 from jmoead.studies.report.sheets import Field, Sheet, captioned, column_titles, p_value
 
 
-def evidence_sheets(found: list[Findings]) -> list[Sheet]:
-    """Those that have something to say about one table, given its findings for each indicator."""
+def evidence_sheets(found: list[Standings]) -> list[Sheet]:
+    """Those that have something to say about one table, given its standings for each indicator."""
     first = found[0]
     made = [_friedman(found), *map(_effects, found), _feasible(first), _times(first)]
     return [sheet for sheet in made if sheet is not None]
 
 
-def _friedman(found: list[Findings]) -> Sheet | None:
+def _friedman(found: list[Standings]) -> Sheet | None:
     first, rows = found[0], []
     how, count = first.table.analysis, len(first.complete)
     if math.isnan(first.friedman_p):
@@ -27,22 +27,24 @@ def _friedman(found: list[Findings]) -> Sheet | None:
     is_permuted = count <= statistics.MOST_PERMUTED_PROBLEMS or any(
         one.friedman_p != one.chi_square[1] for one in found
     )
-    for findings in found:
-        ranks = dict(zip(findings.columns, findings.ranks, strict=True))
-        statistic, approximate = findings.chi_square
+    for standings in found:
+        ranks = dict(zip(standings.columns, standings.ranks, strict=True))
+        statistic, approximate = standings.chi_square
         row = [
-            Field(title_of(findings.indicator)),
+            Field(title_of(standings.indicator)),
             Field(f"{statistic:.2f}", below=p_value(approximate)),
         ]
         if is_permuted:
-            row.append(Field(p_value(findings.friedman_p)))
+            row.append(Field(p_value(standings.friedman_p)))
         for label, rank in ranks.items():
             below = ""
             if how.against in ranks.keys() - {label}:
                 below = p_value(statistics.nemenyi(rank - ranks[how.against], len(ranks), count))
             row.append(
                 Field(
-                    f"{rank:.2f}", bool(rank == findings.ranks.min() < findings.ranks.max()), below
+                    f"{rank:.2f}",
+                    bool(rank == standings.ranks.min() < standings.ranks.max()),
+                    below,
                 )
             )
         rows.append(row)
@@ -56,51 +58,55 @@ def _friedman(found: list[Findings]) -> Sheet | None:
     return Sheet(caption, header, rows, legend=legend)
 
 
-def _effects(findings: Findings) -> Sheet | None:
+def _effects(standings: Standings) -> Sheet | None:
     def field(row: Instance, label: str) -> Field:
-        summary = findings.cells.get((row, label))
+        summary = standings.cells.get((row, label))
         if summary is None or not summary.mark:
             return Field("not run")
         size = statistics.effect_size_name(summary.a12)
         return Field(f"{summary.a12:.2f} {size}", below=p_value(summary.p))
 
-    how = findings.table.analysis
-    if not any(summary.mark for summary in findings.cells.values()):
+    how = standings.table.analysis
+    if not any(summary.mark for summary in standings.cells.values()):
         return None
-    rivals = [label for label in findings.columns if label != how.against]
+    rivals = [label for label in standings.columns if label != how.against]
     legend = f"A12, the chance that a run beats one of {how.against}, and the {how.test} test's p"
-    sheet = _by_problem(findings, f"Effect sizes in {title_of(findings.indicator)}", rivals, field)
+    sheet = _by_problem(
+        standings, f"Effect sizes in {title_of(standings.indicator)}", rivals, field
+    )
     return sheet._replace(legend=f"{legend} after Holm's correction." if how.holm else f"{legend}.")
 
 
-def _feasible(findings: Findings) -> Sheet | None:
+def _feasible(standings: Standings) -> Sheet | None:
     def field(row: Instance, label: str) -> Field:
-        if (scored := findings.runs.get((row, label))) is None:
+        if (scored := standings.runs.get((row, label))) is None:
             return Field("not run")
         solved = scored.solved
         return Field(f"{solved.mean():.0%} ({solved.sum():,} of {len(solved):,})")
 
-    is_sure = all(scored.solved.all() for scored in findings.runs.values())
-    if is_sure and not any(row.problem.n_constraints for row in findings.rows):
+    is_sure = all(scored.solved.all() for scored in standings.runs.values())
+    if is_sure and not any(row.problem.n_constraints for row in standings.rows):
         return None
-    return _by_problem(findings, "The share of runs with a feasible point", findings.columns, field)
+    return _by_problem(
+        standings, "The share of runs with a feasible point", standings.columns, field
+    )
 
 
-def _times(findings: Findings) -> Sheet | None:
+def _times(standings: Standings) -> Sheet | None:
     def field(row: Instance, label: str) -> Field:
-        scored = findings.runs.get((row, label))
+        scored = standings.runs.get((row, label))
         return Field("not run" if scored is None else _seconds(scored.seconds))
 
-    found = findings.runs
+    found = standings.runs
     timed = {label for (_, label), scored in found.items() if not math.isnan(scored.seconds)}
-    if not (labels := [label for label in findings.columns if label in timed]):
+    if not (labels := [label for label in standings.columns if label in timed]):
         return None
     totals = [
         sum(scored.compile_seconds for key, scored in found.items() if key[1] == label)
         for label in labels
     ]
     footer = ["Compiling, in all", *(_seconds(total) if total else "" for total in totals)]
-    sheet = _by_problem(findings, "Run time: seconds a run", labels, field)
+    sheet = _by_problem(standings, "Run time: seconds a run", labels, field)
     return sheet._replace(footer=[[*map(Field, footer)]]) if any(totals) else sheet
 
 
@@ -113,8 +119,8 @@ def _seconds(value: float) -> str:
 
 
 def _by_problem(
-    findings: Findings, caption: str, labels: list[str], field: Callable[[Instance, str], Field]
+    standings: Standings, caption: str, labels: list[str], field: Callable[[Instance, str], Field]
 ) -> Sheet:
-    rows = [[Field(row.title), *(field(row, label) for label in labels)] for row in findings.rows]
-    header = ["Problem", *column_titles(findings.table, labels)]
-    return Sheet(captioned(findings, caption), header, rows)
+    rows = [[Field(row.title), *(field(row, label) for label in labels)] for row in standings.rows]
+    header = ["Problem", *column_titles(standings.table, labels)]
+    return Sheet(captioned(standings, caption), header, rows)

@@ -19,7 +19,7 @@ from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.conventions import best_points, costs, title_of
 from jmoead.studies.plan.entries import as_label
 from jmoead.studies.plan.model import Cell, Instance
-from jmoead.studies.report.analysis import Findings
+from jmoead.studies.report.analysis import Standings
 from jmoead.studies.report.layout import balanced, chunks
 from jmoead.studies.report.sheets import column_titles, p_value
 
@@ -38,20 +38,20 @@ class Drawing(NamedTuple):
     caption: str
 
 
-def drawings(findings: Findings, store: Store) -> Iterator[Drawing]:
+def drawings(standings: Standings, store: Store) -> Iterator[Drawing]:
     """The figures that the table asks for, one at a time."""
-    artist = _Artist(findings, store)
-    for kind in findings.table.figures:
+    artist = _Artist(standings, store)
+    for kind in standings.table.figures:
         yield from getattr(artist, kind)()
 
 
 class _Artist:
-    def __init__(self, findings: Findings, store: Store) -> None:
-        self.findings, self.store = findings, store
-        self.table, self.indicator = findings.table, findings.indicator
-        self.name, self.labels = title_of(self.indicator), findings.columns
+    def __init__(self, standings: Standings, store: Store) -> None:
+        self.standings, self.store = standings, store
+        self.table, self.indicator = standings.table, standings.indicator
+        self.name, self.labels = title_of(self.indicator), standings.columns
         self.titles = column_titles(self.table, self.labels)
-        self.rows = [row for row in findings.rows if row in self.table.drawn]
+        self.rows = [row for row in standings.rows if row in self.table.drawn]
 
     def convergence(self) -> Iterator[Drawing]:
         def draw(ax: Any, row: Instance) -> None:
@@ -143,13 +143,13 @@ class _Artist:
                 yield Drawing(figure, "fronts", caption)
 
     def ranks(self) -> Iterator[Drawing]:
-        count, alpha = len(self.findings.complete), self.table.analysis.alpha
+        count, alpha = len(self.standings.complete), self.table.analysis.alpha
         if count < 2:
             return
-        ranks = dict(zip(self.titles, self.findings.ranks, strict=True))
+        ranks = dict(zip(self.titles, self.standings.ranks, strict=True))
         caption = f"Friedman ranks by {self.name} over {count} problems"
         difference = statistics.critical_difference(len(ranks), count, alpha)
-        if math.isnan(self.findings.friedman_p) or math.isinf(difference):
+        if math.isnan(self.standings.friedman_p) or math.isinf(difference):
             figure, axes = _grid(1, 1, (5.5, 0.9 + 0.32 * len(ranks)))
             plot.ranks(ranks, ax=axes[0])
         else:
@@ -157,13 +157,13 @@ class _Artist:
             figure, axes = _grid(1, 1, (width, 1.2 + 0.19 * len(ranks)))
             plot.critical_difference(ranks, difference, ax=axes[0])
             caption += (
-                f" ({p_value(self.findings.friedman_p)}). A bar joins algorithms that Nemenyi's "
+                f" ({p_value(self.standings.friedman_p)}). A bar joins algorithms that Nemenyi's "
                 f"test cannot tell apart at α = {alpha:g}"
             )
         yield Drawing(figure, "ranks", f"{caption}.")
 
     def performance(self) -> Iterator[Drawing]:
-        complete = self.findings.complete
+        complete = self.standings.complete
         if not complete:
             return
         figure, axes = _grid(1, 2, (5.0, 3.4), width_ratios=(2, 3))
@@ -171,7 +171,7 @@ class _Artist:
         names = [row.label for row in complete]
         for ax, groups, title in zip(axes, (sizes, names), ("Objectives", ""), strict=True):
             kinds = list(dict.fromkeys(groups))
-            means = [self.findings.performance[np.array(groups) == k].mean(axis=0) for k in kinds]
+            means = [self.standings.performance[np.array(groups) == k].mean(axis=0) for k in kinds]
             for index, line in enumerate(np.transpose(means)):
                 style = {"marker": _style.marker(index), "linestyle": _style.dashes(index)}
                 ax.plot(line, color=_style.color(index), ms=4, linewidth=1.2, **style)
@@ -229,7 +229,7 @@ class _Artist:
             yield figure
 
     def _scored(self, row: Instance) -> dict[str, Scored]:
-        runs = self.findings.runs
+        runs = self.standings.runs
         return {label: runs[row, label] for label in self.labels if (row, label) in runs}
 
     @property

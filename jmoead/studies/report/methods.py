@@ -13,7 +13,7 @@ from jmoead.engines.configuration import describe
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.plan.conventions import title_of
 from jmoead.studies.plan.model import Cell, Instance, StudyPlan
-from jmoead.studies.report.analysis import Findings
+from jmoead.studies.report.analysis import Standings
 from jmoead.studies.report.layout import chunks
 from jmoead.studies.report.paths import without_folders
 from jmoead.studies.report.sheets import RIVAL_MARK, Field, Sheet, column_title, span
@@ -95,14 +95,14 @@ def _words(value: Any) -> str:
     return f"{value:.7g}" if isinstance(value, float) else without_folders(str(value))
 
 
-def conventions_sheet(plan: StudyPlan, sections: list[Findings], scores: Scores) -> Sheet:
-    """All that the tables leave unsaid. `sections` has one of each table's findings."""
+def conventions_sheet(plan: StudyPlan, sections: list[Standings], scores: Scores) -> Sheet:
+    """All that the tables leave unsaid. `sections` has one of each table's standings."""
     rows = [[Field(topic), Field(text)] for topic, text in _conventions(plan, sections, scores)]
     return Sheet("Conventions", ["Topic", "Convention"], rows, is_prose=True, widths=(0.14, 0.8))
 
 
 def _conventions(
-    plan: StudyPlan, sections: list[Findings], scores: Scores
+    plan: StudyPlan, sections: list[Standings], scores: Scores
 ) -> Iterator[tuple[str, str]]:
     for name in plan.indicators:
         found = {row: text for (row, own), text in scores.conventions.items() if own == name}

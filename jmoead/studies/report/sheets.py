@@ -11,7 +11,7 @@ from jmoead.studies import statistics
 from jmoead.studies.plan.conventions import is_maximised, title_of
 from jmoead.studies.plan.model import Cell, Table
 from jmoead.studies.report import verdicts
-from jmoead.studies.report.analysis import Findings
+from jmoead.studies.report.analysis import Standings
 from jmoead.studies.report.verdicts import Comparison
 
 RIVAL_MARK = "†"
@@ -60,14 +60,14 @@ class Sheet(NamedTuple):
     legend: str = ""
 
 
-def heading(findings: Findings) -> str:
+def heading(standings: Standings) -> str:
     """The table's name and title, or nothing for a plan's only table."""
-    name, title = findings.table.name, findings.table.title
+    name, title = standings.table.name, standings.table.title
     return ": ".join(filter(None, [f"Table {name}" if name.isdigit() else name, title]))
 
 
-def captioned(findings: Findings, caption: str) -> str:
-    return ". ".join(filter(None, [heading(findings), caption]))
+def captioned(standings: Standings, caption: str) -> str:
+    return ". ".join(filter(None, [heading(standings), caption]))
 
 
 def column_titles(table: Table, labels: list[str]) -> list[str]:
@@ -103,23 +103,23 @@ def p_value(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
-def results_sheet(findings: Findings, published: Mapping[Cell, Comparison]) -> Sheet:
+def results_sheet(standings: Standings, published: Mapping[Cell, Comparison]) -> Sheet:
     """Problems × algorithms, with each published value under ours."""
-    table, indicator = findings.table, findings.indicator
+    table, indicator = standings.table, standings.indicator
     rows = []
-    for row in findings.rows:
-        cells = [table.cells[row, k] for k in findings.columns if (row, k) in findings.cells]
+    for row in standings.rows:
+        cells = [table.cells[row, k] for k in standings.columns if (row, k) in standings.cells]
         sizes = [[row.problem.n_obj], [row.problem.n_var]]
         sizes += [*map(_population, cells)], [cell.evaluations for cell in cells]
         fields = [Field(row.label), *(Field(span(counts)) for counts in sizes)]
-        for label in findings.columns:
-            if (row, label) not in findings.cells:
+        for label in standings.columns:
+            if (row, label) not in standings.cells:
                 fields.append(Field("not run"))
                 continue
-            cell, summary = table.cells[row, label], findings.cells[row, label]
+            cell, summary = table.cells[row, label], standings.cells[row, label]
             width = "" if math.isnan(summary.width) else f"({number(summary.width, digits=1)})"
-            unsolved = int((~findings.runs[row, label].solved).sum())
-            error = findings.runs[row, label].errors[indicator]
+            unsolved = int((~standings.runs[row, label].solved).sum())
+            error = standings.runs[row, label].errors[indicator]
             centre = number(summary.centre, indicator, error=error)
             count = f"[{unsolved} infeasible]" if unsolved else ""
             field = Field(
@@ -132,19 +132,19 @@ def results_sheet(findings: Findings, published: Mapping[Cell, Comparison]) -> S
                 field = field._replace(below=_beside(paper), verdict=paper.verdict)
             fields.append(field)
         rows.append(fields)
-    runs: dict[str, list[int]] = {label: [] for label in findings.columns}
-    for (_, label), scored in findings.runs.items():
+    runs: dict[str, list[int]] = {label: [] for label in standings.columns}
+    for (_, label), scored in standings.runs.items():
         runs[label].append(len(scored.seeds))
     notes = _unequal_runs(runs)
     if reasons := {c.published.not_comparable for c in published.values() if c.runs} - {""}:
         notes.append(f"Not comparable: {'; '.join(sorted(reasons))}.")
     return Sheet(
-        caption=_caption(findings, span([count for own in runs.values() for count in own])),
-        header=["Problem", *SIZES, *column_titles(table, findings.columns)],
+        caption=_caption(standings, span([count for own in runs.values() for count in own])),
+        header=["Problem", *SIZES, *column_titles(table, standings.columns)],
         rows=rows,
-        footer=_footer(findings),
+        footer=_footer(standings),
         notes=notes,
-        legend=_legend(findings),
+        legend=_legend(standings),
     )
 
 
@@ -164,17 +164,17 @@ def _beside(comparison: Comparison) -> str:
     return ", ".join([*words, comparison.verdict])
 
 
-def _footer(findings: Findings) -> list[list[Field]]:
+def _footer(standings: Standings) -> list[list[Field]]:
     footer = []
-    counts = collections.Counter((key[1], cell.mark) for key, cell in findings.cells.items())
-    totals = [[counts[label, mark] for mark in _MARKS] for label in findings.columns]
+    counts = collections.Counter((key[1], cell.mark) for key, cell in standings.cells.items())
+    totals = [[counts[label, mark] for mark in _MARKS] for label in standings.columns]
     if any(map(any, totals)):
         words = ["/".join(map(str, total)) if any(total) else "" for total in totals]
         footer.append([Field(text) for text in ["/".join(_MARKS), *[""] * len(SIZES), *words]])
-    if findings.complete:
+    if standings.complete:
         means = {
-            "Mean rank": findings.ranks,
-            "Performance score": findings.performance.mean(axis=0),
+            "Mean rank": standings.ranks,
+            "Performance score": standings.performance.mean(axis=0),
         }
         for name, values in means.items():
             marked = (
@@ -185,26 +185,26 @@ def _footer(findings: Findings) -> list[list[Field]]:
     return footer
 
 
-def _caption(findings: Findings, runs: str) -> str:
-    how, indicator = findings.table.analysis, findings.indicator
+def _caption(standings: Standings, runs: str) -> str:
+    how, indicator = standings.table.analysis, standings.indicator
     kind = {"mean": "mean (standard deviation)", "median": "median (interquartile range)"}
     caption = (
         f"{title_of(indicator)} ({'higher' if is_maximised(indicator) else 'lower'} is better): "
         f"{kind[how.summary]} of {runs} {'run' if runs == '1' else 'runs'}"
     )
-    return captioned(findings, caption)
+    return captioned(standings, caption)
 
 
-def _legend(findings: Findings) -> str:
-    how = findings.table.analysis
+def _legend(standings: Standings) -> str:
+    how = standings.table.analysis
     sentences = []
-    if any(summary.mark for summary in findings.cells.values()):
+    if any(summary.mark for summary in standings.cells.values()):
         correction = " with Holm's correction within each problem" if how.holm else ""
         sentences.append(
             f"+/−/≈: better than, worse than or like {how.against}, by the {how.test} test at "
             f"α = {how.alpha:g}{correction}."
         )
-    if any(findings.table.cells[key].is_rival for key in findings.cells):
+    if any(standings.table.cells[key].is_rival for key in standings.cells):
         sentences.append(f"{RIVAL_MARK} Made by another tool than jmoead.")
     return " ".join(sentences)
 

@@ -19,7 +19,7 @@ from jmoead.studies.execution.scores import Scores
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.model import RUN_COLUMNS, Cell, StudyPlan
 from jmoead.studies.report import formats, methods, paper_sheets, sheets, verdicts
-from jmoead.studies.report.analysis import Findings, analyse
+from jmoead.studies.report.analysis import Standings, analyse
 from jmoead.studies.report.evidence import evidence_sheets
 from jmoead.studies.report.figures import Drawing, drawings
 from jmoead.studies.report.paths import without_folders
@@ -43,15 +43,15 @@ def run_columns(plan: StudyPlan, scores: Scores) -> dict[str, list[Any]]:
 
 
 class _Section(NamedTuple):
-    """One table of the plan. `findings` are those of its first indicator."""
+    """One table of the plan. `standings` are those of its first indicator."""
 
-    findings: Findings
+    standings: Standings
     results: list[Sheet]
     evidence: list[Sheet]
 
     @property
     def heading(self) -> str:
-        return sheets.heading(self.findings)
+        return sheets.heading(self.standings)
 
 
 class _Image(NamedTuple):
@@ -81,7 +81,7 @@ class Report:
             if found[0].rows:
                 evidence = [*map(self._noted, evidence_sheets(found))]
                 self.sections.append(_Section(found[0], [*map(self._sheet, found)], evidence))
-        firsts = [section.findings for section in self.sections]
+        firsts = [section.standings for section in self.sections]
         self.methods: list[Sheet] = []
         if firsts:
             self.methods = methods.settings_sheets(plan, scores)
@@ -111,13 +111,13 @@ class Report:
         for warning in {one.category: one for one in caught}.values():
             warnings.warn(warning.message, stacklevel=2)
 
-    def _sheet(self, findings: Findings) -> Sheet:
+    def _sheet(self, standings: Standings) -> Sheet:
         published = {
             found.cell: found
             for found in self.comparisons
-            if found.table is findings.table and found.indicator == findings.indicator
+            if found.table is standings.table and found.indicator == standings.indicator
         }
-        return self._noted(sheets.results_sheet(findings, published))
+        return self._noted(sheets.results_sheet(standings, published))
 
     def _noted(self, sheet: Sheet) -> Sheet:
         """With the departure from the papers, on every sheet since each may be copied alone."""
@@ -157,7 +157,7 @@ class Report:
             summary=self.summary,
             sections=self.sections,
             images=[
-                _images(section.findings, store, names) if with_figures else []
+                _images(section.standings, store, names) if with_figures else []
                 for section in self.sections
             ],
             methods=self.methods,
@@ -186,11 +186,11 @@ def _origin(info: Mapping[str, Any]) -> str:
     return f"{versions} on {info['device']}"
 
 
-def _images(findings: Findings, store: Store, names: set[str]) -> list[_Image]:
+def _images(standings: Standings, store: Store, names: set[str]) -> list[_Image]:
     """Draws and saves a table's figures. `names` holds the files' names that are taken."""
-    table = re.sub(r"\W+", "-", findings.table.name.lower()).strip("-")[:60]
+    table = re.sub(r"\W+", "-", standings.table.name.lower()).strip("-")[:60]
     images = []
-    for drawing in drawings(findings, store):
+    for drawing in drawings(standings, store):
         name = _free_name("-".join(filter(None, [table, drawing.kind])), names)
         names.add(name)
         images.append(_saved(drawing, store.root / "figures" / f"{name}.pdf"))
