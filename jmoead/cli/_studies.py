@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import textwrap
 from pathlib import Path
 
 from jmoead.cli import _machine
@@ -78,6 +79,8 @@ def conduct(plan: StudyPlan, part: Selection, folder: Path, args: argparse.Names
         report = Report(plan, scores, failures)
         progress.say("Writing the report.")
         report.write(store, with_figures=not args.no_figures)
+        for paragraph in report.findings:
+            print(textwrap.fill(paragraph, 100, break_on_hyphens=False), end="\n\n")
         chosen = [found for found in report.comparisons if found.runs and found.cell in work]
         if chosen and (part.quick or len(chosen) <= _MOST_LINES):
             print(formats.plain(paper_sheets.side_by_side(chosen)))

@@ -42,7 +42,10 @@ def front(
     Returns:
         The axes drawn on.
     """
-    scene = scene_of(points, true_front, run, names, maximize)
+    return draw_scene(ax, scene_of(points, true_front, run, names, maximize), color, legend)
+
+
+def draw_scene(ax: Any, scene: Scene, color: Any, legend: bool) -> Any:
     draw = {2: _plane, 3: _space}.get(len(scene.names), _parallel)
     return draw(ax, scene, color, legend)
 
@@ -111,6 +114,8 @@ def _marks(ax: Any, scene: Scene, color: Any, dot: float, filled: bool) -> list[
     def draw(f: np.ndarray, **style: Any) -> Any:
         return ax.plot(*f.T, linestyle="", rasterized=len(f) > _MOST_VECTOR_MARKS, **style)[0]
 
+    if scene.corners:
+        draw(np.array(scene.corners))
     truth = []
     if len(scene.truth):
         truth = [draw(scene.truth, marker="o", ms=dot, mew=0, color=_style.REFERENCE, zorder=2)]
@@ -146,7 +151,7 @@ def _parallel(ax: Any, scene: Scene, color: Any, legend: bool) -> Any:
 
     n_obj = len(scene.names)
     ax = _style.axes(ax, (max(5.0, 0.55 * n_obj), 3.6))
-    everything = np.concatenate([scene.truth, *scene.sets.values()])
+    everything = scene.covered
     low, high = (everything.min(0), everything.max(0)) if len(everything) else np.zeros((2, n_obj))
     best, worst = np.where(scene.maximize, (high, low), (low, high))
 

@@ -1,7 +1,7 @@
 """What a figure of objective vectors shows, whatever form its arguments came in."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ class Scene:
     """Finite points in the user's sign, by label, and names that are escaped for drawing.
 
     `margins` has the reach of the error bars, in the shape of the points, for a set with errors.
+    `corners` are points that the axes also cover, and that are not drawn.
     """
 
     sets: dict[Any, np.ndarray]
@@ -30,6 +31,12 @@ class Scene:
     truth: np.ndarray
     names: list[str]
     maximize: list[bool]
+    corners: Sequence[np.ndarray] = ()
+
+    @property
+    def covered(self) -> np.ndarray:
+        """All points that the axes must reach, (points, n_obj)."""
+        return np.vstack([self.truth, *self.sets.values(), *self.corners])
 
     @property
     def titles(self) -> list[str]:
@@ -76,6 +83,17 @@ def scene_of(points: Any, truth: Any, run: Any, names: Any, maximize: Any) -> Sc
         for k, name in enumerate(names)
     ]
     return Scene(sets, margins, truth, labels, [bool(flag) for flag in maximize])
+
+
+def on_one_scale(scenes: Sequence[Scene]) -> list[Scene]:
+    """The scenes of one problem with the same limits, so that the eye can compare them."""
+    reached = [scene.covered for scene in scenes]
+    for scene in scenes:
+        for label, margins in scene.margins.items():
+            reached += [scene.sets[label] + sign * margins for sign in (-1, 1)]
+    points = finite("points", np.vstack(reached))
+    corners = [points.min(axis=0), points.max(axis=0)] if len(points) else []
+    return [dataclasses.replace(scene, corners=corners) for scene in scenes]
 
 
 def finite(name: str, points: Any) -> np.ndarray:

@@ -5,6 +5,7 @@ last and is never dropped.
 """
 
 import bisect
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -14,19 +15,26 @@ import numpy as np
 Sample = Mapping[int, float]
 """One value for each seed."""
 
-BETTER, WORSE, SIMILAR = "+", "−", "≈"
+BETTER, WORSE, SIMILAR, TOO_FEW = MARKS = "+", "−", "≈", "?"
 # With ties, p-values are counted exactly up to this many runs outside the largest tie.
 _MOST_EXACT_RUNS = 120
 MOST_PERMUTED_PROBLEMS = 15
 _PERMUTATIONS = 9999
+_MOST_ADVISED_SEEDS = 100
 _EFFECT_SIZES = {"large": 0.71, "medium": 0.64, "small": 0.56, "negligible": 0.5}
 
 
 class Significance(NamedTuple):
-    """A two-sided test: its p-value, and whether the first sample tends to cost less."""
+    """A two-sided test.
+
+    Attributes:
+        lower: Whether the first sample tends to cost less.
+        least_p: What `p` would be if every run of one sample beat all those of the other.
+    """
 
     p: float
     lower: bool
+    least_p: float
 
 
 def mean_and_deviation(values: np.ndarray) -> tuple[float, float]:
@@ -62,7 +70,8 @@ def rank_sum(first: Sample, second: Sample) -> Significance:
     lower = bool(ranks[: len(a)].mean() < ranks[len(a) :].mean())
     levels, sizes = np.unique(ranks, return_counts=True)
     if sizes.max() == 1 or len(ranks) - sizes.max() > _MOST_EXACT_RUNS:
-        return Significance(float(stats.mannwhitneyu(a, b).pvalue), lower)
+        p = float(stats.mannwhitneyu(a, b).pvalue)
+        return Significance(p, lower, min(p, _p_of_separate_samples(len(a), len(b))))
     # Counted from the largest tie, whose runs then add nothing to a sum of ranks.
     ranks -= levels[sizes.argmax()]
     rest = ranks[ranks != 0]
@@ -74,7 +83,17 @@ def rank_sum(first: Sample, second: Sample) -> Significance:
         ways[1:] += np.roll(ways[:-1], rank, axis=1)
     every = math.comb(len(ranks), len(a))
     fillings = [math.comb(sizes.max(), len(a) - j) / every for j in range(len(ways))]
-    return Significance(_two_sided(fillings @ ways, ranks[: len(a)].sum() - least), lower)
+    return Significance(
+        _two_sided(fillings @ ways, ranks[: len(a)].sum() - least), lower, 2 / every
+    )
+
+
+@functools.cache
+def _p_of_separate_samples(first: int, second: int) -> float:
+    from scipy import stats
+
+    # Not 2 / C(n + m, n), since SciPy approximates once both have more than 8 runs.
+    return float(stats.mannwhitneyu(np.arange(first), first + np.arange(second)).pvalue)
 
 
 def signed_rank(first: Sample, second: Sample) -> Significance:
@@ -84,13 +103,14 @@ def signed_rank(first: Sample, second: Sample) -> Significance:
     gaps = np.array([first[s] - second[s] for s in first if s in second and first[s] != second[s]])
     ranks = (2 * stats.rankdata(np.abs(gaps))).astype(int)
     signed = np.sign(gaps) * ranks
+    lower, least_p = bool(signed.sum() < 0), min(1.0, 2 * 0.5 ** len(first.keys() & second.keys()))
     if len(gaps) > _MOST_EXACT_RUNS:
-        return Significance(float(stats.wilcoxon(signed).pvalue), bool(signed.sum() < 0))
+        return Significance(float(stats.wilcoxon(signed).pvalue), lower, least_p)
     chances = np.zeros(ranks.sum() + 1)
     chances[0] = 1
     for rank in ranks:
         chances = (chances + np.roll(chances, rank)) / 2
-    return Significance(_two_sided(chances, ranks[gaps > 0].sum()), bool(signed.sum() < 0))
+    return Significance(_two_sided(chances, ranks[gaps > 0].sum()), lower, least_p)
 
 
 def _two_sided(chances: np.ndarray, observed: int) -> float:
@@ -124,25 +144,45 @@ def holm(p: Sequence[float]) -> np.ndarray:
 
 
 def marks(outcomes: Sequence[Significance], alpha: float, corrected: bool) -> list[str]:
-    """BETTER, WORSE or SIMILAR for the first sample of each test in a family."""
-    p = [outcome.p for outcome in outcomes]
+    """BETTER, WORSE or SIMILAR for the first sample of each test in a family.
+
+    It is TOO_FEW where no values could make so few runs significant, which says nothing of them.
+    """
+    p, least = [one.p for one in outcomes], [one.least_p for one in outcomes]
+    adjusted = (holm(p), holm(least)) if corrected else (p, least)
     return [
-        SIMILAR if value >= alpha else BETTER if outcome.lower else WORSE
-        for outcome, value in zip(outcomes, holm(p) if corrected else p, strict=True)
+        (BETTER if one.lower else WORSE) if own < alpha else SIMILAR if best < alpha else TOO_FEW
+        for one, own, best in zip(outcomes, *adjusted, strict=True)
     ]
 
 
-def performance_scores(
-    samples: Sequence[Sample], test: Test, alpha: float, corrected: bool
-) -> np.ndarray:
-    """For each sample, how many of the others are significantly better (Ying et al., eq. 13)."""
-    pairs = np.transpose(np.triu_indices(len(samples), 1))
-    found = np.array(marks(list(_all_pairs(samples, test)), alpha, corrected), str)
-    beaten = np.where(found == BETTER, pairs[:, 1], pairs[:, 0])[found != SIMILAR]
-    return np.bincount(beaten, minlength=len(samples))
+def seeds_needed(test: Test, alpha: float, family: int) -> int | None:
+    """The fewest with which the test can reject, under Holm's correction for `family` tests."""
+    for count in range(1, _MOST_ADVISED_SEEDS + 1):
+        low, high = ({seed: start + seed for seed in range(count)} for start in (0, count))
+        if family * test(low, high).least_p < alpha:
+            return count
+    return None
 
 
-def _all_pairs(samples: Sequence[Sample], test: Test) -> Iterator[Significance]:
+def mark_matrix(pair_marks: Sequence[str], count: int) -> np.ndarray:
+    """Each sample's mark against each other, (count, count), from those of `all_pairs`."""
+    matrix, (first, second) = np.full((count, count), "", "U1"), np.triu_indices(count, 1)
+    matrix[first, second] = pair_marks
+    opposite = {BETTER: WORSE, WORSE: BETTER}
+    matrix[second, first] = [opposite.get(mark, mark) for mark in pair_marks]
+    return matrix
+
+
+def performance_scores(matrix: np.ndarray) -> np.ndarray:
+    """For each sample, how many of the others are significantly better (Ying et al., eq. 13).
+
+    They are NaN if a pair has too few runs, since a score of 0 would then pass for the best.
+    """
+    return np.where((matrix == TOO_FEW).any(), np.nan, (matrix == WORSE).sum(axis=1))
+
+
+def all_pairs(samples: Sequence[Sample], test: Test) -> Iterator[Significance]:
     """Tests each sample against every later one, but once for all pairs whose ranks are alike."""
     places: dict[tuple[int, ...], list[int]] = {}
     for place, sample in enumerate(samples):
@@ -172,15 +212,17 @@ def _rank_sum_patterns(first: Sample, seeds: Sequence[int], others: np.ndarray) 
 
 
 def _signed_rank_patterns(first: Sample, seeds: Sequence[int], others: np.ndarray) -> np.ndarray:
-    """Returns all that the test reads of each pair: its gaps' ranks in order, and their sum."""
+    """Returns all that the test reads of each pair: its gaps' ranks, their sum, and its seeds."""
     from scipy import stats
 
     # A seed that only the others ran makes an equal pair, which is left out.
-    own = np.where([seed in first for seed in seeds], [first.get(s, 0) for s in seeds], others)
+    is_shared = [seed in first for seed in seeds]
+    own = np.where(is_shared, [first.get(s, 0) for s in seeds], others)
     gaps = np.subtract(own, others, out=np.zeros(others.shape), where=own != others)
     ranks = stats.rankdata(np.abs(gaps), axis=1) - (gaps == 0).sum(axis=1, keepdims=True)
     ranks[gaps == 0] = 0
-    return np.column_stack([np.sort(ranks), (np.sign(gaps) * ranks).sum(axis=1)])
+    shared = np.full(len(others), sum(is_shared))
+    return np.column_stack([np.sort(ranks), (np.sign(gaps) * ranks).sum(axis=1), shared])
 
 
 _PATTERNS: dict[Test, Callable[..., np.ndarray]] = {
@@ -242,6 +284,11 @@ def critical_difference(algorithms: int, problems: int, alpha: float) -> float:
 
     spread = stats.studentized_range.isf(alpha, algorithms, np.inf)
     return float(spread * _rank_unit(algorithms, problems))
+
+
+def can_separate_ranks(algorithms: int, problems: int, alpha: float) -> bool:
+    """Whether `nemenyi` would tell one that is always first from one that is always last."""
+    return nemenyi(algorithms - 1, algorithms, problems) < alpha
 
 
 def _rank_unit(algorithms: int, problems: int) -> float:

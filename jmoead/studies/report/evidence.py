@@ -7,7 +7,8 @@ from jmoead.studies import statistics
 from jmoead.studies.plan.conventions import title_of
 from jmoead.studies.plan.model import Instance
 from jmoead.studies.report.analysis import Standings
-from jmoead.studies.report.sheets import Field, Sheet, captioned, column_titles, p_value
+from jmoead.studies.report.sheets import Field, Sheet, captioned, column_titles
+from jmoead.studies.report.wording import p_value
 
 
 def evidence_sheets(found: list[Standings]) -> list[Sheet]:
@@ -52,6 +53,8 @@ def _friedman(found: list[Standings]) -> Sheet | None:
         f"Mean ranks, with Nemenyi's p against {how.against}. The critical difference at "
         f"α = {how.alpha:g} is {difference:.2f}."
     )
+    if not first.can_separate_ranks:
+        legend += " No two ranks can be that far apart, so there are too few problems for the test."
     header = ["Indicator", "χ²", "Permutation test"] if is_permuted else ["Indicator", "χ²"]
     header += column_titles(first.table, first.columns)
     caption = captioned(first, f"Friedman's test over {count} problems")
@@ -64,10 +67,11 @@ def _effects(standings: Standings) -> Sheet | None:
         if summary is None or not summary.mark:
             return Field("not run")
         size = statistics.effect_size_name(summary.a12)
-        return Field(f"{summary.a12:.2f} {size}", below=p_value(summary.p))
+        below = "too few runs" if summary.mark == statistics.TOO_FEW else p_value(summary.p)
+        return Field(f"{summary.a12:.2f} {size}", below=below)
 
     how = standings.table.analysis
-    if not any(summary.mark for summary in standings.cells.values()):
+    if not standings.marks:
         return None
     rivals = [label for label in standings.columns if label != how.against]
     legend = f"A12, the chance that a run beats one of {how.against}, and the {how.test} test's p"

@@ -12,6 +12,8 @@ import numpy as np
 from jmoead import plot
 from jmoead.io import escapes
 from jmoead.plot import _style
+from jmoead.plot._fronts import draw_scene
+from jmoead.plot._scene import on_one_scale, scene_of
 from jmoead.results.result import load
 from jmoead.studies import statistics
 from jmoead.studies.execution.scores import Scored
@@ -21,7 +23,8 @@ from jmoead.studies.plan.entries import as_label
 from jmoead.studies.plan.model import Cell, Instance
 from jmoead.studies.report.analysis import Standings
 from jmoead.studies.report.layout import balanced, chunks
-from jmoead.studies.report.sheets import column_titles, p_value
+from jmoead.studies.report.sheets import PERFORMANCE, column_titles
+from jmoead.studies.report.wording import p_value
 
 _PANELS_A_FIGURE = 12
 _PANELS_A_ROW = 4
@@ -130,7 +133,10 @@ class _Artist:
     def fronts(self) -> Iterator[Drawing]:
         across = balanced(len(self.labels), _FRONTS_A_ROW)
         lines = math.ceil(len(self.labels) / across)
-        caption = f"The front of the run with the median {self.name}; a known true front is grey."
+        caption = (
+            f"The front of the run with the median {self.name}, on one scale for each problem; a "
+            "known true front is grey."
+        )
         for kind, panel in _FRONT_PANELS.items():
             alike = [row for row in self.rows if min(row.problem.n_obj, 4) == kind]
             for rows in chunks(alike, max(1, 4 // lines)):
@@ -149,7 +155,7 @@ class _Artist:
         ranks = dict(zip(self.titles, self.standings.ranks, strict=True))
         caption = f"Friedman ranks by {self.name} over {count} problems"
         difference = statistics.critical_difference(len(ranks), count, alpha)
-        if math.isnan(self.standings.friedman_p) or math.isinf(difference):
+        if math.isnan(self.standings.friedman_p) or not self.standings.can_separate_ranks:
             figure, axes = _grid(1, 1, (5.5, 0.9 + 0.32 * len(ranks)))
             plot.ranks(ranks, ax=axes[0])
         else:
@@ -164,7 +170,7 @@ class _Artist:
 
     def performance(self) -> Iterator[Drawing]:
         complete = self.standings.complete
-        if not complete:
+        if not self.standings.has_performance:
             return
         figure, axes = _grid(1, 2, (5.0, 3.4), width_ratios=(2, 3))
         sizes = [str(row.problem.n_obj) for row in complete]
@@ -178,13 +184,13 @@ class _Artist:
             _style.tidy(ax, grid="y")
             slant = {} if title else {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
             ax.set_xticks(range(len(kinds)), map(escapes.matplotlib, kinds), **slant)
-            ax.set(xlabel=title, ylabel="Performance score")
+            ax.set(xlabel=title, ylabel=PERFORMANCE)
         _legend(figure, axes[0].lines, self.titles)
         caption = f"The mean number of algorithms with a significantly better {self.name}."
         yield Drawing(figure, "performance", caption)
 
     def _draw_fronts(self, row: Instance, places: Sequence[Any]) -> None:
-        found, drawn = self._scored(row), []
+        found, scenes = self._scored(row), {}
         for index, ax in enumerate(places):
             if index >= len(self.labels) or self.labels[index] not in found:
                 ax.set_axis_off()
@@ -193,14 +199,11 @@ class _Artist:
             order = np.argsort(costs(self.indicator, found[label].values[self.indicator]))
             seed = found[label].seeds[order[(len(order) - 1) // 2]]
             ax.set_title(_title(f"{self.titles[index]} on {row.title}"))
-            points, ink = self._front(self.table.cells[row, label], seed), _style.color(index)
-            drawn.append(plot.front(points, row.problem, ax=ax, color=ink, legend=False))
-            drawn[-1].title.set_fontsize("medium")
-        # Equal limits along a row, so that the eye can compare.
-        for name in ("xlim", "ylim") if row.problem.n_obj == 2 else ():
-            limits = [getattr(ax, f"get_{name}")() for ax in drawn]
-            for ax in drawn:
-                ax.set(**{name: (np.min(limits), np.max(limits))})
+            points = self._front(self.table.cells[row, label], seed)
+            scenes[index] = scene_of(points, row.problem, run=None, names=None, maximize=None)
+        for index, scene in zip(scenes, on_one_scale([*scenes.values()]), strict=True):
+            ax = draw_scene(places[index], scene, _style.color(index), legend=False)
+            ax.title.set_fontsize("medium")
 
     def _front(self, cell: Cell, seed: int) -> Any:
         """One run's front; with noise the run itself, which has the errors to draw."""

@@ -60,9 +60,15 @@ def markdown(sheet: Sheet) -> str:
     return f"## {escapes.markdown(sheet.caption)}\n\n{legend}{table}\n{notes}".rstrip() + "\n"
 
 
-def latex_document(sheets: list[Sheet]) -> str:
-    parts = [part for one in sheets for part in (_latex_prose if one.is_prose else _latex)(one)]
-    body = "\n\n".join(parts) or "No run has finished."
+def markdown_paragraph(text: str) -> str:
+    # A table's name may come first, where these signs would start a heading or a list.
+    return re.sub(r"^(\d*)([#+.)-])", r"\1\\\2", escapes.markdown(text))
+
+
+def latex_document(paragraphs: list[str], sheets: list[Sheet]) -> str:
+    parts = [rf"{{\raggedright {escapes.latex(text)}\par}}\medskip" for text in paragraphs]
+    parts += [part for one in sheets for part in (_latex_prose if one.is_prose else _latex)(one)]
+    body = "\n\n".join(parts)
     return f"{_LATEX_PREAMBLE}{body}\n\\end{{document}}\n"
 
 

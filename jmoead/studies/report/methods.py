@@ -10,13 +10,15 @@ import numpy as np
 from jmoead.algorithms.registry import RECIPES, recipe_of
 from jmoead.changes.fingerprint import of_structure
 from jmoead.engines.configuration import describe
+from jmoead.studies import statistics
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.plan.conventions import title_of
 from jmoead.studies.plan.model import Cell, Instance, StudyPlan
 from jmoead.studies.report.analysis import Standings
 from jmoead.studies.report.layout import chunks
 from jmoead.studies.report.paths import without_folders
-from jmoead.studies.report.sheets import RIVAL_MARK, Field, Sheet, column_title, span
+from jmoead.studies.report.sheets import RIVAL_MARK, Field, Sheet, column_title
+from jmoead.studies.report.wording import span
 
 _POINTS = re.compile(r"(?<= \()[\d,]+(?= points\))")
 _LONGEST_LIST = 8
@@ -113,13 +115,14 @@ def _conventions(
         "Objectives (M), variables (D), population (N) and evaluations a run (FE), as a range "
         "where the algorithms differ. The best of a row is in bold.",
     )
-    tested = [one for one in sections if any(summary.mark for summary in one.cells.values())]
-    if tested:
+    marks = {mark for one in sections for mark in one.marks}
+    if marks - {statistics.TOO_FEW}:
         yield (
             "Marks",
-            "+, − and ≈ are significantly better than, worse than and not different from the "
+            "+, − and ≈ are significantly better than, worse than and not told apart from the "
             "algorithm that the caption names, by Wilcoxon's two-sided test on each problem.",
         )
+    if marks:
         yield (
             "Effect size",
             "Vargha and Delaney's A12, in which a tie counts half. It is small from 0.56, medium "

@@ -7,8 +7,9 @@ from jmoead.studies.execution.scores import Scores
 from jmoead.studies.plan.conventions import title_of
 from jmoead.studies.plan.model import Paper
 from jmoead.studies.report import verdicts
-from jmoead.studies.report.sheets import Field, Sheet, number, span
+from jmoead.studies.report.sheets import Field, Sheet
 from jmoead.studies.report.verdicts import Comparison
+from jmoead.studies.report.wording import number, span, suit_decimals
 
 
 def summary(paper: Paper, found: list[Comparison], scores: Scores) -> list[Sheet]:
@@ -44,11 +45,15 @@ def summary(paper: Paper, found: list[Comparison], scores: Scores) -> list[Sheet
 
 def side_by_side(found: list[Comparison]) -> Sheet:
     """A line for each value, for a terminal, which has no room for a second line in a cell."""
+    in_decimals = all(suit_decimals(one.indicator, [one.mean, one.published.mean]) for one in found)
     rows = []
     for one in verdicts.distinct(found):
         is_known = one.verdict in verdicts.COMPARED and math.isfinite(one.difference)
         words = [title_of(one.indicator), one.cell.instance.title, one.cell.label]
-        words += [number(value, one.indicator) for value in (one.mean, one.published.mean)]
+        words += [
+            number(value, one.indicator, in_decimals=in_decimals)
+            for value in (one.mean, one.published.mean)
+        ]
         words += [f"{one.difference:+z.1%}" if is_known else "", one.verdict]
         rows.append([Field(text) for text in words])
     header = ["Indicator", "Problem", "Algorithm", "Ours", "Published", "Difference", "Verdict"]

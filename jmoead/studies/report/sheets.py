@@ -2,25 +2,24 @@
 
 import collections
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from jmoead.results.scoring import known_digits
 from jmoead.studies import statistics
 from jmoead.studies.plan.conventions import is_maximised, title_of
 from jmoead.studies.plan.model import Cell, Table
 from jmoead.studies.report import verdicts
 from jmoead.studies.report.analysis import Standings
 from jmoead.studies.report.verdicts import Comparison
+from jmoead.studies.report.wording import number, span, suit_decimals
 
 RIVAL_MARK = "†"
 """Follows the label of a column that another tool made."""
 
+PERFORMANCE = "Performance score (0 is best)"
+
 SIZES = {"Objectives": "M", "Variables": "D", "Population": "N", "Evaluations": "FE"}
 """The columns that describe a row, with their symbols for a narrow page."""
-
-_MARKS = (statistics.BETTER, statistics.WORSE, statistics.SIMILAR)
 
 
 class Field(NamedTuple):
@@ -78,34 +77,15 @@ def column_title(cell: Cell) -> str:
     return cell.label + RIVAL_MARK if cell.is_rival else cell.label
 
 
-def span(counts: list[int]) -> str:
-    """One number or a range, without the zeros that stand for what is not known."""
-    known = sorted({*counts} - {0})
-    return " to ".join(f"{count:,}" for count in known[:1] + known[1:][-1:]) or "n/a"
-
-
-def number(value: float, indicator: str = "", digits: int = 3, error: float = 0) -> str:
-    """A hypervolume of ordinary size in decimals, anything else with an exponent.
-
-    An estimate stops at the first digit of its `error`.
-    """
-    if not math.isfinite(value):
-        return "n/a" if math.isnan(value) else str(value)
-    if indicator == "hv" and (0.01 <= abs(value) < 1000 or value == 0):
-        decimals = min(-math.floor(math.log10(error)), 5) if error > 0 else 5
-        if decimals >= 0:
-            return f"{value:.{decimals}f}"
-    digits = known_digits(value, error, digits + (3 if indicator == "hv" else 1))
-    return re.sub(r"e([+-])0", r"e\1", f"{value:.{digits - 1}e}")
-
-
-def p_value(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
-
-
 def results_sheet(standings: Standings, published: Mapping[Cell, Comparison]) -> Sheet:
     """Problems × algorithms, with each published value under ours."""
     table, indicator = standings.table, standings.indicator
+    in_decimals = suit_decimals(
+        indicator,
+        [summary.centre for summary in standings.cells.values()]
+        + [one.published.mean for one in published.values()],
+        max(scored.errors[indicator] for scored in standings.runs.values()),
+    )
     rows = []
     for row in standings.rows:
         cells = [table.cells[row, k] for k in standings.columns if (row, k) in standings.cells]
@@ -120,7 +100,7 @@ def results_sheet(standings: Standings, published: Mapping[Cell, Comparison]) ->
             width = "" if math.isnan(summary.width) else f"({number(summary.width, digits=1)})"
             unsolved = int((~standings.runs[row, label].solved).sum())
             error = standings.runs[row, label].errors[indicator]
-            centre = number(summary.centre, indicator, error=error)
+            centre = number(summary.centre, indicator, error=error, in_decimals=in_decimals)
             count = f"[{unsolved} infeasible]" if unsolved else ""
             field = Field(
                 _joined(centre, width, summary.mark, count),
@@ -129,13 +109,17 @@ def results_sheet(standings: Standings, published: Mapping[Cell, Comparison]) ->
             )
             if cell in published:
                 paper = published[cell]
-                field = field._replace(below=_beside(paper), verdict=paper.verdict)
+                field = field._replace(below=_beside(paper, in_decimals), verdict=paper.verdict)
             fields.append(field)
         rows.append(fields)
     runs: dict[str, list[int]] = {label: [] for label in standings.columns}
     for (_, label), scored in standings.runs.items():
         runs[label].append(len(scored.seeds))
     notes = _unequal_runs(runs)
+    if absent := [label for label in table.columns if label not in standings.columns]:
+        notes.append(f"No runs of {', '.join(absent)}.")
+    if standings.complete and not standings.has_performance:
+        notes.append("There are too few runs for a performance score.")
     if reasons := {c.published.not_comparable for c in published.values() if c.runs} - {""}:
         notes.append(f"Not comparable: {'; '.join(sorted(reasons))}.")
     return Sheet(
@@ -157,8 +141,9 @@ def _joined(*words: str) -> str:
     return " ".join(filter(None, words))
 
 
-def _beside(comparison: Comparison) -> str:
-    words = [f"paper {number(comparison.published.mean, comparison.indicator)}"]
+def _beside(comparison: Comparison, in_decimals: bool) -> str:
+    mean = number(comparison.published.mean, comparison.indicator, in_decimals=in_decimals)
+    words = [f"paper {mean}"]
     if comparison.verdict != verdicts.NOT_COMPARABLE and math.isfinite(comparison.difference):
         words.append(f"{comparison.difference:+z.2%}")
     return ", ".join([*words, comparison.verdict])
@@ -167,15 +152,15 @@ def _beside(comparison: Comparison) -> str:
 def _footer(standings: Standings) -> list[list[Field]]:
     footer = []
     counts = collections.Counter((key[1], cell.mark) for key, cell in standings.cells.items())
-    totals = [[counts[label, mark] for mark in _MARKS] for label in standings.columns]
-    if any(map(any, totals)):
+    if standings.marks - {statistics.TOO_FEW}:
+        marks = statistics.MARKS if statistics.TOO_FEW in standings.marks else statistics.MARKS[:3]
+        totals = [[counts[label, mark] for mark in marks] for label in standings.columns]
         words = ["/".join(map(str, total)) if any(total) else "" for total in totals]
-        footer.append([Field(text) for text in ["/".join(_MARKS), *[""] * len(SIZES), *words]])
+        footer.append([Field(text) for text in ["/".join(marks), *[""] * len(SIZES), *words]])
     if standings.complete:
-        means = {
-            "Mean rank": standings.ranks,
-            "Performance score": standings.performance.mean(axis=0),
-        }
+        means = {"Mean rank": standings.ranks}
+        if standings.has_performance:
+            means[PERFORMANCE] = standings.performance.mean(axis=0)
         for name, values in means.items():
             marked = (
                 Field(f"{value:.2f}", bool(value == values.min() < values.max()))
@@ -197,12 +182,19 @@ def _caption(standings: Standings, runs: str) -> str:
 
 def _legend(standings: Standings) -> str:
     how = standings.table.analysis
+    correction = " with Holm's correction within each problem" if how.holm else ""
+    test = f"the {how.test} test at α = {how.alpha:g}{correction}"
     sentences = []
-    if any(summary.mark for summary in standings.cells.values()):
-        correction = " with Holm's correction within each problem" if how.holm else ""
+    if standings.marks - {statistics.TOO_FEW}:
         sentences.append(
-            f"+/−/≈: better than, worse than or like {how.against}, by the {how.test} test at "
-            f"α = {how.alpha:g}{correction}."
+            f"+/−/≈: significantly better than, worse than or not told apart from {how.against}, "
+            f"by {test}."
+        )
+        test = "that test"
+    if too_few := [one for one in standings.cells.values() if one.mark == statistics.TOO_FEW]:
+        sentences.append(
+            f"?: too few runs to compare with {how.against} by {test}, whose p cannot be below "
+            f"{min(one.least_p for one in too_few):.3g}."
         )
     if any(standings.table.cells[key].is_rival for key in standings.cells):
         sentences.append(f"{RIVAL_MARK} Made by another tool than jmoead.")

@@ -111,7 +111,7 @@ def tallies(found: list[Comparison], paper: Paper) -> dict[str, list[Comparison]
 
 
 def judge(claim: Claim, scores: Scores) -> tuple[str, str]:
-    """The verdict, which is "open" until every cell has run, and the count against each rival."""
+    """The verdict, which is "open" until every cell has enough runs, and each rival's count."""
     holds, is_complete, evidence = True, True, []
     for rival in claim.over:
         found = [_beats(claim, table, row, rival, scores) for table, row in claim.rows]
@@ -123,12 +123,13 @@ def judge(claim: Claim, scores: Scores) -> tuple[str, str]:
         is_complete &= len(run) == len(found)
         if run:
             evidence.append(f"{rival}: {wins} of {len(run)}")
+    lack = "Not run" if claim.by == "mean" else "Not run, or too few runs for the test"
     if not evidence:
-        return "open", "Not run"
+        return "open", lack
     criterion = {"test": "Significantly better than", "not worse": "Not significantly worse than"}
     words = f"{criterion.get(claim.by, 'Better mean than')} {'; '.join(evidence)}"
     if not is_complete:
-        return "open", f"{words} (so far; there are {len(claim.rows)} problems)"
+        return "open", f"{words} so far. The rest of {len(claim.rows)} problems: {lack.lower()}"
     return "holds" if holds else "fails", words
 
 
@@ -141,4 +142,6 @@ def _beats(claim: Claim, table: Table, row: Instance, rival: str, scores: Scores
         return bool(np.mean(list(ours.values())) < np.mean(list(theirs.values())))
     outcome = statistics.TESTS[table.analysis.test](ours, theirs)
     (mark,) = statistics.marks([outcome], table.analysis.alpha, corrected=False)
+    if mark == statistics.TOO_FEW:
+        return None
     return mark == statistics.BETTER if claim.by == "test" else mark != statistics.WORSE

@@ -18,7 +18,7 @@ from jmoead.plot import _fonts
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.model import RUN_COLUMNS, Cell, StudyPlan
-from jmoead.studies.report import formats, methods, paper_sheets, sheets, verdicts
+from jmoead.studies.report import findings, formats, methods, paper_sheets, sheets, verdicts
 from jmoead.studies.report.analysis import Standings, analyse
 from jmoead.studies.report.evidence import evidence_sheets
 from jmoead.studies.report.figures import Drawing, drawings
@@ -27,6 +27,7 @@ from jmoead.studies.report.sheets import Sheet
 
 _DOTS_AN_INCH = 170
 _PIXELS_AN_INCH = 96
+_FIGURE_FILE = re.compile(r"figures/([\w-]+\.pdf)</figcaption>")
 
 
 def run_columns(plan: StudyPlan, scores: Scores) -> dict[str, list[Any]]:
@@ -64,14 +65,20 @@ class _Image(NamedTuple):
 
 
 class Report:
-    """Everything that is shown of the runs that are stored."""
+    """Everything that is shown of the runs that are stored.
+
+    Attributes:
+        findings: The paragraphs that every format opens with, in plain text.
+    """
 
     def __init__(self, plan: StudyPlan, scores: Scores, failures: Mapping[Cell, str]) -> None:
         self.plan, self.scores, self._departure = plan, scores, plan.departure
         self.failures = [f"{cell}: {without_folders(cause)}" for cell, cause in failures.items()]
         self.comparisons = list(verdicts.comparisons(plan, scores))
         self.summary: list[Sheet] = []
+        paragraphs = []
         if plan.paper is not None:
+            paragraphs.append(findings.of_paper(plan.paper, self.comparisons, scores))
             self.summary = [
                 *map(self._noted, paper_sheets.summary(plan.paper, self.comparisons, scores))
             ]
@@ -79,8 +86,11 @@ class Report:
         for table in plan.tables:
             found = [analyse(table, indicator, scores) for indicator in table.indicators]
             if found[0].rows:
+                paragraphs.append(findings.of_table(found))
                 evidence = [*map(self._noted, evidence_sheets(found))]
                 self.sections.append(_Section(found[0], [*map(self._sheet, found)], evidence))
+        paragraphs += [findings.of_gaps(plan, scores, failures), self._departure]
+        self.findings = [*filter(None, paragraphs)]
         firsts = [section.standings for section in self.sections]
         self.methods: list[Sheet] = []
         if firsts:
@@ -102,11 +112,14 @@ class Report:
         tables = [sheet for one in self.sections for sheet in one.results + one.evidence]
         everything = self.summary + tables + self.methods
         write_text(folder / "table.md", self._markdown(everything))
-        write_text(folder / "table.tex", formats.latex_document(everything))
+        write_text(folder / "table.tex", formats.latex_document(self.findings, everything))
+        earlier = _figures_on(folder / "report.html")
         with warnings.catch_warnings(record=True) as caught:
             warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")
             warnings.simplefilter("always", _fonts.MissingFontWarning)
             write_text(folder / "report.html", self._page(store, with_figures))
+        for name in earlier - _figures_on(folder / "report.html"):
+            (folder / "figures" / name).unlink(missing_ok=True)
         # One of each kind, since every panel has the same labels.
         for warning in {one.category: one for one in caught}.values():
             warnings.warn(warning.message, stacklevel=2)
@@ -147,12 +160,14 @@ class Report:
     def _markdown(self, found: list[Sheet]) -> str:
         failed = [f"Failed: {escapes.markdown(failure)}\n" for failure in self.failures]
         title = f"# {escapes.markdown(self.plan.title)}\n"
-        return "\n".join([title, *failed, *map(formats.markdown, found)])
+        opening = [f"{formats.markdown_paragraph(text)}\n" for text in self.findings]
+        return "\n".join([title, *opening, *failed, *map(formats.markdown, found)])
 
     def _page(self, store: Store, with_figures: bool) -> str:
         names: set[str] = set()
         return formats.html_page(
             title=self.plan.title,
+            findings=self.findings,
             failures=self.failures,
             summary=self.summary,
             sections=self.sections,
@@ -174,6 +189,14 @@ class Report:
             f"{runs:,} runs in {len(self.scores.cells):,} of {len(self.plan.cells):,} cells, "
             f"made with: {'; '.join(origins)}."
         )
+
+
+def _figures_on(page: Path) -> set[str]:
+    """The files that a report names, which tells them from what the user keeps beside them."""
+    try:
+        return {*_FIGURE_FILE.findall(page.read_text("utf-8", errors="replace"))}
+    except FileNotFoundError:
+        return set()
 
 
 def _free_name(stem: str, taken: set[str]) -> str:
