@@ -29,7 +29,7 @@ def of_table(by_indicator: Sequence[Standings]) -> str:
     elif not any(first.runs[row, k].solved.any() for row in first.complete for k in first.columns):
         sentences = [f"No algorithm found a feasible point {_where(first)}, so none leads."]
     else:
-        sentences = [_lead(first), *_significance(first), *_lead_in_rank(first)]
+        sentences = [_lead(first), *_lead_in_rank(first), *_significance(first)]
         sentences += [*_other_leads(first, others), *_unequal_budgets(first)]
     title = heading(first)
     return " ".join([f"{title}.", *sentences] if title else sentences)
@@ -138,33 +138,29 @@ def _significance(standings: Standings) -> Iterator[str]:
         if untested:
             yield f"Runs are too few for {untested:,} of its {tested:,} comparisons."
     if standings.marks & {BETTER, WORSE} and len(family) > 1:
-        yield (
-            "The table's marks are corrected only within each problem."
-            if how.holm
-            else "The table's marks are not corrected."
-        )
+        yield f"The table's marks have {'a weaker' if how.holm else 'no such'} correction."
 
 
 def _wins_and_losses(standings: Standings, marks: np.ndarray) -> str:
     """`marks` are the leader's against each column, (complete rows, columns)."""
     labels, (first, second) = np.array(standings.columns), _first_two(standings)
     wins, losses = marks == BETTER, marks == WORSE
-    if not (wins | losses).any():
-        others = "another algorithm" if len(labels) > 2 else labels[second]
-        return f"No difference between {labels[first]} and {others} is significant"
     if len(marks) == 1:
         verbs = {BETTER: "significantly better than", WORSE: "significantly worse than"}
-        verbs[statistics.SIMILAR] = "not told apart from"
+        verbs[statistics.SIMILAR] = "not significantly different from"
         found = {verb: labels[marks[0] == mark].tolist() for mark, verb in verbs.items()}
         clauses = [f"{verb} {listed(names)}" for verb, names in found.items() if names]
         return f"{labels[first]} is {', and '.join(clauses)}"
+    if not (wins | losses).any():
+        others = "another algorithm" if len(labels) > 2 else labels[second]
+        return f"On no single problem does {labels[first]} differ significantly from {others}"
 
     def count(problems: np.ndarray) -> str:
         return f"{problems.sum():,}" if problems.any() else "none"
 
     words = (
-        f"{labels[first]} is significantly better than {labels[second]} on "
-        f"{count(wins[:, second])} of them and worse on {count(losses[:, second])}"
+        f"Problem by problem, {labels[first]} is significantly better than {labels[second]} on "
+        f"{count(wins[:, second])} and worse on {count(losses[:, second])}"
     )
     if len(labels) > 2:
         words += (
@@ -182,8 +178,8 @@ def _too_few_runs(
     least = statistics.holm([one.least_p for one in family]).reshape(-1, len(is_own))[:, is_own]
     runs = [len(standings.runs[r, k].seeds) for r in standings.complete for k in standings.columns]
     yield (
-        f"With {span(runs)} {'run' if max(runs) == 1 else 'runs'} a cell, no lead can be "
-        f"significant: p cannot be below {least.min():.3g} ({test})."
+        f"With {span(runs)} {'run' if max(runs) == 1 else 'runs'} a cell, no lead on a single "
+        f"problem can be significant: p cannot be below {least.min():.3g} ({test})."
     )
     if needed := statistics.seeds_needed(statistics.TESTS[how.test], how.alpha, len(family)):
         shared = " in common" if how.test == "signed-rank" and min(runs) >= needed else ""
@@ -195,19 +191,19 @@ def _lead_in_rank(standings: Standings) -> Iterator[str]:
     if math.isnan(standings.friedman_p) or len(_leaders(standings)) > 1:
         return
     if not standings.can_separate_ranks:
-        yield "The problems are too few to test its lead in mean rank."
+        yield "The problems are too few to test that lead."
         return
     alpha, gaps = standings.table.analysis.alpha, standings.ranks - standings.ranks.min()
     difference = statistics.critical_difference(len(gaps), len(standings.complete), alpha)
     behind = [standings.columns[index] for index in np.flatnonzero(gaps > difference)]
     friedman = f"Friedman's {p_value(standings.friedman_p)}"
     if standings.friedman_p >= alpha:
-        yield f"Its lead in mean rank is not significant ({friedman})."
+        yield f"That lead is not significant ({friedman})."
     elif not behind:
-        yield f"Its lead in mean rank is not significant by Nemenyi's test, despite {friedman}."
+        yield f"That lead is not significant by Nemenyi's test, despite {friedman}."
     else:
         whom = "all others" if len(behind) == len(gaps) - 1 else f"{listed(behind)} only"
-        yield f"Its lead in mean rank is significant over {whom} ({friedman}, then Nemenyi's test)."
+        yield f"That lead is significant over {whom} ({friedman}, then Nemenyi's test)."
 
 
 def _other_leads(first: Standings, others: Sequence[Standings]) -> Iterator[str]:
