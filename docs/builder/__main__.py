@@ -28,7 +28,10 @@ def main() -> None:
     log = logging.handlers.BufferingHandler(sys.maxsize)
     log.setLevel(logging.WARNING)
     logging.getLogger().addHandler(log)
-    zensical.build(str(CONFIG), {"clean": True, "strict": True})
+    try:
+        zensical.build(str(CONFIG), {"clean": True, "strict": True})
+    except RuntimeError as error:
+        sys.exit(str(error))
     faults = [record.getMessage() for record in log.buffer]
     faults += _missing_names(pages, ROOT / project["site_dir"])
     omitted = {place for place in pages if not place.startswith("files/")} - _listed(project["nav"])

@@ -9,9 +9,22 @@ import jmoead
 from jmoead.studies.execution import runner
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.plan.reader import read_plan
-from jmoead.studies.report import figures, methods, sheets
+from jmoead.studies.report import methods, wording
 from jmoead.studies.report import writer as report
 from jmoead.studies.report.figures import Drawing
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The report's drawings, which are not rendered."""
+    found = []
+
+    def keep(drawing, path):
+        found.append(drawing)
+        return report._Image("", 1, drawing.caption, path.name)
+
+    monkeypatch.setattr(report, "_saved", keep)
+    return found
 
 
 def test_tables_with_like_names_keep_their_own_figures(calls, tmp_path, monkeypatch):
@@ -22,6 +35,44 @@ def test_tables_with_like_names_keep_their_own_figures(calls, tmp_path, monkeypa
     named = re.findall(r"figures/([^<]+)<", (tmp_path / "report.html").read_text("utf-8"))
     assert named == ["igd-boxes.pdf", "igd-boxes-2.pdf"]
     assert {path.name for path in (tmp_path / "figures").iterdir()} == set(named)
+
+    (tmp_path / "figures/my-boxes.pdf").write_text("The user's own")
+    jmoead.study(**keys, table=tables[:1], figures=[], out=tmp_path)
+    kept = {path.name for path in (tmp_path / "figures").iterdir()}
+    assert kept == {"igd-boxes.pdf", "my-boxes.pdf"}
+
+
+@pytest.mark.parametrize("n_obj", [2, 3, 4])
+def test_the_fronts_of_a_problem_have_one_scale(n_obj, calls, drawn, tmp_path):
+    jmoead.study(
+        problems=[{"id": "dtlz2", "n_obj": n_obj}],
+        algorithms=[{"id": "moead-de", "mutation_eta": [10, 900]}],
+        evaluations=500,
+        seeds=1,
+        indicators="igd",
+        front=[[0] * n_obj],
+        figures=["fronts"],
+        out=tmp_path,
+    )
+    near, far = drawn[0].figure.axes
+    if n_obj == 4:
+        ends = [[text.get_text() for text in ax.texts] for ax in (near, far)]
+        assert ends[0] == ends[1] and ends[0][1] == "10"
+    for name in "xyz"[:n_obj] if n_obj < 4 else "":
+        own, other = (getattr(ax, f"get_{name}lim")() for ax in (near, far))
+        assert own == pytest.approx(other) and own[1] > 9
+
+
+@pytest.mark.parametrize(
+    ("ref", "expected"), [(2, ["2.61000", "1.25000"]), (1.501, ["9.62801e-1", "2.00100e-3"])]
+)
+def test_a_table_has_one_notation(ref, expected, calls, tmp_path):
+    """A run's hypervolume is (ref − offset)² − 1."""
+    keys = {"problems": "zdt1", "evaluations": 500, "seeds": 1, "indicators": "hv", "figures": []}
+    algorithms = [{"id": "moead-de", "mutation_eta": [10, 50]}]
+    jmoead.study(**keys, algorithms=algorithms, hv={"ref": ref}, out=tmp_path)
+    table = " ".join((tmp_path / "table.md").read_text("utf-8").split())
+    assert "| 500 | **{}** | {} ? |".format(*expected) in table
 
 
 def test_a_table_gives_the_sizes_and_scores_beyond_float32(calls, tmp_path):
@@ -34,30 +85,30 @@ def test_a_table_gives_the_sizes_and_scores_beyond_float32(calls, tmp_path):
     assert "| dtlz2 | 5 | 14 | 70 | 500 | 1.00000e+45" in table
 
 
-def test_a_noisy_problems_front_has_the_median_runs_errors(calls, tmp_path, monkeypatch):
-    exact, draw, drawn = runner.minimize, jmoead.plot.front, []
+def test_a_noisy_problems_front_has_the_median_runs_errors(calls, drawn, tmp_path, monkeypatch):
+    exact = runner.minimize
 
     def with_errors(*args, **options):
         result = exact(*args, **options)
         return result.replace(f_error=result.f / 10, g_error=result.g)
 
-    def front(*args, **options):
-        drawn.append(draw(*args, **options))
-        return drawn[-1]
-
     monkeypatch.setattr(runner, "minimize", with_errors)
-    monkeypatch.setattr(figures.plot, "front", front)
     problem = jmoead.Problem(lambda x, key: x, [0, 0], [1, 1], noisy=True, name="rough")
     keys = {"algorithms": "moead-de", "evaluations": 500, "seeds": 3, "indicators": "hv"}
     jmoead.study(problems=[problem], **keys, hv={"ref": 2}, figures=["fronts"], out=tmp_path)
-    bars, points = (line.get_xydata() for line in drawn[0].lines)
+    *_, bars, points = (line.get_xydata() for line in drawn[0].figure.axes[0].lines)
     np.testing.assert_allclose(points, [[0.201, 1.201], [1.201, 0.201]], rtol=1e-6)
     np.testing.assert_allclose(bars[:2, 0], [0.8 * 0.201, 1.2 * 0.201], rtol=1e-6)
 
 
 def test_an_estimate_stops_at_the_first_digit_of_its_error():
     cases = [(1.234567, 0), (1.234567, 0.003), (1234567, 3000), (345.678, 20)]
-    printed = [sheets.number(value, "hv", error=error) for value, error in cases]
+    printed = [
+        wording.number(
+            value, "hv", error=error, in_decimals=wording.suit_decimals("hv", [value], error)
+        )
+        for value, error in cases
+    ]
     assert printed == ["1.23457", "1.235", "1.235e+6", "3.5e+2"]
 
 

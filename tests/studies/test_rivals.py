@@ -299,7 +299,7 @@ def test_an_own_indicator_has_a_direction_and_is_scored_again_after_an_edit(here
 
     (here / "old/bnh/0.csv").write_text("")
     assert values() == pytest.approx([-1.2, -1.22, -np.inf, -1.4])
-    assert r"| **-1.210e+0 (1.4e-2)** | -inf ≈ \[1 infeasible\] |" in table(here)
+    assert r"| **-1.210e+0 (1.4e-2)** | -inf ? \[1 infeasible\] |" in table(here)
     assert "| bnh | 0.00 large<br>" in table(here) and "reach (higher is better)" in table(here)
     assert values(better="lower", power=2) == pytest.approx([-1.44, -1.4884, np.inf, -1.96])
     (here / "own.py").write_text(OWN.replace("return -(", "return ("))

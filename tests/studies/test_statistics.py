@@ -17,6 +17,11 @@ def sample(*values):
     return dict(enumerate(values))
 
 
+def performance(samples, test, alpha, corrected):
+    marks = st.marks([*st.all_pairs(samples, test)], alpha, corrected)
+    return st.performance_scores(st.mark_matrix(marks, len(samples)))
+
+
 def two_sided(z):
     return math.erfc(abs(z) / math.sqrt(2))
 
@@ -45,8 +50,8 @@ def test_an_infeasible_run_spoils_the_mean_but_not_the_median():
 
 def test_rank_sum_of_separate_samples_is_exact():
     low, high = sample(1, 2, 3, 4), sample(5, 6, 7, 8)
-    assert st.rank_sum(low, high) == (pytest.approx(2 / math.comb(8, 4)), True)
-    assert st.rank_sum(high, low) == (pytest.approx(2 / 70), False)
+    assert st.rank_sum(low, high)[:2] == (pytest.approx(2 / math.comb(8, 4)), True)
+    assert st.rank_sum(high, low)[:2] == (pytest.approx(2 / 70), False)
 
 
 def enumerated(sums, observed):
@@ -54,7 +59,7 @@ def enumerated(sums, observed):
 
 
 def test_tied_samples_get_the_p_of_all_their_permutations():
-    assert st.rank_sum(sample(1, 1, 1), sample(INF, INF, INF)) == (pytest.approx(0.1), True)
+    assert st.rank_sum(sample(1, 1, 1), sample(INF, INF, INF))[:2] == (pytest.approx(0.1), True)
     rng = np.random.default_rng(0)
     for size in rng.integers(1, 8, 30):
         values = rng.choice([0, 1, 2, 5, INF], 12)
@@ -74,27 +79,27 @@ def test_tied_samples_get_the_p_of_all_their_permutations():
 def test_four_feasible_runs_among_many_prove_nothing(runs):
     lucky, unsolved = sample(1, 2, 3, 4, *[INF] * (runs - 4)), sample(*[INF] * runs)
     p = 2 * math.comb(runs, 4) / math.comb(2 * runs, 4)
-    assert st.rank_sum(lucky, unsolved) == (pytest.approx(p), True)
+    assert st.rank_sum(lucky, unsolved)[:2] == (pytest.approx(p), True)
 
 
 def test_large_tied_samples_get_the_normal_approximation():
     first, second = sample(*[1] * 70, *[2] * 35), sample(*[2] * 35, *[3] * 70)
     variance = 105**2 / 12 * (211 - 3 * (70**3 - 70) / (210 * 209))
     p = two_sided((105**2 / 2 - 35**2 / 2 - 0.5) / math.sqrt(variance))
-    assert st.rank_sum(first, second) == (pytest.approx(p, rel=1e-6, abs=0), True)
+    assert st.rank_sum(first, second)[:2] == (pytest.approx(p, rel=1e-6, abs=0), True)
 
 
 def test_infeasible_runs_rank_last():
     solved, unsolved = sample(*range(10)), sample(*[INF] * 10)
-    assert st.rank_sum(solved, unsolved) == (pytest.approx(2 / math.comb(20, 10)), True)
-    assert st.signed_rank(sample(*range(6)), unsolved) == (pytest.approx(2 / 2**6), True)
+    assert st.rank_sum(solved, unsolved)[:2] == (pytest.approx(2 / math.comb(20, 10)), True)
+    assert st.signed_rank(sample(*range(6)), unsolved)[:2] == (pytest.approx(2 / 2**6), True)
 
 
 def test_signed_rank_pairs_by_seed_and_drops_equal_pairs():
     # The gaps are 1, -2, 3, 4, 5; three of the 32 sign patterns have a negative sum of 2 or less.
     first = {0: 1, 1: 0, 2: 3, 3: 4, 4: 5, 5: INF, 6: 7, 9: 100}
     second = {6: 7, 5: INF, 4: 0, 3: 0, 2: 0, 1: 2, 0: 0, 8: -100}
-    assert st.signed_rank(first, second) == (pytest.approx(2 * 3 / 32), False)
+    assert st.signed_rank(first, second)[:2] == (pytest.approx(2 * 3 / 32), False)
 
 
 @pytest.mark.parametrize("test", st.TESTS.values())
@@ -110,12 +115,43 @@ def test_holm():
     assert st.holm([0.04, 0.01, 0.03, 0.6]) == pytest.approx([0.09, 0.04, 0.09, 0.6])
     assert st.holm([0.6, 0.7]).tolist() == [1, 1]
     outcomes = [
-        st.Significance(0.04, True),
-        st.Significance(0.01, False),
-        st.Significance(0.03, True),
+        st.Significance(0.04, True, 0),
+        st.Significance(0.01, False, 0),
+        st.Significance(0.03, True, 0),
     ]
     assert st.marks(outcomes, 0.05, corrected=False) == ["+", "−", "+"]
     assert st.marks(outcomes, 0.05, corrected=True) == ["≈", "−", "≈"]
+
+
+@pytest.mark.parametrize(("n", "m"), [(1, 1), (3, 3), (3, 5), (5, 5), (8, 12), (9, 10)])
+def test_the_least_p_is_scipys_for_runs_that_all_win(n, m):
+    mixed = np.random.default_rng(0).random(n + m)
+    first, second = sample(*mixed[:n]), sample(*mixed[n:])
+    assert st.rank_sum(first, second).least_p == mannwhitneyu(mixed[:n], mixed[n:] + 1).pvalue
+    assert st.signed_rank(first, second).least_p == pytest.approx(stats.wilcoxon(mixed[:n]).pvalue)
+    tied = st.rank_sum(sample(*[0] * n), sample(*[0] * m))
+    assert tied.least_p == pytest.approx(2 / math.comb(n + m, n))
+
+
+@pytest.mark.parametrize(
+    ("test", "family", "seeds"),
+    # 2 / C(2n, n) is 0.1, 0.029, 0.0079 and 0.0022 for n = 3 to 6, and 2 / 2ⁿ is 0.031 for n = 6.
+    [
+        ("rank-sum", 1, 4),
+        ("rank-sum", 2, 5),
+        ("rank-sum", 7, 6),
+        ("signed-rank", 1, 6),
+        ("signed-rank", 2, 7),
+    ],
+)
+def test_runs_are_alike_only_if_there_are_enough_to_differ(test, family, seeds):
+    def marks(count, gap):
+        outcome = st.TESTS[test](sample(*range(count)), sample(*range(gap, gap + count)))
+        return set(st.marks([outcome] * family, 0.05, corrected=True))
+
+    assert st.seeds_needed(st.TESTS[test], 0.05, family) == seeds
+    assert (marks(seeds - 1, 100), marks(seeds - 1, 0)) == ({"?"}, {"?"})
+    assert (marks(seeds, 100), marks(seeds, 0)) == ({"+"}, {"≈"})
 
 
 def test_friedman():
@@ -134,31 +170,29 @@ def test_friedman():
 
 def test_performance_score_counts_the_significantly_better():
     best, middle, twin, worst = (sample(*range(k, k + 5)) for k in (0, 10, 11, 20))
-    scores = st.performance_scores([worst, best, middle, twin], st.rank_sum, 0.05, corrected=False)
+    scores = performance([worst, best, middle, twin], st.rank_sum, 0.05, corrected=False)
     assert scores.tolist() == [3, 0, 1, 1]
+    assert np.isnan(performance([worst, best, sample(7)], st.rank_sum, 0.05, False)).all()
 
 
-@pytest.mark.parametrize("corrected", [False, True])
 @pytest.mark.parametrize("test", st.TESTS.values())
-def test_performance_scores_are_those_of_testing_every_pair(test, corrected):
+def test_all_pairs_give_what_testing_each_pair_does(test):
     rng, samples = np.random.default_rng(0), []
     for level in range(24):
         seeds = [range(12), range(3, 11), range(14)][level % 3]
         values = np.round(rng.normal(level / 2, 1, len(seeds)), level % 4)
         samples.append(dict(zip(seeds, np.where(values > 11, INF, values), strict=True)))
-    pairs = list(itertools.combinations(range(24), 2))
-    marks = st.marks([test(samples[i], samples[j]) for i, j in pairs], 0.2, corrected)
-    beaten = [pair[mark == "+"] for pair, mark in zip(pairs, marks, strict=True) if mark != "≈"]
-    expected = [beaten.count(index) for index in range(24)]
-    assert st.performance_scores(samples, test, 0.2, corrected).tolist() == expected and beaten
+    expected = [test(*pair) for pair in itertools.combinations(samples, 2)]
+    np.testing.assert_allclose([*st.all_pairs(samples, test)], expected)
 
 
 def test_many_settings_need_no_more_tests_than_there_are_sums_of_ranks(monkeypatch):
     made, test = [], stats.mannwhitneyu
     monkeypatch.setattr(stats, "mannwhitneyu", lambda *samples: made.append(1) or test(*samples))
     samples = [sample(*values) for values in np.random.default_rng(0).random((100, 5))]
-    st.performance_scores(samples, st.rank_sum, 0.05, corrected=False)
-    assert len(made) == 5 * 5 + 1
+    performance(samples, st.rank_sum, 0.05, corrected=False)
+    # One more may give the least p.
+    assert 0 <= len(made) - (5 * 5 + 1) <= 1
 
 
 def test_a12_is_scipys_u_over_the_number_of_pairs():
