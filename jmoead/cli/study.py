@@ -11,6 +11,7 @@ An algorithm may also be another tool's:
     { label = "RVEA", fronts = "old/{problem}/{seed}.csv" }
     { label = "RVEA", function = "rivals.py:rvea" }  # rvea(problem, evaluations, seed)
 
+It prints the findings first: who leads, whether that is significant, and what is missing.
 A second call runs only what is missing or changed.
 """
 

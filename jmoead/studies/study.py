@@ -45,7 +45,8 @@ def study(
         The columns algorithm, problem, n_obj, seed, evaluations, and one for each indicator.
         `attrs["failures"]` has the cause of each cell that failed, which is also a warning, and
         with `out`, `attrs["files"]` lists the result files of each (algorithm, problem, n_obj).
-        Under `jax.distributed`, the frame is empty in every process but the first.
+        Under `jax.distributed` every process makes this call, but only the first uses the folder,
+        and the others' frames are empty.
 
     Raises:
         KeyboardInterrupt: On Ctrl-C, or `SystemExit` on SIGTERM. Its `partial_result` is the frame
