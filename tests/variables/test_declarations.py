@@ -163,9 +163,9 @@ def test_tables_and_files_hold_the_users_values_and_can_start_a_run(rows, tmp_pa
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"metal": "wood"}, "'metal' holds a value that is none of its options; give one of steel"),
-        ({"metal": 3}, "'metal' holds a value"),
-        ({"wall": [4, 3]}, "'wall' holds a value"),
+        ({"metal": "wood"}, "'metal' holds 'wood', which is none of its options; give one of steel"),
+        ({"metal": 3}, "'metal' holds 3, which"),
+        ({"wall": [4, 3]}, "'wall' holds 3 in row 1"),
         ({"leak": -4}, r"\(leak\), outside its bounds"),
         ({"plan": ([0, 1, 2, 3, 4, 4], [1, 0, 0, 0], [0, 1])}, "plan.0.*a permutation holds"),
         ({"plan": (range(6), [0.5, 0, 0, 0], [0, 1])}, "plan.1.*sum to 1"),
