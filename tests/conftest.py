@@ -32,7 +32,7 @@ OPTIMISED = (
     *("benchmark/*", "cli/test_run*", "running/*", "ops/test_powers*", "problems/test_numerics*"),
     # They run for longer than they compile, or share programs with one that does.
     *("indicators/test_hypervolume*", "indicators/test_magnitudes*", "indicators/test_reference*"),
-    *("test_auto*", "test_real_units*"),
+    *("test_auto*", "test_real_units*", "results/test_model*"),
     *(f"test_manual*{page}.md*" for page in ("README", "own-problems", "commands")),
     *(f"test_manual*{page}.md*" for page in ("engineer", "simulators")),
 )
@@ -47,6 +47,7 @@ SLOW = (
     "engines/test_protocols.py::test_a_generational_archive_*",
     "indicators/test_reference.py::test_on_the_device*",
     "problems/test_fronts.py::test_front_is_the_image_*",
+    "results/test_model.py::test_a_few_spread_trials_*",
     "running/test_devices.py::test_two_processes_*",
     "running/test_devices.py::test_seeds_or_costly_*",
     "running/test_examples.py::test_the_evolved_policy_*",

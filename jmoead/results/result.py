@@ -19,6 +19,7 @@ from jmoead.results import choice, estimates, stored
 from jmoead.results.exports import csv_file, explorer, notebook, workbook
 from jmoead.results.exports.summary import Summary
 from jmoead.results.history import History
+from jmoead.results.model import frames
 from jmoead.results.scoring import Scorer
 from jmoead.results.table import FrontTable, with_errors
 from jmoead.results.trials import Trials, point_columns
@@ -249,6 +250,44 @@ class Result(Module):
             InputError: For a run of a JAX function, which keeps no trials.
         """
         return tables.frame_of(self._trial_columns(i))
+
+    def importance(self) -> Any:
+        """Which variables matter, by a Gaussian process fitted to the `trials` of all seeds.
+
+        The variables vary independently and evenly, over the ranges and options that were tried.
+        What several do together is split equally among them, which gives Shapley effects.
+
+        Returns:
+            A pandas frame with a row for each variable, and a column for each objective: its shares
+            of that objective's variance, which sum to 1, or to 0 for a constant. A permutation is
+            one variable. The frame's `attrs`, the warnings and the errors are those of `predict`.
+        """
+        return frames.importance(self._trials, self.outline)
+
+    def predict(self, x: Any) -> Any:
+        """What new evaluations would give, by a Gaussian process fitted to the `trials`.
+
+        It learns from up to 512 of them, and leaves out failures and penalties. A `RunWarning`
+        tells of penalties, of points well beyond the trials, and of a model that has under 10
+        points or explains under half of the variance.
+
+        Args:
+            x: A frame with a column for each variable, a list of points, or one point.
+
+        Returns:
+            A pandas frame of each objective and constraint, and its `<name>_error`. About 95% of
+            new evaluations, noise included, are within two errors. `attrs` has dicts by name:
+
+            - `explained`, `error`: R² and the root mean square error, in cross-validation. Trials
+              in a crowd count for less, so that they do not flatter the model.
+            - `logarithmic`: whether the values span decades and their logarithm fits better. It is
+              then the logarithm's variance that is explained, and that `importance` splits.
+            - `penalties`: how many values were left out as such.
+
+        Raises:
+            InputError: Without successful trials at 3 points, or with over 200 variables.
+        """
+        return frames.predictions(self._trials, self.outline, x)
 
     def to_csv(self, path: PathLike, i: Any = None) -> None:
         """Writes the columns of `to_frame(i)`. No name is left for a spreadsheet to evaluate.

@@ -4,6 +4,7 @@ import numpy as np
 
 from jmoead import Problem, Result
 from jmoead.results.history import History
+from jmoead.results.trials import FAILED, OK, Trials
 
 
 def result_of(f, feasible=None, **options):
@@ -24,6 +25,31 @@ def result_of(f, feasible=None, **options):
         pop_size=rows[-1],
         batch_size=1,
     )
+
+
+def with_trials(problem, x, f, g=None, ids=None, runs=None):
+    """A result of these flat trials, whose answer is all of them. A row with a NaN has failed."""
+    x, f = np.asarray(x, float), np.asarray(f, float)
+    g = f[:, :0] if g is None else np.asarray(g, float)
+    ids = np.arange(len(x)) if ids is None else np.asarray(ids)
+    runs = np.zeros(len(x), int) if runs is None else np.asarray(runs)
+    is_ok, is_own = np.isfinite(f).all(1), np.unique(runs)[:, None] == runs
+    arrays = {"run": runs, "id": ids, "x": x, "f": f, "g": g, "status": np.where(is_ok, OK, FAILED)}
+    arrays |= {"started": 0.0 * ids, "seconds": 0.0 * ids, "error": 0 * ids}
+    each_x, each_f, each_g = (np.stack([array] * len(is_own)) for array in (x, f, g))
+    return Result(
+        x=problem.outline.layout.unflatten(each_x),
+        f=each_f,
+        g=each_g,
+        valid=is_own & is_ok,
+        feasible=is_own & is_ok & (g <= 0).all(1),
+        evaluations=(is_own & (ids >= 0)).sum(1),
+        failures=(is_own & ~is_ok).sum(1),
+        outline=problem.outline,
+        algorithm="made",
+        pop_size=len(x),
+        batch_size=1,
+    )._with_trials(Trials(arrays, [""], 0))
 
 
 def design():
