@@ -54,8 +54,10 @@ def print_heading(result: Result) -> None:
     print()
 
 
-def print_outcome(result: Result, checkpoint: PathLike | None, workers: int | None) -> None:
-    """Prints the front's gist, anything that went wrong, the device and the rate."""
+def print_outcome(
+    result: Result, gain: str | None, checkpoint: PathLike | None, workers: int | None
+) -> None:
+    """Prints the front's gist, any line on the last `gain`, what went wrong, device and rate."""
     info, spent = result.info, int(result.evaluations.sum(dtype=np.int64))
     if result.any_feasible.any():
         size = counted(len(result.front()[1]), "point")
@@ -70,6 +72,8 @@ def print_outcome(result: Result, checkpoint: PathLike | None, workers: int | No
     elif result.valid.any():
         nearest = _point(result, result._least_violating_row())
         print(f"No feasible point; the least violating has {nearest}")
+    if gain:
+        print(gain)
     if result.valid.any() and (note := noise_note(result)):
         print(note)
     if failures := int(result.failures.sum(dtype=np.int64)):

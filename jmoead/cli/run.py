@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 from jmoead import loading
-from jmoead.cli import _machine, _outputs, _scores
+from jmoead.cli import _gain, _machine, _outputs, _scores
 from jmoead.cli._folder import RESULT, Folder
 from jmoead.cli._parser import count, given, point, setting, words
 from jmoead.core import interrupts
@@ -137,6 +137,9 @@ def main(args: argparse.Namespace) -> int:
     if args.catch:
         options["catch"] = _exception_classes(args.catch, args.problem)
     options["history"] = _history(args, problem, front, front_name)
+    glimpse = _gain.glimpse_for(args.evaluations)
+    if not (problem.host or problem.noisy):
+        options["callback"] = glimpse
 
     def search(checkpoint: PathLike | None) -> Result:
         return minimize(
@@ -149,7 +152,8 @@ def main(args: argparse.Namespace) -> int:
             # First of all, so that nothing that follows can lose the work.
             folder.keep(_with_command(result, args), reports_follow=True)
         scores = _print_report(result, args, names, front, front_name)
-        _outputs.print_outcome(result, (folder or args).checkpoint, args.workers)
+        gain = _gain.line(result, glimpse)
+        _outputs.print_outcome(result, gain, (folder or args).checkpoint, args.workers)
         if folder is not None:
             _outputs.write(folder.path, result, scores, front if args.front else problem)
             print(f"Wrote {', '.join(folder.names())} in {folder.path}")
