@@ -69,7 +69,8 @@ def volumes(found: Found, marks: np.ndarray, axes: Axes) -> np.ndarray:
 
 
 def is_exact(n_obj: int) -> bool:
-    return indicators.hypervolume_method(n_obj) == "exact"
+    """With four objectives, an exact curve of 100,000 points would take a minute."""
+    return n_obj <= 3
 
 
 def volume(f: np.ndarray, axes: Axes) -> float:
