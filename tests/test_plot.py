@@ -7,9 +7,9 @@ from fontTools.ttLib import TTFont
 from matplotlib import font_manager, rc_context
 from matplotlib.figure import Figure
 
-from jmoead import InputError, plot, problems
+from jmoead import InputError, Problem, plot, problems
 from jmoead.plot._attainment import surface
-from tests.results.made import design, noisy_design, result_of
+from tests.results.made import design, noisy_design, result_of, with_trials
 
 
 @pytest.fixture
@@ -85,6 +85,13 @@ def test_convergence_counts_runs_without_a_point_as_worst(ax):
 def test_convergence_reads_a_history_with_records_still_missing(ax):
     plot.convergence(design(), "igd", ax=ax)
     assert ax.lines[0].get_xydata().tolist() == [[50, 3.5], [100, 1]]
+
+
+def test_convergence_falls_back_on_the_trials(ax):
+    result = with_trials(Problem(None, [0], [1], n_obj=2), [[0], [1]], np.eye(2))
+    plot.convergence(result, ax=ax)
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), [[0, 0], [1, 0.11], [2, 0.21]])
+    assert ax.get_ylabel() == "Hypervolume"
 
 
 def test_boxes_show_every_finite_value_and_count_the_rest(ax):

@@ -8,7 +8,7 @@ import numpy as np
 from jmoead.errors import InputError, real_number, unknown_name
 from jmoead.io import escapes
 from jmoead.ops.inputs import numbers
-from jmoead.plot import _fonts, _scene, _style
+from jmoead.plot import _fonts, _scene, _style, _trials
 from jmoead.results.result import Result
 from jmoead.results.scoring import LABELS
 
@@ -26,9 +26,13 @@ def convergence(
 
     A run with no feasible point yet counts as the worst, so a curve starts once half have one.
 
+    With no history, it is the hypervolume of the feasible trials so far, from any past data on.
+    The joint front of all the results is scaled as for `pick`, and the reference point is 1.1.
+    Above three objectives that is a rough estimate. Noisy values count as they were observed.
+
     Args:
-        curves: A `Result` with a history; a pair `(evaluations, values)`, with `values` of shape
-            (runs, records) and `evaluations` like it or (records,); or a dict of either by label.
+        curves: A `Result` with a history or trials; a pair `(evaluations, values)`, with `values`
+            of shape (runs, records) and `evaluations` like it or (records,); or a dict of either.
         indicator: Which of a history's indicators, by default its first. It names the y axis.
         ax: Where to draw.
         band: "iqr" for the middle half of the runs, "range" for all, or "none".
@@ -41,7 +45,7 @@ def convergence(
     from matplotlib.ticker import EngFormatter
 
     first, last = _style.band_ends(band)
-    curves = _scene.by_label(curves, unnamed=None)
+    curves, indicator = _trials.from_trials(_scene.by_label(curves, unnamed=None), indicator)
     histories = [c.history for c in curves.values() if isinstance(c, Result) and c.history]
     indicator = indicator or (next(iter(histories[0].values)) if histories else None)
     records = {label: _records(curve, indicator) for label, curve in curves.items()}

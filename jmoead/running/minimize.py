@@ -19,6 +19,7 @@ from jmoead.running.compiled.driver import CompiledDriver
 from jmoead.running.devices import cluster
 from jmoead.running.diagnosis import diagnose
 from jmoead.running.driver import Driver
+from jmoead.running.glimpse import Glimpse, OneLook
 from jmoead.running.host.driver import HostDriver
 from jmoead.running.host.store import Store
 from jmoead.running.identity import check_same_run
@@ -249,7 +250,9 @@ class _Call:
             is_shown = sys.stderr is not None and sys.stderr.isatty()
         if is_shown and cluster.is_writer():
             observers.append(Bar(driver))
-        if self.callback is not None:
+        if isinstance(self.callback, Glimpse):
+            observers.append(OneLook(driver, self.callback))
+        elif self.callback is not None:
             last_count = min(driver.job.budget, self.limits.stop_after)
             observers.append(Callback(driver, self.callback, so_far, last_count))
         return observers
