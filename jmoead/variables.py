@@ -115,7 +115,8 @@ class Unbounded(_Variable):
         start: A number, a list of numbers, an array, or any pytree, such as an Equinox model. A
             pytree's float arrays are the variables. Its other leaves, Python's floats among them,
             are carried along: functions, `front` and `pick` get them as they are, and `result.x`
-            has None in their places. They cannot be traced.
+            has None in their places, as has a file that is opened without `like`. They cannot be
+            traced.
         scale: Positive: one number or array for all of the arrays, or a pytree like `start`.
     """
 
@@ -209,7 +210,8 @@ class Choice(_Variable):
 
     A host function gets the option itself, and so does a JAX function if all are plain numbers.
     Otherwise a JAX function gets the option's int32 index, and is refused if it takes that for the
-    option.
+    option: if it compares it with "steel", makes text of it, computes with the index of
+    `Choice([None, 10, 20])`, or never reads it. It may report the index in `aux`.
 
     Attributes:
         ordered: Whether neighbouring options are alike, as stock sizes are, so that small steps

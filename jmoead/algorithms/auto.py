@@ -336,6 +336,40 @@ def auto() -> Auto:
         gradients (bool): False treats the function as a black box.
         keep (tuple[str, ...]): The settings that stay as they are whatever the budget; by default
             those that you give.
+
+    A wide run:
+        From 100,000 evaluations it has 200, 300, 600 or 1200 subproblems, whichever leaves 500
+        generations, and past 30 variables more in proportion. It needs real variables, no
+        aspiration and a budget that is not traced. It spends 40% on differential evolution alone,
+        and keeps the first population's scales for 70%. Otherwise the operators that move one
+        variable at a time win early, and the scales shrink to the easiest part of the front.
+
+    Walkers:
+        With equalities they begin at once, in the surrogate's place. With only inequalities, 8 to
+        100 variables and 10,000 evaluations or more, they polish in the last 15%. A step is charged
+        4 evaluations and its Jacobian: one for each continuous variable, or two for each objective
+        and constraint if that is less. Their share of the budget, from 1.5% to 83%, follows what
+        they gain. They heed the 128 nearest constraints, and do not know `abs(h) - tolerance` for
+        an equality. Equalities that meet at an angle of a thousandth lose up to 40% of the volume.
+
+    Scales:
+        A far value lies over a hundred ranges of the others away, with nothing in the nearer half
+        of the way, and well beyond the first population's values. Its point stays in the answer if
+        it is the best in some objective. A tail is long if over a third of the trade-off lies in
+        the best hundredth of the range; for `pick` it must be a hundred times longer. For 40% of
+        the budget, a front that spans under a billionth of the first range is taken for a corner.
+        A point that gains under a thousandth of what it loses against another counts as dominated,
+        unless `least_trade=0`. A constraint that is 0 at every first point is never relaxed.
+
+    Scouts:
+        They need at most 100 variables, all real, at most 6 objectives, and 140 generations. Where
+        they find nothing they cost a fifth of the budget, which `scouts=None` saves.
+
+    Many variables:
+        Past 100, and from 300 evaluations, `moead-es` leads. Without noise, and with 200
+        evaluations for each variable, a population goes on after 40% of the budget; settings of
+        parts hold only in that. There is no strategy with permutations, unordered choices, a large
+        `Simplex`, over a tenth of discrete variables, or equalities.
     """
     crossovers = (
         parts.SBX(crossover_eta=20, with_current=True, bounded=False),

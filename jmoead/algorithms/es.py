@@ -13,6 +13,12 @@ def moead_es() -> Strategy:
     variables. It is a local search: it begins near the centre of the box, at an `Unbounded`
     variable's start, or at the `initial` points. Its steps shrink towards the end of the budget.
 
+    A region of flat penalties is avoided only if all objectives have them, so return NaN there. An
+    `Optimizer` learns slowly with over half of `n_pairs` out for several generations. Gradients
+    that have failed are tried again at ever longer intervals. A generation's backward passes run
+    together, so lower `batch_size` if they do not fit in memory. Build an `optimizer` once, because
+    each new one compiles again.
+
     Other Parameters:
         n_pairs (int): The pairs of probes in a generation: by default from 8 to 256, with the
             square root of the budget. More keep a GPU busier, and leave fewer steps.

@@ -21,6 +21,10 @@ def moead_grad() -> GradientDecomposition:
     failed, the walker's next point is bred instead. While that holds for all walkers, gradients are
     tried only every 30th generation.
 
+    It refuses host functions, `Optimizer`, functions with a `while_loop`, and optimisers with a
+    line search. Only its evolution changes integers, and on a rugged problem a lower
+    `gradient_share` helps.
+
     On a noisy problem it is `moead-es` with gradients, which keeps only `pop_size`, `batch_size`,
     `optimizer` and `gradient_cost` of these settings.
 

@@ -18,7 +18,7 @@ from jmoead.fronts.named import NamedTable, plain, read_named
 from jmoead.fronts.rows import Row
 from jmoead.fronts.text import SUMMARY
 from jmoead.io import escapes
-from jmoead.running.host.records import options_by_column
+from jmoead.problem.cells import options_by_column
 
 _ENDINGS = "failed", "withdrawn"
 

@@ -3,6 +3,12 @@
 jmoead run zdt1
 jmoead run uf1 --algorithm moead-ira --pop-size 300 --evaluations 300000 --seeds 30 --out runs/uf1
 jmoead run design.py:beam --set de_scale=0.7 --algorithm moead-de --checkpoint beam.ckpt
+
+With no true front and no --ref, the hypervolume is scaled by the call's own front, and cannot be
+compared with another call's. A noisy or a paused run does not say what its last quarter gained.
+
+A run in --out stays in place if the same command goes on from it, also with a larger budget, or
+repeats its result. Otherwise it moves to earlier/N; give that folder as --out to go on with it.
 """
 
 import argparse

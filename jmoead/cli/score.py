@@ -1,10 +1,29 @@
 """Indicators of a front that another tool wrote, or of a stored result.
 
-FILE holds a row for each point: CSV or other text, .xlsx, .npy, .npz, .mat or JSON.
-
   jmoead score FUN.tsv --ref 4,4
   jmoead score runs.dat.xz --ref 4,4 --sets
   jmoead score front.csv --problem zdt1 --json
+
+FILE holds a row for each point, and may be compressed. It is text with any usual separator and
+decimal mark, in Unicode or Windows' Western, Cyrillic, Japanese or Chinese encoding; .xlsx, .npy,
+.npz, or .mat before 7.3; JSON in any form of pandas; or an array as NumPy, PyTorch, Julia or
+MATLAB print it. Of several arrays it takes F, front, objs or objectives, and of sheets Front.
+Export PlatEMO's results with writematrix(Population.objs, 'front.csv').
+
+The objectives are the first of these that exists: --columns; the problem's names; those of the run
+that wrote the table; Optuna's values_*, or f1, f2 or obj1, obj2; every column of numbers but an
+index or a date. The name mass also finds Mass (kg) and values_mass. Our own front.csv gets its
+objectives, directions, constraints and runs from a front.npz or result.npz beside it.
+
+Rows are left out if they are missing, infinite, commented out, unfinished by a column state or
+status, or infeasible. A column feasible decides that, or else a value above 0 in g1, cv or such.
+
+Several runs, set apart by empty lines, comments or a column such as seed, get the score of all
+their points together, and the median, best and worst of their own.
+
+--json gives a key for each indicator, and points, ignored, left_out, sets, n_obj, columns,
+maximized, conventions, an estimate's hv_error, and runs with their median, min and max. With
+--sets, and for a stored result, each indicator is a list. Infinity is null.
 """
 
 import argparse

@@ -11,8 +11,28 @@ SPACE is a TOML file, or file.py:name:
     yield = "max"
     cost = "min"
 
+A variable takes the keys of its declaration in jmoead.variables. Any kind but a real number or a
+choice is named, and the entries of an array have the columns mix[0], mix[1] and so on:
+
+    plates = { kind = "integer", lower = 1, upper = 500, log = true }
+    mix = { kind = "simplex", n = 3, lower = 0.1, upper = [0.5, 0.5, 0.8] }
+
+The rest is optional. A first line noisy = true has the model estimate the means, and suggest
+replicates. A constraint limits a column that you measure. A known one limits a weighted sum of
+variables, where some choices are as stated, and no suggestion breaks it:
+
+    [constraints]
+    impurity = { upper = 2 }
+
+    [[known_constraints]]
+    sum = { temperature = 1, dose = 50 }
+    upper = 100
+    where = { solvent = "THF" }
+
 LOG is CSV or a workbook with a column for each of those names. A row that lacks an objective is
 under way. Nothing else is kept, and the log is only read, so correct it as you like.
+Suggestions have three digits where their limits allow. --out replaces only earlier suggestions,
+and none whose results the log lacks.
 
   jmoead suggest space.toml log.csv -n 4
 """

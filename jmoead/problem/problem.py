@@ -90,6 +90,30 @@ class Problem(Module):
         name: The problem's name in tables and plots.
         front: Takes `n` and returns about `n` points of the true front, for `pareto_front`.
 
+    Noise:
+        The answer is measured with a fifth of a budget of up to 10,000, falling to a tenth from
+        20,000 on, or once `patience` or `max_seconds` ends the search. Each point gets five
+        evaluations or more, so a small budget answers with fewer points, and none with over 1000. A
+        point's variance is blended with its neighbours'. In `auto`, points that are compared share
+        their random numbers, unless a constraint is noisy or a host function is batched. An
+        `Optimizer` that hands out its whole budget before a first population is back warns, as it
+        has nothing left to measure with.
+
+    Names:
+        A dict, a Series or a frame is matched with the names wherever values or points are given.
+        An unknown or a missing name is refused, though a frame of points may have further columns.
+        Without names, a Series or a frame is read in the order that its labels first had. Flat rows
+        follow a dict's sorted keys.
+
+    Equalities:
+        A host function's run learns their typical misses from its first random points. Its
+        `evaluate` belongs to no run, and uses 1e-4.
+
+    Repair:
+        It should leave a repaired point alone. One that strays from the space is refused: on the
+        host at any call, and in JAX on 256 trial points. Points that come with their values are
+        not repaired.
+
     Examples:
         >>> problem = jmoead.Problem(lambda x: (x[0] ** 2, (x[0] - 2) ** 2), [-5], [5])
         >>> problem.evaluate([3.0]).f.tolist()

@@ -79,7 +79,8 @@ def minimize(
         seeds: A count, which means seeds 0, 1, ..., or the seeds themselves. The result then has
             a leading seed axis.
         initial: Starting points, one a row, or `(x, f)` or `(x, f, g)` if their values are known.
-            Equal rows count once, unless they are a noisy problem's replicates with their values.
+            Equal rows count once, with the mean of their values unless the problem is noisy. For a
+            host function, points with values may lie outside the bounds, and are among the trials.
             Too few are topped up with random points; from too many, the best are chosen by
             violation, non-dominated rank and crowding. In a decomposition of up to 2000
             subproblems, each then goes to the one that suits it.
@@ -126,6 +127,70 @@ def minimize(
     Raises:
         InputError: For a bad argument, a checkpoint of another run or in use, too little memory,
             or a host function that has stopped working.
+
+    Seeds:
+        On a CPU, a seed depends on no seed beside it, unless one takes the call to 64 bits. On a
+        GPU, XLA picks the kernels of your function by timing them, so two compilations may round
+        differently. A seed repeats on any number of workers, but for a surrogate, which proposes a
+        point for each, and a noisy batched function.
+
+    Precision:
+        A host function is searched in 64 bits on the CPU, and runs under your own JAX settings, as
+        do a repair, a callback and a history. A built-in problem keeps JAX's precision.
+
+        For your JAX function, the bounds and `args` are looked at, and 32 bits are compared with 64
+        on up to 128 points. A front can be far narrower than those, so the answer is compared too:
+        after 25 generations, after each fourfold of that, and at the end. If 32 bits fail then, the
+        call begins again in 64, and any checkpoint is first moved to a name such as
+        `run.npz.32-bit`, which `Optimizer.load` opens. A noisy function is compared on the first
+        points only. One that cannot be traced in 64 bits, calls back into Python or draws its own
+        random numbers stays in 32.
+
+        After a search in 32 bits the answer is evaluated in 64, and a point that rounding had let
+        through a constraint is moved back inside. Matrix products keep all their digits on a GPU,
+        unless you set a precision of your own.
+
+    Resuming:
+        | With | Then |
+        |---|---|
+        | A larger budget | It goes on, with schedules moved, or with `auto`'s method for that |
+        | Other stopping rules, devices, workers or bits | It keeps its batch size and precision |
+        | Other settings, seeds, bounds or data, or a smaller budget | It is refused |
+        | An edited function, or another `version` of the problem | It is refused |
+        | Another JAX, jmoead or machine | Up to 256 points of a JAX function are checked |
+        | A release that changed the algorithm | It warns, and goes on from the stored points |
+
+        Over a tenth of the checked points being 0.1% off refuses it, or with unchanged source
+        warns. A host function is checked at one point, unless it is noisy or has a `version`. The
+        file holds no pickle, and is replaced atomically; on a full disk the run warns and goes on.
+        Two empty hidden files beside it are its locks.
+
+    Workers:
+        They import your modules themselves, and are sent what your script has changed in those,
+        though not in installed packages. What differs from one import to the next, such as a
+        temporary folder, stays each worker's own. `args` reach each worker once, and none
+        preallocates a GPU. With `workers`, a process that hangs or dies is replaced, and costs one
+        point. An executor cannot stop a call, and a process pool of your own must use `spawn`.
+        `timeout` counts from a call's start. A failed program's stderr ends the trial's `error`.
+
+        A run stops if its first 100 evaluations return nothing and `n_obj` is unknown. After ten or
+        more errors in a row, a point that succeeded is evaluated again, and the run stops if that
+        fails too. No point is evaluated twice by `auto`, or on discrete variables or with a repair,
+        until the space is nearly used up or unless the function is noisy.
+
+    Devices:
+        They share one run's evaluations from 10,000 operations a point and two million a batch, or
+        on accelerators 10¹¹ a batch. A call may use 95% of what is free within JAX's limit on an
+        accelerator, or three quarters of the machine's memory, within any cgroup or `ulimit -v`.
+        Chunks of seeds divide `max_seconds`, and a result too large for the device stays in NumPy.
+
+    Compiling:
+        An algorithm that breeds whole generations is compiled apart from your function. The loop
+        holds the function where children come one at a time, gradients are taken, or a wide `auto`
+        makes over 1.5 million evaluations in all. Programs on disk take at most 500 MB, beside the
+        command's cache of JAX, which has no limit. Processes may share their folder, which
+        `XDG_CACHE_HOME` moves too, but one that another user can write to is not used. A run on
+        several hosts keeps none there.
 
     Examples:
         >>> problem = jmoead.problems.get("zdt1", n_var=5)

@@ -163,7 +163,10 @@ def test_tables_and_files_hold_the_users_values_and_can_start_a_run(rows, tmp_pa
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"metal": "wood"}, "'metal' holds 'wood', which is none of its options; give one of steel"),
+        (
+            {"metal": "wood"},
+            "'metal' holds 'wood', which is none of its options; give one of steel",
+        ),
         ({"metal": 3}, "'metal' holds 3, which"),
         ({"wall": [4, 3]}, "'wall' holds 3 in row 1"),
         ({"leak": -4}, r"\(leak\), outside its bounds"),

@@ -73,7 +73,7 @@ def importance(trials: Trials | None, outline: Outline) -> Any:
 
 def predictions(trials: Trials | None, outline: Outline, given: Any) -> Any:
     x, values = _successes(trials, outline, "predict")
-    (rows, index), region = points.rows_of(given, outline, x), Region.of(x, outline.layout)
+    (rows, index), region = points.rows_of(given, outline), Region.of(x, outline.layout)
     excess = region.excess(rows)
     if len(outside := np.argwhere(excess > _FAR_OUTSIDE)):
         row, column = outside[0]

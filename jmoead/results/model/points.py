@@ -7,19 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from jmoead.core.kinds import Options, label
 from jmoead.core.outline import Outline
-from jmoead.core.space import Layout, leaf_names
+from jmoead.core.space import Layout, Space, leaf_names
 from jmoead.errors import InputError, brief, is_traced
+from jmoead.problem.cells import number_in, options_by_column
 
 _MOST_LISTED = 6
 
 
-def rows_of(x: Any, outline: Outline, trials: np.ndarray) -> tuple[np.ndarray, Any]:
-    """Flat rows, (points, n_var), and a frame's index or else None.
-
-    A rule of a variable, such as its step, is enforced unless one of the `trials` breaks it too.
-    """
+def rows_of(x: Any, outline: Outline) -> tuple[np.ndarray, Any]:
+    """Flat rows, (points, n_var), and a frame's index or else None."""
     import pandas
 
     if is_traced(x):
@@ -32,12 +29,11 @@ def rows_of(x: Any, outline: Outline, trials: np.ndarray) -> tuple[np.ndarray, A
     if rows is None:
         columns = _named(x, outline) if index is not None else _columns(x, outline)
         rows = _numbers(columns, outline, index)
-    for (is_faulty, cause), (is_usual, _) in zip(
-        _faults(rows, layout), _faults(trials, layout), strict=True
-    ):
-        if len(places := np.argwhere(is_faulty & ~is_usual.any(0))):
-            row, column = places[0]
-            raise _refusal(row, index, names[column], rows[row, column], cause)
+    # A result has no bounds, and like a measured point these need keep none, nor a step.
+    space = Space(lower=np.zeros(layout.n_var), upper=np.ones(layout.n_var), layout=layout)
+    if fault := space.fault(rows, measured=True):
+        row, column, cause = fault
+        raise _refusal(row, index, names[column], rows[row, column], cause.removeprefix("but "))
     return rows, index
 
 
@@ -113,48 +109,18 @@ def _named(frame: Any, outline: Outline) -> list[Sequence[Any]]:
 
 
 def _numbers(columns: Sequence[Sequence[Any]], outline: Outline, index: Any) -> np.ndarray:
-    kinds: list[Any] = [None] * outline.n_var
-    for kind, place in outline.layout.blocks:
-        kinds[place] = [kind] * len(kinds[place])
-    rows = np.zeros((len(columns[0]), outline.n_var))
-    for column, (name, kind, cells) in enumerate(
-        zip(names_of(outline), kinds, columns, strict=True)
-    ):
-        is_choice, known = isinstance(kind, Options), dict[int, float]()
+    options, rows = options_by_column(outline.layout), np.zeros((len(columns[0]), outline.n_var))
+    for column, (name, cells) in enumerate(zip(names_of(outline), columns, strict=True)):
+        kind, known = options.get(column), dict[int, float | None]()
         for row, cell in enumerate(cells):
             if id(cell) not in known:
-                known[id(cell)] = _number(cell, kind if is_choice else None)
-            rows[row, column] = known[id(cell)]
-        if len(faulty := np.flatnonzero(np.isnan(rows[:, column]))):
-            cause = "give a finite number"
-            if is_choice:
-                cause = f"give one of {_listed([label(option) for option in kind.options])}"
-            raise _refusal(faulty[0], index, name, cells[faulty[0]], cause)
+                known[id(cell)] = number_in(cell, kind)
+            if (number := known[id(cell)]) is None or not np.isfinite(number):
+                raise _refusal(
+                    row, index, name, cell, kind.advice if kind else "give a finite number"
+                )
+            rows[row, column] = number
     return rows
-
-
-def _number(cell: Any, choice: Options | None) -> float:
-    """What a flat row holds for a cell; NaN if it is no value of the variable."""
-    with contextlib.suppress(ValueError, TypeError, OverflowError):
-        number = cell if choice is None else choice.encoded(cell, np)
-        return np.nan if np.ndim(number) else float(number)
-    return np.nan
-
-
-def _faults(rows: np.ndarray, layout: Layout) -> list[tuple[np.ndarray, str]]:
-    """For each rule, which values break it, and what to say."""
-    with np.errstate(all="ignore"):
-        scaled = layout.by_block(lambda block: block.kind.coordinates(rows[:, block.columns]), rows)
-        faults = [
-            (~np.isfinite(rows), "give a finite number"),
-            (~np.isfinite(scaled), "on a logarithmic scale, give a positive number"),
-            (layout.integer_mask & (rows != rows.round()), "give a whole number"),
-        ]
-        for kind, columns in layout.blocks:
-            is_broken = np.zeros(rows.shape, bool)
-            is_broken[:, columns] = ~kind.is_valid(rows[:, columns])
-            faults.append((is_broken, kind.rule))
-    return faults
 
 
 def _refusal(row: int, index: Any, name: str, cell: Any, cause: str) -> InputError:

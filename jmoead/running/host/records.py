@@ -1,7 +1,6 @@
 """A user's table of experiments, checked and set against the trials so far."""
 
 import difflib
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from jmoead.core.space import Layout, leaf_names
 from jmoead.errors import InputError, brief
 from jmoead.io.tables import distinct_columns
 from jmoead.ops.replicates import sorted_rows
+from jmoead.problem.cells import is_empty, number_in, options_by_column, plain_cell
 from jmoead.problem.host import limits_of
 from jmoead.problem.problem import Problem
 from jmoead.results.trials import FAILED, OK, OWN_COLUMNS, PENDING, STATUSES, WITHDRAWN
@@ -37,7 +37,7 @@ class Names(NamedTuple):
 
 
 def _shown(value: Any) -> str:
-    return "nothing" if _is_empty(value) else brief(_plain(value))
+    return "nothing" if is_empty(value) else brief(plain_cell(value))
 
 
 def changes_in(table: Any, trials: TrialTable, problem: Problem) -> tuple[Entries, list[int]]:
@@ -72,15 +72,6 @@ def changes_in(table: Any, trials: TrialTable, problem: Problem) -> tuple[Entrie
     ids[order[is_new[order]]] = trials.new_ids(int(is_new.sum()))
     order = order[(is_changed | (status != before))[order]]
     return Entries(*(column[order] for column in (ids, x, f, g, status))), ids.tolist()
-
-
-def options_by_column(layout: Layout) -> dict[int, Options]:
-    return {
-        column: kind
-        for kind, columns in layout.blocks
-        if isinstance(kind, Options)
-        for column in range(columns.start, columns.stop)
-    }
 
 
 def _columns_of(table: Any, layout: Layout) -> tuple[dict[str, list[Any]], int]:
@@ -168,9 +159,9 @@ def _ids(cells: list[Any], trials: TrialTable) -> tuple[np.ndarray, np.ndarray]:
     seen: dict[float, int] = {}
     ids, rows = np.zeros(len(cells), np.int64), np.full(len(cells), -1)
     for row, cell in enumerate(cells):
-        if _is_empty(cell):
+        if is_empty(cell):
             continue
-        if (own := _number(cell)) not in places:
+        if (own := number_in(cell)) is None or own not in places:
             raise CellError(row, "id", cell, "which no trial has; leave it out for a new run")
         if seen.setdefault(own, row) != row:
             raise CellError(row, "id", cell, f"as row {seen[own]} has; a replicate takes no id")
@@ -186,8 +177,8 @@ def _numbers(
     for column, name in enumerate(names):
         kind = options.get(column)
         for row, cell in enumerate(cells[name]):
-            value = kind.code_of(cell) if kind else _number(cell)
-            if value is None and not _is_empty(cell):
+            value = number_in(cell, kind)
+            if value is None and not is_empty(cell):
                 fault = f"which is none of its options; {kind.advice}" if kind else ""
                 raise CellError(row, name, cell, fault or "which is no number; correct it")
             found[row, column] = np.nan if value is None else value
@@ -217,7 +208,7 @@ def _statuses(
     """A status that differs from the trial's is a wish. Otherwise its values decide."""
     wished = np.full(len(cells), _NOT_GIVEN)
     for row, cell in enumerate(cells):
-        if not _is_empty(cell):
+        if not is_empty(cell):
             if (word := str(cell).strip().casefold()) not in STATUSES:
                 raise CellError(row, "status", cell, f"which is none of {', '.join(STATUSES)}")
             wished[row] = STATUSES.index(word)
@@ -240,22 +231,3 @@ def _entry_order(x: np.ndarray, status: np.ndarray, is_new: np.ndarray) -> np.nd
     order, rows = np.arange(len(x)), np.flatnonzero(is_new & (status == PENDING))
     order[rows] = rows[sorted_rows(x[rows], x[rows, :0])]
     return order
-
-
-def _plain(cell: Any) -> Any:
-    return cell.item() if getattr(cell, "shape", None) == () else cell
-
-
-def _number(cell: Any) -> Any:
-    """Returns a cell as a float, or None. pandas leaves a column as text if one cell is."""
-    try:
-        return float(cell) if isinstance(_plain(cell), numbers.Number | str) else None
-    except (TypeError, ValueError):
-        return None
-
-
-def _is_empty(cell: Any) -> bool:
-    if isinstance(cell, str):
-        return not cell.strip()
-    is_nan = isinstance(cell, float | np.floating) and np.isnan(cell)
-    return cell is None or is_nan or type(cell).__name__ in ("NAType", "NaTType")
