@@ -9,6 +9,8 @@ import pytest
 
 import jmoead
 
+pytest_plugins = ["tests.browser"]
+
 CACHE = os.environ.setdefault(
     "JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parent.parent / ".cache" / "jax")
 )

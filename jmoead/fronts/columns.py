@@ -148,8 +148,16 @@ def _numbered_objectives(table: Table, n_obj: int | None) -> list[int]:
 
 
 def _candidates(table: Table) -> list[int]:
-    """Every column of numbers but standard errors."""
-    return [place for place in table.numeric if place not in table.standard_errors]
+    """Every column of numbers but standard errors and the designs' ids."""
+    places = [place for place in table.numeric if place not in table.standard_errors]
+    return places[:-1] if len(places) > 2 and _holds_ids(table, places[-1]) else places
+
+
+def _holds_ids(table: Table, place: int) -> bool:
+    """Whether it is the column that ends our tables, of which any rows may have been kept."""
+    if table.name(place).rstrip("_") != "design":
+        return False
+    return _whole_numbers(table, place, may_have_point=True) is not None
 
 
 def _is_other(table: Table, place: int) -> bool:

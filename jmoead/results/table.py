@@ -1,4 +1,4 @@
-"""A front's columns, with each standard error beside its value."""
+"""A front's columns, with each standard error beside its value, and each design's id."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -16,10 +16,12 @@ class FrontTable(NamedTuple):
 
 
 def with_errors(values: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]) -> FrontTable:
-    """The `values`, each followed by any of its `errors` as `<name>_error`."""
+    """The `values`, each followed by any of its `errors` as `<name>_error`, and last `design`."""
+    ids = np.arange(len(next(iter(values.values()))))
     # Ours give way, so that a user's column has the same name with and without noise.
-    added = ((f"{name}_error", column) for name, column in errors.items())
+    added = [*((f"{name}_error", column) for name, column in errors.items()), ("design", ids)]
     every = tables.distinct_columns([*values.items(), *added])
-    names = dict(zip(errors, list(every)[len(values) :], strict=True))
+    *error_names, id_name = list(every)[len(values) :]
+    names = dict(zip(errors, error_names, strict=True))
     order = [own for name in values for own in (name, names.get(name)) if own is not None]
-    return FrontTable({name: every[name] for name in order}, names)
+    return FrontTable({name: every[name] for name in [*order, id_name]}, names)

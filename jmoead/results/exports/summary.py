@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from jmoead.core.kinds import Kind
 from jmoead.core.outline import Outline
 from jmoead.results import choice
 
@@ -34,6 +35,7 @@ class Summary:
     Attributes:
         columns: Those of `to_frame`.
         objectives: The names of the objectives' columns.
+        variables: By the name of each variable's column, its kind, if it has a special one.
         errors: By the name of each estimate's column, that of its standard error.
         run_column: The name of the column that tells several runs apart.
         aspirations: What the search was aimed at, a row each, in the user's signs.
@@ -44,6 +46,7 @@ class Summary:
     sentences: list[str]
     columns: dict[str, Any]
     objectives: list[str]
+    variables: dict[str, Kind | None]
     errors: dict[str, str]
     maximize: tuple[bool, ...]
     run_column: str | None
@@ -51,12 +54,11 @@ class Summary:
     picked: int | None
 
     @classmethod
-    def of(
-        cls, result: _Result, columns: dict[str, Any], errors: dict[str, str] | None = None
-    ) -> "Summary":
+    def of(cls, result: _Result, columns: dict[str, Any], errors: dict[str, str]) -> "Summary":
         outline, aspirations = result.outline, result.info.get("aspiration") or []
-        errors = errors or {}
-        objectives = [name for name in columns if name not in errors.values()][: outline.n_obj]
+        names = [name for name in columns if name not in errors.values()]
+        objectives, variables = names[: outline.n_obj], names[outline.n_obj :][: outline.n_var]
+        kinds = {name: kind for kind, place in outline.layout.blocks for name in variables[place]}
         f = outline.flip(np.column_stack([columns[name] for name in objectives]))
         # A front of estimates also has points that are narrowly dominated, which `pick` passes by.
         rows = choice.front_rows(f, np.ones(len(f), bool)) if errors else np.arange(len(f))
@@ -71,6 +73,7 @@ class Summary:
             sentences=_sentences(result, len(f), aspirations),
             columns=columns,
             objectives=objectives,
+            variables={name: kinds.get(name) for name in variables},
             errors=errors,
             maximize=tuple(map(bool, outline.maximize)),
             run_column=labels[-1] if labels and result.valid.ndim > 1 else None,
