@@ -98,7 +98,9 @@ if __name__ == "__main__":
             result.to_html(path)
             written = f"{time.perf_counter() - start:.1f} s, {path.stat().st_size / 1e6:.1f} MB"
             page = browser.new_page(viewport={"width": 1360, "height": 900})
-            found = {name: "{:.0f} / {:.0f}".format(*ms) for name, ms in timings(page, path).items()}
+            found = {
+                name: "{:.0f} / {:.0f}".format(*ms) for name, ms in timings(page, path).items()
+            }
             columns[f"{n_obj} objectives, {n_var} variables"] = [written, *found.values()]
             page.close()
     print(tabulate({"Answers / painted, ms": ["to_html", *found], **columns}, "keys", "github"))

@@ -103,7 +103,7 @@ def test_a_signal_keeps_the_work_and_the_same_command_finishes_it(simulator, nam
     resumed = Path("out/front.csv").read_text()
     assert simulator(f"{SIMULATE} --ref 25,-25").status == 0
     assert Path("out/front.csv").read_text() == resumed
-    assert resumed.startswith("'=1+1,gain in $,width,g1\n")
+    assert resumed.startswith("'=1+1,gain in $,width,g1,design\n")
     scored = simulator("score out/front.csv --problem simulator.py --ref 25,-25 --json")
     assert json.loads(scored.out)["hv"] == pytest.approx(pandas.read_csv("out/runs.csv")["hv"][0])
 

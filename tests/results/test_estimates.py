@@ -98,8 +98,8 @@ def test_each_error_stands_beside_its_value(tmp_path):
     frame = result.to_frame()
     assert list(frame) == [
         *("=1+1", "=1+1_error", "range, km", "range, km_error"),
-        *list(design().to_frame())[2:-2],
-        *("g1", "g1_error", "seed"),
+        *list(design().to_frame())[2:-3],
+        *("g1", "g1_error", "seed", "design"),
     ]
     assert frame["teeth"].tolist() == [1, 2, 6, 4]
     for name, step in (("=1+1", 0.01), ("range, km", 0.1), ("g1", 1 / 64)):
@@ -121,6 +121,7 @@ def test_a_users_column_keeps_its_name(tmp_path):
         "fit_error": [4, 3],
         "fit_error_error_": [0.5, 0.5],
         "fit_error_error": [0, 1],
+        "design": [0, 1],
     }
     result.to_csv(tmp_path / "a.csv")
     assert read_front(tmp_path / "a.csv").columns == ["fit", "fit_error", "fit_error_error"]

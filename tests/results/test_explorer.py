@@ -115,9 +115,11 @@ class Visit:
         return locator.evaluate(IS_IN_VIEW)
 
     def go_back(self):
-        self.page.evaluate(
-            "new Promise(done => { onhashchange = () => done(); history.back(); })",
-        )
+        self.page.evaluate("new Promise(done => { onhashchange = () => done(); history.back(); })")
+
+    def painted_pixels(self, canvases):
+        self.page.wait_for_selector("canvas[aria-busy=true]", state="detached")
+        return self.page.eval_on_selector_all(canvases, PAINTED)
 
     def state(self):
         return self.page.evaluate(STATE)
@@ -132,12 +134,13 @@ IS_IN_VIEW = """element => {
     return element.contains(document.elementFromPoint(x + width / 2, y + height / 2));
 }"""
 STATE = """() => [
-    document.body.innerText,
+    document.body.innerText.split("\\n"),
     [...document.querySelectorAll("input, select")].map(box => [box.value, box.checked]),
     [...document.querySelectorAll(".selection")].map(box => box.getAttribute("height")),
 ]"""
-PAINTED = """canvas => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height)
-    .data.filter((value, k) => k % 4 === 3 && value).length"""
+PAINTED = """all => all.map(canvas => canvas.getContext("2d")
+    .getImageData(0, 0, canvas.width, canvas.height)
+    .data.filter((value, k) => k % 4 === 3 && value).length)"""
 
 
 def read_rows(path):
@@ -164,7 +167,7 @@ def test_a_design_has_one_id_everywhere(explore):
     assert visit.design() == 57
     assert visit.texts("#table tbody tr:nth-child(3) td")[:2] == ["57", "58"]
     visit.page.mouse.move(0, 0)
-    visit.type("Go to the design with this id", "7")
+    visit.type("Find a design by its id", "7")
     assert visit.design() == 7 and visit.texts("tr.current td")[0] == "7"
 
 
@@ -296,7 +299,7 @@ def test_infinity_is_the_highest_value_and_nan_is_none(explore):
 def test_a_box_in_the_scatter_selects_what_its_limits_say(explore):
     visit = explore(beams())
     middle, canvas = visit.centre("#scatter .overlay"), "#scatter canvas:last-of-type"
-    painted = visit.page.eval_on_selector(canvas, PAINTED)
+    (painted,) = visit.painted_pixels(canvas)
     visit.drag(middle - [250, 70], middle + np.array([100, 60]))
     a, b, c, d = (
         visit.box(f"{name}, at {end}").input_value()
@@ -305,7 +308,7 @@ def test_a_box_in_the_scatter_selects_what_its_limits_say(explore):
     assert 10 < int(a) < 30 < int(b) < 45
     visit.assert_selects(f"{a} <= mass <= {b} and {c} <= stiffness <= {d}")
     assert visit.page.locator("#parallel .selection:visible").count() == 2
-    assert 0 < visit.page.eval_on_selector(canvas, PAINTED) < painted / 2
+    assert 0 < visit.painted_pixels(canvas)[0] < painted / 2
     visit.page.locator("#scatter .overlay").click(position={"x": 3, "y": 3})
     visit.assert_selects(f"{a} <= mass <= {b} and {c} <= stiffness <= {d}")
     assert visit.page.is_visible("#scatter .selection")
@@ -380,9 +383,11 @@ def test_the_panel_and_the_objectives_stay_in_view(explore, width):
 
 def test_labels_are_apart_and_tell_options_apart(explore):
     visit = explore(beams())
-    up_ticks, title = (visit.page.locator(f"#scatter svg > {tag}") for tag in ("g", "text"))
-    title = title.last.bounding_box()
-    assert up_ticks.first.bounding_box()["x"] > title["x"] + title["width"]
+    up_ticks, titles = (visit.page.locator(f"#scatter svg > {tag}") for tag in ("g", "text"))
+    for name in ("stiffness", "alloy"):
+        visit.page.select_option("#up", name)
+        title = titles.last.bounding_box()
+        assert up_ticks.first.bounding_box()["x"] > title["x"] + title["width"]
     visit.page.select_option("#colour", "alloy")
     for labels in (list(visit.ticks("alloy")), visit.texts("#legend > span")):
         assert "304" in labels[0] and "316" in labels[1]
@@ -445,5 +450,4 @@ def test_fronts_of_none_one_and_ten_thousand(explore):
     visit = explore(sphere(10_000, 8, 3))
     visit.type("f8, at most", "0.1")
     visit.assert_selects("f8 <= 0.1")
-    visit.page.wait_for_selector("canvas[aria-busy=true]", state="detached")
-    assert all(visit.page.eval_on_selector_all("canvas", f"all => all.map({PAINTED})"))
+    assert list(map(bool, visit.painted_pixels("canvas"))) == [True] * 4

@@ -1,4 +1,4 @@
-"""The explorer's page, the workbook and the notebook's view. drive_explorer.py uses a browser."""
+"""The explorer's page, the workbook and the notebook's view. test_explorer.py uses a browser."""
 
 import base64
 import csv
@@ -13,10 +13,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from jmoead import InputError
+from jmoead import InputError, Problem
+from jmoead import variables as v
 from jmoead.io import tables
-from jmoead.results.exports import explorer, workbook
-from jmoead.results.exports.summary import Summary
 from tests.results.made import design, result_of
 
 LABELS = ["</script><img src=x>", "=1+1", "<!--<script>", "{{page.js}}", "#N/A", "$a$ & 钢\u2028"]
@@ -46,10 +45,16 @@ def page_of(result, tmp_path, *run):
     return Page((tmp_path / "page.html").read_text("utf-8"))
 
 
+def cells_of(column):
+    if "numbers" in column:
+        return column["numbers"].split()
+    return [column["options"][code][1] for code in column["codes"]]
+
+
 def labelled():
-    """A result whose every name is markup, and its summary with a column of such text."""
-    result = result_of(np.eye(len(LABELS)), objective_names=LABELS, name=LABELS[0])
-    return result, Summary.of(result, dict(result.to_frame()) | {"text": np.array(LABELS, object)})
+    """A result whose every name is markup, with a column of such text."""
+    result = result_of(np.eye(len(LABELS))[::-1], objective_names=LABELS, name=LABELS[0])
+    return result.replace(aux={"text": np.array(LABELS, object)})
 
 
 def test_csv_keeps_every_digit_and_no_formula(tmp_path):
@@ -76,22 +81,38 @@ def test_the_page_holds_the_cells_of_the_csv(tmp_path):
     header, *rows = csv.reader(io.StringIO((tmp_path / "front.csv").read_text("utf-8")))
     data = page_of(design(), tmp_path).data
     assert [column["csv"] for column in data["columns"]] == header
-    assert np.transpose([column["numbers"].split() for column in data["columns"]]).tolist() == rows
-    assert (data["maximize"], data["runs"]) == ([False, True], "seed")
+    assert np.transpose(list(map(cells_of, data["columns"]))).tolist() == rows
+    assert data["maximize"] == [False, True]
     assert [float(cell) for cell in rows[data["picked"]][:2]] == design().pick()[1].tolist()
-    assert page_of(design(), tmp_path, 1).data["columns"][-1]["numbers"] == "11 11"
+    assert cells_of(page_of(design(), tmp_path, 1).data["columns"][-2]) == ["11", "11"]
 
 
 def test_the_page_loads_nothing_and_its_labels_stay_text(tmp_path):
-    explorer.write_page(tmp_path / "page.html", labelled()[1])
-    page = Page((tmp_path / "page.html").read_text("utf-8"))
+    page = page_of(labelled(), tmp_path)
     assert [tag for tag, _ in page.tags].count("script") == 3
     assert not any({"src", "href"} & set(attributes) for _, attributes in page.tags)
     assert page.texts["h1"] == f"made on {LABELS[0]}"
-    *numeric, text = page.data["columns"]
+    *numeric, text, _ = page.data["columns"]
     assert [column["name"] for column in numeric[:-1]] == LABELS
-    assert [text["levels"][code][0] for code in text["codes"]] == LABELS
-    assert text["levels"][1][1] == numeric[1]["csv"] == "'=1+1"
+    assert [text["options"][code][0] for code in text["codes"]] == LABELS
+    assert cells_of(text)[1] == numeric[1]["csv"] == "'=1+1"
+
+
+def test_the_page_has_each_variables_declared_options_and_scale(tmp_path):
+    variables = {
+        "a": v.Real(1, 2, log=True),
+        "b": v.Real(1e-9, 1),
+        "c": v.Choice([np.sin, None, np.cos]),
+    }
+    result = result_of([[0, 1], [1, 0]]).replace(
+        x={"a": np.float32([1, 2]), "b": np.float32([1e-9, 1]), "c": np.int32([2, 0])},
+        aux={"case": np.array(["case 10", "Case 9"])},
+        outline=Problem(None, variables=variables, n_obj=2).outline,
+    )
+    f1, _, a, b, c, case, _ = page_of(result, tmp_path).data["columns"]
+    assert ("log" in f1, a["log"], b["log"]) == (False, True, False)
+    assert ([shown for shown, _ in c["options"]], c["codes"]) == (["sin", "None", "cos"], [2, 0])
+    assert case["codes"] == [1, 0]
 
 
 def test_the_page_opens_on_the_point_for_the_aspiration(tmp_path):
@@ -111,11 +132,11 @@ def test_the_workbook_holds_the_frame(tmp_path):
 
 
 def test_text_in_the_workbook_stays_text(tmp_path):
-    result, summary = labelled()
+    result = labelled()
     odd = np.array([np.nan, -np.inf, 2**60 + 1, True, "bell\x07", (1, 2)], object)
-    workbook.write_workbook(tmp_path / "a.xlsx", Summary.of(result, summary.columns | {"odd": odd}))
+    result.replace(aux=result.aux | {"odd": odd}).to_excel(tmp_path / "a.xlsx")
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
-    *_, text, cells = book["Front"].columns
+    *_, text, cells, _ = book["Front"].columns
     for found in (book["Front"][1][: len(LABELS)], text[1:]):
         assert [(cell.value, cell.data_type) for cell in found] == [(a, "s") for a in LABELS]
     expected = [None, "-inf", str(2**60 + 1), True, "bell\ufffd", "(1, 2)"]
@@ -126,14 +147,14 @@ def test_text_in_the_workbook_stays_text(tmp_path):
 def test_a_workbook_that_excel_could_not_open_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"end the name with \.xlsx"):
         design().to_excel(tmp_path / "front.csv")
-    wide = Summary.of(design(), {f"x{k}": np.zeros(1) for k in range(2**14 + 1)})
+    wide = result_of([[0, 1]]).replace(aux={"field": np.zeros((1, 2**14 - 3))})
     with pytest.raises(InputError, match=r"16,385 columns.*use to_csv"):
-        workbook.write_workbook(tmp_path / "front.xlsx", wide)
+        wide.to_excel(tmp_path / "front.xlsx")
     assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("result", [design(), labelled()[0], result_of([[1, 2, 3]])])
+@pytest.mark.parametrize("result", [design(), labelled(), result_of([[1, 2, 3]])])
 def test_a_notebook_shows_the_facts_and_the_front(result):
     html = result._repr_html_()
     page = Page(html)
@@ -151,7 +172,7 @@ def test_a_result_without_a_front_says_so_everywhere(tmp_path):
     assert "No feasible point" in page_of(result, tmp_path).texts["p"]
     result.to_excel(tmp_path / "front.xlsx")
     book = openpyxl.load_workbook(tmp_path / "front.xlsx")
-    assert list(book["Front"].values) == [("f1", "f2", "x1")]
+    assert list(book["Front"].values) == [("f1", "f2", "x1", "design")]
 
 
 def test_a_result_of_other_things_than_points_keeps_its_plain_repr():

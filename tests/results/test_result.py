@@ -132,7 +132,7 @@ def test_nothing_feasible_and_nothing_valid():
     result = result_of(STAIRS, [False] * 3).replace(g=np.array([[2, -9], [1, 0.5], [1, 1]]))
     assert not result.any_feasible
     assert [part.shape for part in result.front()] == [(0, 1), (0, 2)]
-    assert result.to_frame().shape == (0, 5)
+    assert result.to_frame().shape == (0, 6)
     assert result.least_violating()[0] == [1]
     with pytest.raises(InputError, match="no feasible point"):
         result.pick()
@@ -155,16 +155,16 @@ def test_tables_carry_the_users_names_as_text(tmp_path):
     design().to_csv(tmp_path / "front.csv")
     with open(tmp_path / "front.csv", newline="") as file:
         assert list(csv.reader(file)) == [
-            ["'=1+1", "range, km", "size[0]", "size[1]", "teeth", "g1", "seed"],
-            ["1.0", "5.0", "0.0", "0.05", "1", "-1.0", "7"],
-            ["2.0", "7.0", "0.1", "0.15", "2", "0.0", "7"],
-            ["3.0", "8.0", "0.3", "0.35", "4", "-1.0", "11"],
+            ["'=1+1", "range, km", "size[0]", "size[1]", "teeth", "g1", "seed", "design"],
+            ["1.0", "5.0", "0.0", "0.05", "1", "-1.0", "7", "0"],
+            ["2.0", "7.0", "0.1", "0.15", "2", "0.0", "7", "1"],
+            ["3.0", "8.0", "0.3", "0.35", "4", "-1.0", "11", "2"],
         ]
     frame = design().to_frame(1)
     assert frame["=1+1"].tolist() == [2, 3]
     assert frame["teeth"].dtype.kind == "i"
     clashing = result_of([STAIRS], objective_names=["a", "run"], variable_names=["a"])
-    assert list(clashing.to_frame()) == ["a", "run", "a_", "run_"]
+    assert list(clashing.to_frame()) == ["a", "run", "a_", "run_", "design"]
 
 
 @pytest.mark.parametrize(

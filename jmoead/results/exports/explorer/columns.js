@@ -5,7 +5,7 @@ const data = JSON.parse(document.getElementById("data").textContent);
 /** With options, a column's values are their places. A missing number is NaN. */
 function readColumn({ name, csv, options, codes, numbers, log }) {
   const cells = options ? codes.map((code) => options[code][1]) : numbers.match(/\S+/g) ?? [];
-  const values = Float64Array.from(codes ?? cells, (cell) => ({ inf: Infinity, "-inf": -Infinity })[cell] ?? Number(cell));
+  const values = Float64Array.from(codes ?? cells, (cell) => (cell === "inf" ? Infinity : cell === "-inf" ? -Infinity : Number(cell)));
   const finite = values.filter(Number.isFinite), labels = options?.map(([label]) => label);
   const [low = 0, high = 0] = options ? [0, options.length - 1] : d3.extent(finite);
   // Where no scale is declared: half of the values would share the lowest fiftieth of a linear axis.
@@ -16,7 +16,8 @@ function readColumn({ name, csv, options, codes, numbers, log }) {
     options: labels,
     optionNumbers: labels?.every((label) => Number.isFinite(parseNumber(label))) ? labels.map(parseNumber) : null,
     infinities: [-Infinity, Infinity].filter((end) => values.includes(end)),
-    whole: finite.every(Number.isSafeInteger),
+    // A large float is whole only for lack of digits.
+    whole: finite.every(Number.isSafeInteger) && (Math.max(-low, high) < 1e6 || !/[.e]/.test(numbers)),
     // Enough to tell the values apart, even where they share a large constant.
     digits: Math.min(15, 5 + Math.max(0, Math.floor(Math.log10(Math.max(-low, high) / (high - low || Infinity))))),
   };

@@ -64,7 +64,7 @@ function fillLimits() {
 }
 
 function limitText(column, limit) {
-  if (limit instanceof Set) return clipped(shortened(d3.sort(limit).map((option) => column.options[option]), 16).join(", ") || "none", 50);
+  if (limit instanceof Set) return clipped(shortened(column.options, 16).filter((_, option) => limit.has(option)).join(", ") || "none", 50);
   const [least, greatest] = limit.map(endText);
   return least && greatest ? `${least} to ${greatest}` : least ? `≥ ${least}` : `≤ ${greatest}`;
 }

@@ -80,7 +80,7 @@ function start() {
   d3.select("#slider input").on("input", ({ target }) => changeInBurst({ firstAxis: target.valueAsNumber }));
   onPress("#clear", () => change({ limits: new Map(), page: 0 }));
 
-  onPress("#add", () => toggleShortlisted(current()));
+  onPress("#add", () => toggleShortlisted(pointed ?? current()));
   onPress("#compromise", () => change({ ...holding(suggested()), held: null })).text(PICKED_NAME);
   d3.select("#find").on("change", onTypedId);
   d3.select("#only-differences").on("change", ({ target }) => change({ onlyDifferences: target.checked }));

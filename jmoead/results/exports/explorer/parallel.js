@@ -1,11 +1,11 @@
 // Parallel coordinates. The objectives' axes stay, and a slider moves through the others.
 
-const SEGMENTS_PER_FRAME = 4000, LETTER_WIDTH = 7;
+const SEGMENTS_PER_FRAME = 4000, LETTER_WIDTH = 7.5;
 
 /** Room for the name above the axis, and for the ticks to its left. */
 function axisWidth(column) {
   const ticks = column.options ?? [column.low, column.high].map((end) => rounded(column, end));
-  return Math.min(130, Math.max(66, 7.5 * column.name.length + 14, LETTER_WIDTH * d3.max(ticks, (tick) => tick.length) + 18));
+  return Math.min(130, Math.max(66, LETTER_WIDTH * column.name.length + 14, LETTER_WIDTH * d3.max(ticks, (tick) => tick.length) + 18));
 }
 
 /** How many of these columns have room, and at least one. */
@@ -29,13 +29,13 @@ const parallelPlot = remembered((shown, firstAxis, _windowSize) => {
   box.style("width", `${Math.floor(Math.max(room, d3.sum(wanted)) + 30)}px`);
   const plot = surface("#parallel"), { svg, height } = plot, [top, bottom] = [34, height - 10];
   const xs = Array.from(d3.cumsum(widths), (edge, k) => 28 + edge - widths[k] / 2), marks = svg.append("g").attr("class", "marks");
-  const names = shortened(drawn.map((column) => column.name), Math.floor(d3.min(widths.filter((_, k) => 7.5 * drawn[k].name.length > widths[k])) / 7.5) || Infinity);
+  const names = shortened(drawn.map((column) => column.name), Math.floor(d3.max(widths) / LETTER_WIDTH));
   const axes = drawn.map((column) => makeAxis(column, column.maximised ? [top, bottom] : [bottom, top]));
   const brushMovers = axes.map((axis, k) => {
     const { column } = axis, group = svg.append("g").attr("class", "axis").attr("transform", `translate(${xs[k]},0)`);
     drawTicks(group.append("g"), d3.axisLeft, axis, 5, Math.floor((xs[k] - (xs[k - 1] ?? 0) - 14) / LETTER_WIDTH));
     const label = (kind, y, text) => group.append("text").attr("class", kind).attr("text-anchor", "middle").attr("y", y).text(text);
-    label(column.objective ? "name objective" : "name", 14, 7.5 * column.name.length > widths[k] ? names[k] : column.name).append("title").text(column.name);
+    label(column.objective ? "name objective" : "name", 14, names[k]).append("title").text(column.name);
     label("note", 27, note(column));
     return attachBrush(group.append("g"), d3.brushY().extent([[-14, top], [14, bottom]]), (pixels) => [[column, axis.limitBetween(pixels)]], axis.stretch);
   });

@@ -48,12 +48,12 @@ function paintInSlices(context, rows, perFrame, mark) {
       context.beginPath();
       mark(context, row);
     }
-    const isUnfinished = first + perFrame < rows.length;
-    canvas.ariaBusy = isUnfinished;
-    if (isUnfinished) canvas.nextFrame = requestAnimationFrame(() => paintFrom(first + perFrame));
+    if (first + perFrame < rows.length) canvas.nextFrame = requestAnimationFrame(() => paintFrom(first + perFrame));
+    else canvas.ariaBusy = false;
   };
   cancelAnimationFrame(canvas.nextFrame);
-  paintFrom(0);
+  canvas.ariaBusy = true;
+  canvas.nextFrame = requestAnimationFrame(() => paintFrom(0));
 }
 
 /** Paints the selected rows in colour. Behind them every row is grey, which is painted only once. */

@@ -15,7 +15,11 @@ function drawHeadings(shown) {
 
 function addRow(enter) {
   const line = enter.append("tr").on("pointermove", (_, row) => point(row))
-    .on("click", ({ target }, row) => target.matches("input") || change({ held: row }));
+    .on("click", ({ target, currentTarget }, row) => {
+      if (target.matches("input")) return;
+      currentTarget.querySelector("input").focus({ preventScroll: true });
+      change({ held: row });
+    });
   const head = line.append("td");
   head.append("input").attr("type", "checkbox").attr("autocomplete", "off")
     .on("focus", (_, row) => point(row)).on("blur", () => point(null)).on("keydown", onRowKey)

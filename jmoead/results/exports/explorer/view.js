@@ -59,7 +59,7 @@ function allows(row, limits = view.limits) {
 
 /** The entries of the view that these [column, limit] change. A null or boundless limit is dropped. */
 function withLimits(...pairs) {
-  const limits = new Map([...view.limits, ...pairs]);
+  const limits = new Map(d3.sort([...view.limits, ...pairs], ([column]) => column.index));
   for (const [column, limit] of pairs) {
     if (isBoundless(column, limit)) limits.delete(column);
   }
