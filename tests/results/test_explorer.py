@@ -188,11 +188,11 @@ def test_a_shortlist_shows_its_differences_and_downloads(explore):
     assert line("wall") == ["2.5", "1.5−1"] and line("ribs") == ["1", "1"]
     assert visit.texts("#shortlist .best span")[0] == "16"
     visit.page.check("#only-differences")
-    assert visit.texts("#shortlist tbody th") == ["mass", "stiffness", "gap", "wall", "life"]
+    assert visit.texts("#shortlist th[scope=row]") == ["mass", "stiffness", "gap", "wall", "life"]
     visit.box("Put first: design 15").click()
     assert line("mass") == ["16", "20+4 (25%) worse"]
     visit.type("mass, at most", "17")
-    assert visit.texts("#shortlist thead small") == ["", "outside the limits"]
+    assert visit.texts("#shortlist .outside") == ["", "outside the limits"]
     assert visit.downloaded("#download-shortlist") == [15, 19]
     visit.box("Remove design 15").click()
     assert visit.downloaded("#download-shortlist") == [19]
@@ -379,6 +379,13 @@ def test_the_panel_and_the_objectives_stay_in_view(explore, width):
     assert visit.design() == 1999
     assert all(map(visit.is_in_view, [cells.nth(0), cells.nth(1), page.locator("dd").first]))
     assert not sideways_overflow(page)
+    cells.last.click()
+    page.keyboard.press("Space")
+    page.keyboard.press("ArrowUp")
+    assert visit.design() == 1998 and visit.is_in_view(cells.last)
+    page.locator("#shortlist td").last.scroll_into_view_if_needed()
+    page.locator("#shortlist").evaluate("section => section.scrollIntoView()")
+    assert visit.is_in_view(page.locator("#shortlist .objective td").first)
 
 
 def test_labels_are_apart_and_tell_options_apart(explore):
@@ -423,15 +430,17 @@ def test_users_text_stays_text(explore, open_page, tmp_path):
     assert visit.downloaded() == [0, 1] and visit.design() == 1
     assert visit.downloaded("#download-shortlist") == [0, 1, 2, 3]
     assert visit.header[1] == visit.rows[1][2] == "'=1+1" and visit.header[-1] == "design_"
-    assert visit.texts("#shortlist tr:nth-child(3) td") == HOSTILE
+    assert visit.texts("#shortlist tbody tr:first-child td") == HOSTILE
     visit.saved("#save").save_as(tmp_path / "copy.html")
     copy = open_page(tmp_path / "copy.html")
     assert copy.evaluate(STATE) == visit.state()
     assert [page.locator("img, script").count() for page in (visit.page, copy)] == [3, 3]
 
 
-def test_errors_go_with_their_values(explore):
-    result = result_of([[0, 9], [1, 8.9], [5, 0]]).replace(f_error=np.full((3, 2), 0.125))
+def test_neither_noise_nor_rounding_is_a_difference(explore):
+    result = result_of([[0, 9], [1, 8.9], [5, 0]]).replace(
+        x=np.array([[50], [50 + 1e-12], [7]]), f_error=np.full((3, 2), 0.125)
+    )
     visit = explore(result, "#shortlist=0,1")
     assert visit.downloaded() == [0, 1, 2] and "f1_error" in visit.header
     assert visit.texts("#up option") == visit.texts("dt") == ["f1", "f2", "x1"]
@@ -439,6 +448,7 @@ def test_errors_go_with_their_values(explore):
         "1 ± 0.13+1 worse",
         "8.9 ± 0.13−0.1, within noise",
     ]
+    assert visit.texts("#shortlist .same") == ["50"]
 
 
 def test_fronts_of_none_one_and_ten_thousand(explore):

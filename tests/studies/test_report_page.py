@@ -4,10 +4,13 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
+import pytest
+
 import jmoead
 from tests.browser import sideways_overflow
 
 
+@pytest.mark.filterwarnings("ignore:.*unlucky")
 def test_the_report_shows_whole_in_a_wide_and_a_narrow_window(calls, open_page, tmp_path):
     algorithms = [
         {"id": "moead-de", "mutation_eta": eta, "label": f"a_long_label_without_a_space_{eta}"}

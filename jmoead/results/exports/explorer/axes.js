@@ -9,7 +9,7 @@ function makeAxis(column, [start, end], also = []) {
   const range = [start + room * has(-Infinity), end - room * has(Infinity)];
   // The domain has a margin, so that a brush can take in the extremes.
   const factor = high > low ? (high / low) ** 0.04 : 1.1, margin = column.options ? 0.4 : 0.04 * (high - low) || 0.1 * Math.abs(low) || 1;
-  const scale = column.log ? d3.scaleLog([low / factor, high * factor], range) : d3.scaleLinear([low - margin, high + margin], range);
+  const scale = column.log ? d3.scaleLog([low / factor, Math.min(high * factor, Number.MAX_VALUE)], range) : d3.scaleLinear([low - margin, high + margin], range);
   const place = (value) => (value === Infinity ? end - room / 3 : value === -Infinity ? start + room / 3 : scale(value));
   const clamped = (value) => d3.median([start, end, scale(column.log ? Math.max(value, Number.MIN_VALUE) : value)]);
 

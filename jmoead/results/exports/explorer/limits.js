@@ -27,13 +27,14 @@ function onTypedLimit({ target }, [column, k]) {
 
 function addOptions(box, column) {
   const allow = (options) => change(withLimits([column, new Set(options)]));
+  if (column.options.length > 4) {
+    box.append("button").text("All").on("click", () => allow(column.options.keys()));
+    box.append("button").text("None").on("click", () => allow([]));
+  }
   const labels = box.selectAll("label").data(column.options).join("label");
   labels.append("input").attr("type", "checkbox").attr("autocomplete", "off").datum((_, option) => [column, option])
     .on("change", ({ target }, [, option]) => allow((target.checked ? d3.union : d3.difference)(allowedOptions(column), [option])));
   labels.append("span").text((label) => label);
-  if (column.options.length < 4) return;
-  box.append("button").text("All").on("click", () => allow(column.options.keys()));
-  box.append("button").text("None").on("click", () => allow([]));
 }
 
 function addLimit(column) {

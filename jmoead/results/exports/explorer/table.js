@@ -43,7 +43,7 @@ function pinColumns() {
     lefts.push(edge);
   }
   const pinnedWidth = lefts.pop();
-  scroller.style("scroll-padding-left", `${pinnedWidth}px`).selectAll("tr").selectChildren()
+  scroller.style("--pinned-width", `${pinnedWidth}px`).selectAll("tr").selectChildren()
     .classed("pinned", (_, k) => k < lefts.length).style("left", (_, k) => (k < lefts.length ? `${lefts[k]}px` : null));
 }
 

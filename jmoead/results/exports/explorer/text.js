@@ -16,12 +16,15 @@ function numberText(value, digits) {
 
 const rounded = (column, value) => (column.whole && Number.isSafeInteger(value) ? String(value) : numberText(value, column.digits));
 
-function cellText(column, row) {
-  const value = column.values[row], error = column.error?.values[row];
-  if (column.options) return column.options[value];
+function valueText(column, row) {
+  if (column.options) return column.options[column.values[row]];
   // A double would round a long whole number, such as a job's id.
-  const text = /^-?\d+$/.test(column.cells[row]) ? column.cells[row] : rounded(column, value);
-  return error > 0 ? `${text} ± ${numberText(error, 2)}` : text;
+  return /^-?\d+$/.test(column.cells[row]) ? column.cells[row] : rounded(column, column.values[row]);
+}
+
+function cellText(column, row) {
+  const error = column.error?.values[row];
+  return valueText(column, row) + (error > 0 ? ` ± ${numberText(error, 2)}` : "");
 }
 
 const note = (column) => [column.objective && (column.maximised ? "maximised" : "minimised"), column.log && "log"].filter(Boolean).join(", ");
