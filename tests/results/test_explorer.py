@@ -172,13 +172,13 @@ def test_a_design_has_one_id_everywhere(explore):
 
 
 def test_a_shortlist_shows_its_differences_and_downloads(explore):
-    visit = explore(beams(), "#design=19")
-    visit.page.click("#add")
-    tick = visit.box("Shortlist design 15")
+    visit = explore(beams(), "#design=15")
+    tick = visit.box("Shortlist design 19")
     tick.scroll_into_view_if_needed()
     before = tick.bounding_box()["y"]
     tick.check()
     assert tick.bounding_box()["y"] == pytest.approx(before, abs=1)
+    visit.page.click("#add")
 
     def line(name):
         return visit.texts(f"#shortlist tr:has(th:text-is('{name}')) td")
