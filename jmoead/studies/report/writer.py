@@ -18,8 +18,8 @@ from jmoead.plot import _fonts
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.model import RUN_COLUMNS, Cell, StudyPlan
-from jmoead.studies.report import formats, methods, paper_sheets, sheets, verdicts
-from jmoead.studies.report.analysis import Findings, analyse
+from jmoead.studies.report import findings, formats, methods, paper_sheets, sheets, verdicts
+from jmoead.studies.report.analysis import Standings, analyse
 from jmoead.studies.report.evidence import evidence_sheets
 from jmoead.studies.report.figures import Drawing, drawings
 from jmoead.studies.report.paths import without_folders
@@ -27,6 +27,7 @@ from jmoead.studies.report.sheets import Sheet
 
 _DOTS_AN_INCH = 170
 _PIXELS_AN_INCH = 96
+_FIGURE_FILE = re.compile(r"figures/([\w-]+\.pdf)</figcaption>")
 
 
 def run_columns(plan: StudyPlan, scores: Scores) -> dict[str, list[Any]]:
@@ -43,15 +44,15 @@ def run_columns(plan: StudyPlan, scores: Scores) -> dict[str, list[Any]]:
 
 
 class _Section(NamedTuple):
-    """One table of the plan. `findings` are those of its first indicator."""
+    """One table of the plan. `standings` are those of its first indicator."""
 
-    findings: Findings
+    standings: Standings
     results: list[Sheet]
     evidence: list[Sheet]
 
     @property
     def heading(self) -> str:
-        return sheets.heading(self.findings)
+        return sheets.heading(self.standings)
 
 
 class _Image(NamedTuple):
@@ -64,14 +65,20 @@ class _Image(NamedTuple):
 
 
 class Report:
-    """Everything that is shown of the runs that are stored."""
+    """Everything that is shown of the runs that are stored.
+
+    Attributes:
+        findings: The paragraphs that every format opens with, in plain text.
+    """
 
     def __init__(self, plan: StudyPlan, scores: Scores, failures: Mapping[Cell, str]) -> None:
         self.plan, self.scores, self._departure = plan, scores, plan.departure
         self.failures = [f"{cell}: {without_folders(cause)}" for cell, cause in failures.items()]
         self.comparisons = list(verdicts.comparisons(plan, scores))
         self.summary: list[Sheet] = []
+        paragraphs = []
         if plan.paper is not None:
+            paragraphs.append(findings.of_paper(plan.paper, self.comparisons, scores))
             self.summary = [
                 *map(self._noted, paper_sheets.summary(plan.paper, self.comparisons, scores))
             ]
@@ -79,9 +86,12 @@ class Report:
         for table in plan.tables:
             found = [analyse(table, indicator, scores) for indicator in table.indicators]
             if found[0].rows:
+                paragraphs.append(findings.of_table(found))
                 evidence = [*map(self._noted, evidence_sheets(found))]
                 self.sections.append(_Section(found[0], [*map(self._sheet, found)], evidence))
-        firsts = [section.findings for section in self.sections]
+        paragraphs += [findings.of_gaps(plan, scores, failures), self._departure]
+        self.findings = [*filter(None, paragraphs)]
+        firsts = [section.standings for section in self.sections]
         self.methods: list[Sheet] = []
         if firsts:
             self.methods = methods.settings_sheets(plan, scores)
@@ -102,22 +112,25 @@ class Report:
         tables = [sheet for one in self.sections for sheet in one.results + one.evidence]
         everything = self.summary + tables + self.methods
         write_text(folder / "table.md", self._markdown(everything))
-        write_text(folder / "table.tex", formats.latex_document(everything))
+        write_text(folder / "table.tex", formats.latex_document(self.findings, everything))
+        earlier = _figures_on(folder / "report.html")
         with warnings.catch_warnings(record=True) as caught:
             warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")
             warnings.simplefilter("always", _fonts.MissingFontWarning)
             write_text(folder / "report.html", self._page(store, with_figures))
+        for name in earlier - _figures_on(folder / "report.html"):
+            (folder / "figures" / name).unlink(missing_ok=True)
         # One of each kind, since every panel has the same labels.
         for warning in {one.category: one for one in caught}.values():
             warnings.warn(warning.message, stacklevel=2)
 
-    def _sheet(self, findings: Findings) -> Sheet:
+    def _sheet(self, standings: Standings) -> Sheet:
         published = {
             found.cell: found
             for found in self.comparisons
-            if found.table is findings.table and found.indicator == findings.indicator
+            if found.table is standings.table and found.indicator == standings.indicator
         }
-        return self._noted(sheets.results_sheet(findings, published))
+        return self._noted(sheets.results_sheet(standings, published))
 
     def _noted(self, sheet: Sheet) -> Sheet:
         """With the departure from the papers, on every sheet since each may be copied alone."""
@@ -147,17 +160,19 @@ class Report:
     def _markdown(self, found: list[Sheet]) -> str:
         failed = [f"Failed: {escapes.markdown(failure)}\n" for failure in self.failures]
         title = f"# {escapes.markdown(self.plan.title)}\n"
-        return "\n".join([title, *failed, *map(formats.markdown, found)])
+        opening = [f"{formats.markdown_paragraph(text)}\n" for text in self.findings]
+        return "\n".join([title, *opening, *failed, *map(formats.markdown, found)])
 
     def _page(self, store: Store, with_figures: bool) -> str:
         names: set[str] = set()
         return formats.html_page(
             title=self.plan.title,
+            findings=self.findings,
             failures=self.failures,
             summary=self.summary,
             sections=self.sections,
             images=[
-                _images(section.findings, store, names) if with_figures else []
+                _images(section.standings, store, names) if with_figures else []
                 for section in self.sections
             ],
             methods=self.methods,
@@ -176,6 +191,14 @@ class Report:
         )
 
 
+def _figures_on(page: Path) -> set[str]:
+    """The files that a report names, which tells them from what the user keeps beside them."""
+    try:
+        return {*_FIGURE_FILE.findall(page.read_text("utf-8", errors="replace"))}
+    except FileNotFoundError:
+        return set()
+
+
 def _free_name(stem: str, taken: set[str]) -> str:
     numbered = (f"{stem}-{count}" for count in itertools.count(2))
     return next(name for name in itertools.chain([stem], numbered) if name not in taken)
@@ -186,11 +209,11 @@ def _origin(info: Mapping[str, Any]) -> str:
     return f"{versions} on {info['device']}"
 
 
-def _images(findings: Findings, store: Store, names: set[str]) -> list[_Image]:
+def _images(standings: Standings, store: Store, names: set[str]) -> list[_Image]:
     """Draws and saves a table's figures. `names` holds the files' names that are taken."""
-    table = re.sub(r"\W+", "-", findings.table.name.lower()).strip("-")[:60]
+    table = re.sub(r"\W+", "-", standings.table.name.lower()).strip("-")[:60]
     images = []
-    for drawing in drawings(findings, store):
+    for drawing in drawings(standings, store):
         name = _free_name("-".join(filter(None, [table, drawing.kind])), names)
         names.add(name)
         images.append(_saved(drawing, store.root / "figures" / f"{name}.pdf"))
