@@ -3,7 +3,7 @@
 python benchmarks/explorer.py
 
 "Answers" is until the next frame after an action, and "painted" until the last design is drawn.
-Each is the median of five. It needs the extra `browser`, and `chromium` on PATH.
+Each is the median of five. It needs `playwright`, and `chromium` on PATH.
 """
 
 import shutil

@@ -15,13 +15,18 @@ class FrontTable(NamedTuple):
     errors: dict[str, str]
 
 
-def with_errors(values: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]) -> FrontTable:
-    """The `values`, each followed by any of its `errors` as `<name>_error`, and last `design`."""
-    ids = np.arange(len(next(iter(values.values()))))
+def beside_errors(values: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]) -> FrontTable:
+    """The `values`, each followed by any of its `errors` as `<name>_error`."""
     # Ours give way, so that a user's column has the same name with and without noise.
-    added = [*((f"{name}_error", column) for name, column in errors.items()), ("design", ids)]
+    added = ((f"{name}_error", column) for name, column in errors.items())
     every = tables.distinct_columns([*values.items(), *added])
-    *error_names, id_name = list(every)[len(values) :]
-    names = dict(zip(errors, error_names, strict=True))
+    names = dict(zip(errors, list(every)[len(values) :], strict=True))
     order = [own for name in values for own in (name, names.get(name)) if own is not None]
-    return FrontTable({name: every[name] for name in [*order, id_name]}, names)
+    return FrontTable({name: every[name] for name in order}, names)
+
+
+def with_errors(values: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]) -> FrontTable:
+    """A front's table: `beside_errors`, and last each row's id as `design`."""
+    columns, error_names = beside_errors(values, errors)
+    ids = np.arange(len(next(iter(columns.values()))))
+    return FrontTable(tables.distinct_columns([*columns.items(), ("design", ids)]), error_names)

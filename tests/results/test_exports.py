@@ -100,12 +100,12 @@ def test_the_page_loads_nothing_and_its_labels_stay_text(tmp_path):
 
 def test_the_page_has_each_variables_declared_options_and_scale(tmp_path):
     variables = {
-        "a": v.Real(1, 2, log=True),
+        "a": v.Integer(1, 2, log=True),
         "b": v.Real(1e-9, 1),
         "c": v.Choice([np.sin, None, np.cos]),
     }
     result = result_of([[0, 1], [1, 0]]).replace(
-        x={"a": np.float32([1, 2]), "b": np.float32([1e-9, 1]), "c": np.int32([2, 0])},
+        x={"a": np.int64([1, 2]), "b": np.float32([1e-9, 1]), "c": np.int32([2, 0])},
         aux={"case": np.array(["case 10", "Case 9"])},
         outline=Problem(None, variables=variables, n_obj=2).outline,
     )

@@ -16,7 +16,7 @@ from jmoead.results.model import points, sample
 from jmoead.results.model.region import Region, in_permutation
 from jmoead.results.model.regression import Regression, regression_of
 from jmoead.results.model.shapley import shapley_shares
-from jmoead.results.table import with_errors
+from jmoead.results.table import beside_errors
 from jmoead.results.trials import OK, Trials
 from jmoead.xla.settings import Settings
 
@@ -86,7 +86,7 @@ def predictions(trials: Trials | None, outline: Outline, given: Any) -> Any:
         models = _models(x, values, len(values), region)
         found = {name: _predicted(model, rows, excess, region) for name, model in models.items()}
     means, errors = ({name: pair[part] for name, pair in found.items()} for part in (0, 1))
-    frame = tables.frame_of(with_errors(means, errors).columns)
+    frame = tables.frame_of(beside_errors(means, errors).columns)
     return _judged(frame if index is None else frame.set_axis(index), models)
 
 

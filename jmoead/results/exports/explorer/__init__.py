@@ -46,9 +46,7 @@ def _column(summary: Summary, name: str, is_numeric: bool) -> dict[str, Any]:
     if not is_numeric:
         return column | _coded(values, sorted(values, key=_reading_order))
     if name in summary.variables:
-        column["log"] = kind is not None and (
-            getattr(kind, "is_logarithmic", False) or kind.name == "log"
-        )
+        column["log"] = kind is not None and kind.is_logarithmic
     return column | {"numbers": " ".join(map(str, values))}
 
 
