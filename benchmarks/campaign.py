@@ -109,7 +109,9 @@ def seconds(rows):
     runs = random_runs(read_space("space.toml").problem, rows, 0)
     pd.DataFrame(runs).to_csv("log.csv", index=False)
     command, times = [sys.executable, *"-m jmoead suggest space.toml log.csv -n 4".split()], []  # noqa: SIM905
-    cache = {name: f"cache{rows}" for name in ("JMOEAD_CACHE", "JAX_COMPILATION_CACHE_DIR")}
+    cache = dict.fromkeys(
+        ("JMOEAD_CACHE", "JAX_COMPILATION_CACHE_DIR"), os.path.abspath(f"c{rows}")
+    )
     for _ in range(4):
         began = time.perf_counter()
         subprocess.run(command, env=os.environ | cache, check=True, capture_output=True)

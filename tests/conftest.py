@@ -31,12 +31,19 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 OPTIMISED = (
     # They compare bits between programs, or check rounding.
     "test_released*",
-    *("benchmark/*", "cli/test_run*", "running/*", "ops/test_powers*", "problems/test_numerics*"),
+    *(
+        "benchmark/*",
+        "cli/test_run*",
+        "cli/test_suggest*",
+        "running/*",
+        "ops/test_powers*",
+        "problems/test_numerics*",
+    ),
     # They run for longer than they compile, or share programs with one that does.
     *("indicators/test_hypervolume*", "indicators/test_magnitudes*", "indicators/test_reference*"),
     *("test_auto*", "test_real_units*", "results/test_model*"),
     *(f"test_manual*{page}.md*" for page in ("README", "own-problems", "commands")),
-    *(f"test_manual*{page}.md*" for page in ("engineer", "simulators")),
+    *(f"test_manual*{page}.md*" for page in ("engineer", "simulators", "campaigns")),
 )
 
 # A plain `pytest` leaves these out. They run under `--slow` or `--full-matrix`, or when named.
@@ -55,6 +62,9 @@ SLOW = (
     "running/test_examples.py::test_the_evolved_policy_*",
     "running/test_examples.py::test_the_external_program_*",
     "running/test_ordinary_inputs.py::test_three_processes_*",
+    "running/test_record.py::test_a_campaign_goes_on_*",
+    "variables/test_known_constraints.py::test_no_suggestion_breaks_a_limit?auto?",
+    "variables/test_known_constraints.py::test_a_compiled_search_*?moead-grad?",
     "running/test_trials.py::test_auto_follows_the_budget_*",
     "studies/test_processes.py::test_a_killed_study_*",
 )

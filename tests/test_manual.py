@@ -88,7 +88,7 @@ def test_the_examples_of_a_page_run(page, as_a_user, monkeypatch):
             subprocess.run([sys.executable, "-c", code], check=True)
         elif language == "python":
             exec(compile(code, page.name, "exec"), names)
-        elif language == "toml":
+        elif language == "toml" and "[objectives]" not in code:
             check_plan(code)
         elif language in ("sh", ""):
             for line in re.findall(r"(?:^|&& )jmoead (.*)", code.replace("\\\n", ""), re.MULTILINE):

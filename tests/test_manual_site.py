@@ -3,7 +3,6 @@
 import functools
 import http.server
 import importlib
-import shutil
 import subprocess
 import sys
 import threading
@@ -48,20 +47,13 @@ def test_each_file_of_an_example_has_a_page_that_leads_to_the_others(builder):
             assert file.read_text("utf-8") in pages[place] and place in pages["examples.md"]
 
 
-def test_the_search_leads_to_the_entry_of_a_full_name():
-    pytest.importorskip("zensical")
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs chromium on PATH")
+def test_the_search_leads_to_the_entry_of_a_full_name(browser):
     subprocess.run([sys.executable, ROOT / "docs/builder"], check=True)
     files = functools.partial(http.server.SimpleHTTPRequestHandler, directory=ROOT / "build/site")
-    with (
-        http.server.ThreadingHTTPServer(("127.0.0.1", 0), files) as server,
-        playwright.sync_playwright() as driver,
-    ):
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), files) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
-            page = driver.chromium.launch(executable_path=chromium).new_page()
+            page = browser.new_page()
             page.goto(f"http://127.0.0.1:{server.server_port}", wait_until="networkidle")
             page.locator(".md-search__button").click()
             page.get_by_role("combobox").fill("jmoead.minimize")

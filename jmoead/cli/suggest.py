@@ -56,6 +56,7 @@ from jmoead.core.warning import warn
 from jmoead.errors import InputError, whole_number
 from jmoead.io.files import as_path, check_writable, replacing
 from jmoead.io.workbooks import write_sheets
+from jmoead.ops.far_values import lone_bests
 from jmoead.running.host.optimizer import Optimizer
 from jmoead.running.host.records import CellError, names_of
 
@@ -128,6 +129,7 @@ def _record(optimizer: Optimizer, space: SpaceFile, log: Log) -> None:
     except CellError as error:
         raise log.fault(runs[error.row].row, columns[error.column], error.fault) from None
     _warn_of_strays(space, log, runs)
+    _warn_of_lone_values(space, log, runs)
 
 
 def _warn_of_strays(space: SpaceFile, log: Log, runs: Sequence[Run]) -> None:
@@ -141,6 +143,14 @@ def _warn_of_strays(space: SpaceFile, log: Log, runs: Sequence[Run]) -> None:
                 more = f", as do {len(far) - 1} more" if len(far) > 1 else ""
                 cause = f"which lies outside {low:g} to {high:g}{more}; it counts all the same"
                 warn(str(log.fault(far[0].row, name, cause)))
+
+
+def _warn_of_lone_values(space: SpaceFile, log: Log, runs: Sequence[Run]) -> None:
+    values = [[run.values.get(name, np.nan) for name in space.objectives] for run in runs]
+    f = space.problem.outline.flip(np.reshape(values, (-1, len(space.objectives))))
+    for row, column in np.argwhere(lone_bests(f, np.isfinite(f).all(1))[0]):
+        cause = "which is far better than every other; check it"
+        warn(str(log.fault(runs[row].row, space.objectives[column], cause)))
 
 
 def _cells(column: np.ndarray) -> list[Any]:

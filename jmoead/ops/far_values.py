@@ -15,7 +15,7 @@ NEAR = 0.01
 """The share of a range, at one end, that holds a body which the rest dwarfs."""
 # In ranges of the body, a far value lies this far out, and more if it gets much in return.
 _FAR, _FAR_REACH = 10, 30
-_FEWEST_IN_BODY, _MOST_LEVELS = 3, 4
+_FEWEST_IN_BODY, _MOST_LEVELS, _FEWEST_BESIDE_LONE = 3, 4, 8
 
 
 def body_of(
@@ -54,6 +54,20 @@ def body_of(
         is_far &= rows & is_apart & (high > low)[None]
     low, high = extremes(given, rows & ~is_far)
     return xp.where(low <= high, low, 0), xp.where(low <= high, high, 0), is_far
+
+
+def lone_bests(f: Any, counted: Any) -> tuple[Any, Any]:
+    """Which values lead the next best by more than the range of all the others, and that next best.
+
+    A slipped decimal point gives such a value, and so does a discovery.
+    """
+    rows = counted[:, None]
+    best, worst = extremes(f, rows)
+    is_best = rows & (f == best[None])
+    second = extremes(f, rows & ~is_best)[0]
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_lone = (is_best.sum(0) == 1) & (second - best > worst - second) & (worst > second)
+    return is_best & is_lone[None] & (counted.sum() >= _FEWEST_BESIDE_LONE), second
 
 
 def _outweighs(steps: Any, returns: Any) -> Any:

@@ -21,7 +21,7 @@ from jmoead.results.exports.summary import Summary
 from jmoead.results.history import History
 from jmoead.results.model import frames
 from jmoead.results.scoring import Scorer
-from jmoead.results.table import FrontTable, with_errors
+from jmoead.results.table import FrontTable, front_table
 from jmoead.results.trials import Trials, point_columns
 
 
@@ -229,12 +229,16 @@ class Result(Module):
         Returns:
             A pandas frame of the objectives, variables, constraints and aux, and with several
             runs each row's `seed`. With noise, each objective and constraint is followed by its
-            standard error, `<name>_error`, which gains an underscore if that name is taken.
+            standard error, `<name>_error`. The last column, `design`, is the index, by which the
+            explorer and the files know the row too. Either gains an underscore if the name is
+            taken.
         """
         return tables.frame_of(self._table(i).columns)
 
     def trials(self, i: Any = None) -> Any:
         """Every evaluation of a host function or an `Optimizer`, as the function gave it.
+
+        Past data and unplanned runs are among them, with ids below 0.
 
         It survives `save` and `load`, but not `jit` or `jax.tree.map`.
 
@@ -316,9 +320,12 @@ class Result(Module):
     def to_html(self, path: PathLike, i: Any = None) -> None:
         """Writes a page for exploring `front(i)`: linked plots and a table. It works offline.
 
-        A positive column gets a logarithmic axis if it spans over three decades and its median is
-        below a fiftieth of its largest value. At first the objectives, the seed and the first 40
-        other columns are shown. The file has 0.3 MB, or 2 MB with 10,000 points in 11 columns.
+        Variables have their declared scale and order of options. Any other positive column gets a
+        logarithmic axis if it spans over three decades and its median is below a fiftieth of its
+        largest value. At first the objectives, the next 40 columns and the last are shown. A limit
+        leaves out NaN. A shortlist holds 30 designs, which differ where their shown digits do. An
+        address from another front keeps only its axes, sorting and limits on numbers. The file has
+        0.3 MB, or 1.6 MB with 10,000 points in 11 columns.
 
         With noise, a value reads as its estimate ± one standard error, and the scatter plot has
         bars of two each way. The download has the columns of errors.
@@ -485,7 +492,7 @@ class Result(Module):
         for first, array in ((0, self.f_error), (len(groups[0]) + len(groups[1]), self.g_error)):
             if array is not None:
                 errors.update(zip(names[first:], self._flat(array)[rows].T, strict=False))
-        return with_errors(values, errors)
+        return front_table(values, errors)
 
     def _trial_columns(self, i: Any) -> dict[str, np.ndarray]:
         if self._trials is None:

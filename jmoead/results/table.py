@@ -25,7 +25,7 @@ def beside_errors(values: Mapping[str, np.ndarray], errors: Mapping[str, np.ndar
     return FrontTable({name: every[name] for name in order}, names)
 
 
-def with_errors(values: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]) -> FrontTable:
+def front_table(values: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]) -> FrontTable:
     """A front's table: `beside_errors`, and last each row's id as `design`."""
     columns, error_names = beside_errors(values, errors)
     ids = np.arange(len(next(iter(columns.values()))))

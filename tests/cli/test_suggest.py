@@ -80,6 +80,15 @@ def test_the_answer_is_in_the_logs_own_manner_and_ignores_its_order(suggest):
     assert "12 finished, 1 under way" in answer.err
 
 
+def test_a_likely_slip_is_pointed_out(suggest):
+    log = pd.DataFrame(past(12))
+    assert "warning" not in suggest(log.to_csv(index=False)).err
+    log.loc[3, "yield"], log.loc[5, "temperature"] = 910, 650
+    told = suggest(log.to_csv(index=False)).err
+    assert "row 5 has '910.0' for 'yield', which is far better than every other" in told
+    assert "row 7 has '650.0' for 'temperature', which lies outside 20 to 90" in told
+
+
 def test_a_first_design_goes_on_from_its_own_output(suggest):
     first = suggest(None, "-n 4").out
     both = first + suggest(first, "-n 4").out
