@@ -89,6 +89,8 @@ def _of_toml(file: Given) -> SpaceFile:
     ]
     known = sections.get("known_constraints")
     rules = [_rule(entry, declared) for entry in known.items()] if known else []
+    maximize = [_is_maximised(given) for given in objectives.values()]
+    is_noisy = "noisy" in sections and sections["noisy"].flag()
     with (known or file).blamed():
         problem = Problem(
             None,
@@ -97,8 +99,8 @@ def _of_toml(file: Given) -> SpaceFile:
             n_obj=len(objectives),
             n_constraints=len(limits),
             objective_names=list(objectives),
-            maximize=[_is_maximised(given) for given in objectives.values()],
-            noisy="noisy" in sections and sections["noisy"].flag(),
+            maximize=maximize,
+            noisy=is_noisy,
         )
     order = [column for name, one in declared.items() for column in _columns(name, one)]
     return SpaceFile(problem, problem.space.layout.names(), order, list(objectives), limits)
