@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from jmoead.campaigns.space_file import SpaceFile
@@ -50,6 +50,10 @@ class Log(NamedTuple):
     places: Mapping[str, int]
     dialect: Dialect
 
+    @property
+    def counted(self) -> list[Run]:
+        return [run for run in self.runs if run.status != "withdrawn"]
+
     def fault(self, row: Row, name: str, cause: str) -> InputError:
         """The error for a cell, with its row as a spreadsheet counts them."""
         cell, column = row.cell(self.places[name]), self.header[self.places[name]]
@@ -71,6 +75,11 @@ class Log(NamedTuple):
                 escapes.csv(c) if isinstance(c, str) else spelt(c, decimal) for c in row
             )
         return text.getvalue()
+
+
+def as_cells(values: Iterable[Any]) -> list[Any]:
+    """Numbers as they are, and any other option by its label."""
+    return [value if isinstance(value, int | float) else label(value) for value in values]
 
 
 def spelt(number: Any, decimal: str | None) -> str:

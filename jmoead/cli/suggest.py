@@ -38,25 +38,21 @@ and none whose results the log lacks.
 """
 
 import argparse
-import os
 import sys
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from jmoead import algorithms
-from jmoead.campaigns.log import Log, Run, read_log, spelt
+from jmoead.campaigns.log import Log, Run, as_cells, read_log
+from jmoead.campaigns.output import check_out, write_suggestions
 from jmoead.campaigns.rounding import rounded
+from jmoead.campaigns.slips import warn_of_slips
 from jmoead.campaigns.space_file import SpaceFile, read_space
+from jmoead.campaigns.standing import describe_standing
 from jmoead.cli import _machine
 from jmoead.cli._parser import count, point
-from jmoead.core.kinds import label
-from jmoead.core.warning import warn
-from jmoead.errors import InputError, whole_number
-from jmoead.io.files import as_path, check_writable, replacing
-from jmoead.io.workbooks import write_sheets
-from jmoead.ops.far_values import lone_bests
+from jmoead.errors import whole_number
 from jmoead.running.host.optimizer import Optimizer
 from jmoead.running.host.records import CellError, names_of
 
@@ -64,7 +60,6 @@ from jmoead.running.host.records import CellError, names_of
 _LEAST_BUDGET, _MOST_SUGGESTIONS = 20, 300
 # More points are chosen in batches, with one fit of the models for each.
 _MOST_ONE_BY_ONE, _BATCH = 12, 32
-_MOST_SHOWN = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -89,7 +84,7 @@ def main(args: argparse.Namespace) -> None:
     space = read_space(args.space)
     log = read_log(args.log, space, {"point": ".", "comma": ","}.get(args.decimal))
     if args.out is not None:
-        _check_out(args, space, log)
+        check_out(args.out, args.space, space, log)
     sizes = {"batch_size": _BATCH} if wanted > _MOST_ONE_BY_ONE else {}
     optimizer = Optimizer(
         space.problem,
@@ -99,12 +94,14 @@ def main(args: argparse.Namespace) -> None:
         aspiration=args.aspiration,
     )
     _record(optimizer, space, log)
+    warn_of_slips(space, log)
     problem = space.problem
     trials = optimizer.suggest(wanted)
     x = np.array([rounded(problem, problem.space.layout.flatten(one.x, np)) for one in trials])
-    new = {name: _cells(column) for name, column in problem.outline.variable_columns(x)}
-    _write(args.out, log, log.columns_of(new, len(x)))
-    _print_best(optimizer, space, log)
+    new = {name: as_cells(column.tolist()) for name, column in problem.outline.variable_columns(x)}
+    write_suggestions(args.out, log, log.columns_of(new, len(x)))
+    # Apart from the CSV, which may be going into a file.
+    print(f"\n{describe_standing(optimizer, space, log)}", file=sys.stderr)
 
 
 def _record(optimizer: Optimizer, space: SpaceFile, log: Log) -> None:
@@ -123,107 +120,7 @@ def _record(optimizer: Optimizer, space: SpaceFile, log: Log) -> None:
             row[own] = sign * (run.values.get(name, np.nan) - bound)
         return row | {"status": run.status}
 
-    runs = [run for run in log.runs if run.status != "withdrawn"]
     try:
-        optimizer.record(list(map(as_row, runs)))
+        optimizer.record(list(map(as_row, log.counted)))
     except CellError as error:
-        raise log.fault(runs[error.row].row, columns[error.column], error.fault) from None
-    _warn_of_strays(space, log, runs)
-    _warn_of_lone_values(space, log, runs)
-
-
-def _warn_of_strays(space: SpaceFile, log: Log, runs: Sequence[Run]) -> None:
-    """A run well outside the bounds counts, but may be a slip."""
-    lower, upper = space.problem.space.limits
-    for column, name in enumerate(space.variables):
-        low, high = lower[column], upper[column]
-        if space.problem.space.layout.column_kinds[column] not in ("choice", "ordered"):
-            room = 0.05 * (high - low)
-            if far := [run for run in runs if not low - room <= run.values[name] <= high + room]:
-                more = f", as do {len(far) - 1} more" if len(far) > 1 else ""
-                cause = f"which lies outside {low:g} to {high:g}{more}; it counts all the same"
-                warn(str(log.fault(far[0].row, name, cause)))
-
-
-def _warn_of_lone_values(space: SpaceFile, log: Log, runs: Sequence[Run]) -> None:
-    values = [[run.values.get(name, np.nan) for name in space.objectives] for run in runs]
-    f = space.problem.outline.flip(np.reshape(values, (-1, len(space.objectives))))
-    for row, column in np.argwhere(lone_bests(f, np.isfinite(f).all(1))[0]):
-        cause = "which is far better than every other; check it"
-        warn(str(log.fault(runs[row].row, space.objectives[column], cause)))
-
-
-def _cells(column: np.ndarray) -> list[Any]:
-    return [cell if isinstance(cell, int | float) else label(cell) for cell in column.tolist()]
-
-
-def _check_out(args: argparse.Namespace, space: SpaceFile, log: Log) -> None:
-    out = as_path(args.out)
-    if out.suffix.lower() in (".xls", ".xlsm", ".ods"):
-        raise InputError(f"{out.suffix} cannot be written; end the name with .xlsx or .csv")
-    check_writable(out)
-    if not out.exists():
-        return
-    for given in filter(None, (args.log, args.space.partition(".py:")[0])):
-        if any(os.path.exists(one) and out.samefile(one) for one in (given, f"{given}.py")):
-            raise InputError(f"--out would replace {given}; name another file")
-    try:
-        earlier = read_log(args.out, space, None).runs
-    except InputError as error:
-        if out.stat().st_size:
-            raise InputError(
-                f"--out would replace a file that holds no earlier suggestions ({error}); name "
-                "another file, or delete it"
-            ) from None
-        return
-    logged = {tuple(sorted(map(str, run.values.items()))) for run in log.runs}
-    for run in earlier:
-        has_results = not run.values.keys().isdisjoint(space.measured)
-        if has_results and tuple(sorted(map(str, run.values.items()))) not in logged:
-            raise InputError(
-                f"row {run.row.line} of {args.out} has results that the log lacks; copy them "
-                "there, or name another file"
-            )
-
-
-def _write(out: str | None, log: Log, columns: Sequence[Sequence[Any]]) -> None:
-    if out is None:
-        sys.stdout.write(log.as_text(columns))
-    elif as_path(out).suffix.lower() == ".xlsx":
-        write_sheets(out, "Next", list(zip(log.header, columns, strict=True)))
-    else:
-        with replacing(out) as file:
-            # Without the mark, Excel takes UTF-8 for a code page.
-            text = log.as_text(columns)
-            file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
-
-
-def _print_best(optimizer: Optimizer, space: SpaceFile, log: Log) -> None:
-    """To standard error, so that the CSV stays apart."""
-    from tabulate import tabulate
-
-    runs = [run for run in log.runs if run.status != "withdrawn"]
-    status = optimizer.trials()["status"].tolist()[: len(runs)]
-    words = {"ok": "finished", "pending": "under way", "failed": "failed"}
-    counts = [f"{status.count(own)} {word}" for own, word in words.items() if own in status]
-    print(f"\nRuns so far: {', '.join(counts) or 'none'}.", file=sys.stderr)
-    if "ok" not in status:
-        return
-    front, decimal = optimizer.result().to_frame(), log.dialect.decimal
-    if front.empty:
-        print("None of them meets every constraint yet.", file=sys.stderr)
-        return
-    lines: dict[tuple[Any, ...], list[str]] = {}
-    for run in runs:
-        recipe = _cells(np.array([run.values[name] for name in space.variables], object))
-        lines.setdefault(tuple(recipe), []).append(str(run.row.line))
-    rows, cells = [], {name: _cells(front[name].to_numpy()) for name in front}
-    for place in np.unique(np.linspace(0, len(front) - 1, _MOST_SHOWN).round().astype(int)):
-        own = {name: column[place] for name, column in cells.items()}
-        values = [spelt(float(f"{own[name]:.6g}"), decimal) for name in space.objectives]
-        found = ", ".join(lines.get(tuple(own[name] for name in space.variables), ()))
-        rows.append([found, *values, *(spelt(own[name], decimal) for name in space.order)])
-    shown = "" if len(rows) == len(front) else f" ({len(rows)} of {len(front)})"
-    print(f"The best trade-offs{shown}:\n", file=sys.stderr)
-    header = ["row", *space.objectives, *space.order]
-    print(tabulate(rows, header, disable_numparse=True), file=sys.stderr)
+        raise log.fault(log.counted[error.row].row, columns[error.column], error.fault) from None

@@ -10,13 +10,11 @@ from typing import Any, NamedTuple, Self, TypeVar, cast
 import numpy as np
 
 from jmoead.core import interrupts
-from jmoead.core.space import Space
 from jmoead.core.values import Evaluation
 from jmoead.engines.algorithm import Algorithm
 from jmoead.engines.initial import checked_values
 from jmoead.errors import InputError, whole_number
 from jmoead.io.files import PathLike, as_path, remove_drafts
-from jmoead.io.outlines import outline_from_json
 from jmoead.io.tables import frame_of
 from jmoead.problem.auxiliary import Aux, aux_rows
 from jmoead.problem.host import CallOutcome, calls_for, limits_of
@@ -25,14 +23,15 @@ from jmoead.results.result import Result
 from jmoead.running.diagnosis import diagnose
 from jmoead.running.host import answers
 from jmoead.running.host.records import changes_in
+from jmoead.running.host.reopening import stored_algorithm, stored_problem, version_of
 from jmoead.running.host.store import Store
 from jmoead.running.host.trials import Entries, TrialTable
 from jmoead.running.identity import check_same_run
 from jmoead.running.info import presented
-from jmoead.running.job import Job, algorithm_from, check_problem, checked_seeds, resolve
+from jmoead.running.job import Job, check_problem, checked_seeds, resolve
 from jmoead.running.observers import Autosave, checkpoint_arguments
-from jmoead.storage import container, journal, locks
-from jmoead.storage.checkpoint import FORMAT, Checkpoint
+from jmoead.storage import locks
+from jmoead.storage.checkpoint import Checkpoint
 from jmoead.xla.settings import Settings, as_the_user
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -161,8 +160,8 @@ class Optimizer:
             if stored.header.get("has_known_constraints") and known_constraints is None:
                 raise stored.refusal("known constraints", "pass them as known_constraints=")
             job = resolve(
-                _stored_problem(stored).replace(repair=repair, known_constraints=known_constraints),
-                _stored_algorithm(stored) if algorithm is None else algorithm,
+                stored_problem(stored).replace(repair=repair, known_constraints=known_constraints),
+                stored_algorithm(stored) if algorithm is None else algorithm,
                 evaluations=stored.header["budget"] if evaluations is None else evaluations,
                 seeds=identity["seeds"],
                 initial=None,
@@ -384,14 +383,14 @@ class Optimizer:
         store.refresh()
         store.note(asked=self._asked)
         with locks.locked(path):
-            token, events = _version_of(path)
+            token, events = version_of(path)
             if (copy := self._copies.get(path)) and copy[0] == token and copy[1] != events:
                 raise InputError(
                     f"{path} has gained trials since this optimiser saved it; go on from "
                     "Optimizer.load of it, or save under another name"
                 )
             store.write(path, secrets.token_hex(8))
-            self._copies[path] = _version_of(path)
+            self._copies[path] = version_of(path)
 
     def __repr__(self) -> str:
         job = self._store.job
@@ -477,46 +476,9 @@ class Optimizer:
         self._store.save()
 
 
-def _version_of(path: Path) -> tuple[str | None, int]:
-    """Returns a checkpoint's token and its count of events, or None and 0 for any other file."""
-    try:
-        header = container.read(path, FORMAT, header_only=True).header
-    except InputError:
-        return None, 0
-    tail = journal.read(journal.path_beside(path), journal.Place())
-    numbers = [event["number"] for event in tail.events if tail.token == header.get("journal")]
-    return header.get("journal"), max([header.get("events", 0), *numbers])
-
-
 def _is_nan(f: Any) -> bool:
     """Whether `f` holds numbers, and none that is finite."""
     try:
         return f is not None and np.size(f) > 0 and not np.isfinite(np.asarray(f, float)).any()
     except (TypeError, ValueError):
         return False
-
-
-def _stored_problem(stored: Checkpoint) -> Problem:
-    outline, known = outline_from_json(stored.header["outline"]), stored.header["counts_known"]
-    space = Space(lower=stored.arrays["lower"], upper=stored.arrays["upper"], layout=outline.layout)
-    default_names = outline.objective_names == ("f1", "f2")
-    return Problem(None, 0, 1, n_obj=2).replace(
-        space=space,
-        n_obj=outline.n_obj if known else None,
-        n_constraints=outline.n_constraints if known else None,
-        maximize=outline.maximize if any(outline.maximize) else None,
-        objective_names=None if default_names else outline.objective_names,
-        variable_names=outline.variable_names,
-        constraint_names=outline.constraint_names,
-        name=outline.name,
-        noisy=stored.header["identity"].get("noisy", False),
-    )
-
-
-def _stored_algorithm(stored: Checkpoint) -> Algorithm[Any]:
-    if (algorithm := algorithm_from(stored.header["recipe"])) is None:
-        raise InputError(
-            f"{stored.path} was made with an algorithm of your own; "
-            "pass it again, as Optimizer.load(path, algorithm)"
-        )
-    return algorithm
