@@ -188,7 +188,7 @@ def test_points_may_come_in_any_form(recipes):
     [
         ({"solvent": "oil"}, "solvent = 'oil'; give one of DMF, untried, THF, water"),
         ({"dose": "1,5"}, "dose = '1,5'; give a finite number"),
-        ({"dose": np.inf}, "dose = inf; give a finite number"),
+        ({"dose": np.inf}, "dose = inf; that variable is a finite number"),
         ({"dose": 0}, "dose = 0.0; a log scale holds only values above 0"),
         ({"seconds": 2.5}, "seconds = 2.5; that variable is an integer"),
         ({"mix": [0.5, 0.6]}, "mix[0] = 0.5; the shares of a simplex sum to 1"),
@@ -216,8 +216,8 @@ def test_bad_tables_are_refused(recipes):
             recipes.predict(x)
 
 
-def test_a_rule_that_past_data_breaks_is_not_enforced():
+def test_a_point_between_steps_is_predicted():
     x = 9 * cube(20)
-    problem = Problem(None, [0] * 3, [9] * 3, integer=True, n_obj=2)
+    problem = Problem(None, variables=jmoead.variables.Real(0, 9, step=1, shape=3), n_obj=2)
     found = with_trials(problem, x, x[:, :2], ids=np.r_[-20:0]).predict([2.5, 4, 4])
     assert found["f1"][0] == pytest.approx(2.5, abs=0.05)
