@@ -65,6 +65,8 @@ SLOW = (
     "running/test_record.py::test_a_campaign_goes_on_*",
     "variables/test_known_constraints.py::test_no_suggestion_breaks_a_limit?auto?",
     "variables/test_known_constraints.py::test_a_compiled_search_*?moead-grad?",
+    "variables/test_known_constraints.py::test_a_strategy_*",
+    "variables/test_known_constraints.py::test_a_forbidden_run_*",
     "running/test_trials.py::test_auto_follows_the_budget_*",
     "studies/test_processes.py::test_a_killed_study_*",
 )

@@ -1,5 +1,6 @@
 """A laboratory's log: the runs in its rows, and new rows written in its own manner."""
 
+import contextlib
 import csv
 import io
 import math
@@ -20,7 +21,12 @@ from jmoead.fronts.text import SUMMARY
 from jmoead.io import escapes
 from jmoead.problem.cells import options_by_column
 
-_ENDINGS = "failed", "withdrawn"
+_ENDINGS = {
+    "failed": re.compile("fail"),
+    "withdrawn": re.compile("withdr|cancel|exclu|discard"),
+}
+_USUAL_STATUS = re.compile("|ok|done|complete.*|finished|pending|planned|running|under ?way")
+_FLAGS = {"false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}
 
 
 class Run(NamedTuple):
@@ -49,6 +55,7 @@ class Log(NamedTuple):
     header: Sequence[str]
     places: Mapping[str, int]
     dialect: Dialect
+    n_sheets: int = 0
 
     @property
     def counted(self) -> list[Run]:
@@ -111,12 +118,14 @@ def read_log(path: str | None, space: SpaceFile, decimal: str | None) -> Log:
     runs = [_run(log, row, space.variables, options) for row in rows]
     # Semicolons suggest a comma's locale.
     dialect = Dialect(table.separator, decimal or ("," if table.separator == ";" else "."))
-    return log._replace(runs=runs, dialect=Dialect(",", ".") if table.is_workbook else dialect)
+    return log._replace(
+        runs=runs, n_sheets=table.n_sheets, dialect=Dialect(",", ".") if table.n_sheets else dialect
+    )
 
 
 def _rows_of_runs(table: NamedTable, options: Mapping[str, Options], path: Any) -> list[Row]:
     """Leaves out units, notes and comments, and says so of any that could be meant as a run."""
-    rows, others = [], set(range(len(table.header))) - set(table.places.values())
+    rows = []
     for row in table.rows:
         cells = {name: row.cell(place) for name, place in table.places.items() if row.cell(place)}
         sound = [
@@ -128,34 +137,64 @@ def _rows_of_runs(table: NamedTable, options: Mapping[str, Options], path: Any) 
         if row.is_comment and first not in sound:
             if len(sound) > 1:
                 warn(f"{path}: row {row.line} looks like a run, but is commented out")
-        elif not sound and (len(cells) < 2 or row is table.rows[0]):
+        elif not sound and (len(cells) < 2 or (row is table.rows[0] and _are_units(cells))):
             if cells and row is not table.rows[0]:
                 warn(f"{path}: row {row.line} is not a run, and was left out")
-        elif found := [row.cell(k) for k in others & {0} if re.fullmatch(SUMMARY, row.cell(k))]:
-            raise InputError(
-                f"{path}: row {row.line}, {found[0]!r}, is a summary and not a run; remove it, or "
-                "start the row with #"
-            )
         else:
             rows.append(row)
+    word = rows[-1].cell(0) if rows and 0 not in table.places.values() else ""
+    # One that labels other rows too is a name, such as Max.
+    if re.fullmatch(SUMMARY, word) and sum(row.cell(0) == word for row in rows) == 1:
+        raise InputError(
+            f"{path}: row {rows[-1].line}, {word!r}, is a summary and not a run; remove it, or "
+            "start the row with #"
+        )
     return rows
 
 
+def _are_units(cells: Mapping[str, str]) -> bool:
+    return sum(cell[0].isdigit() for cell in cells.values()) < 2
+
+
 def _run(log: Log, row: Row, variables: Sequence[str], options: Mapping[str, Options]) -> Run:
-    values, status = {}, None
-    for place, name in enumerate(log.header):
-        if plain(name) == "status" and place not in log.places.values():
-            status = plain(row.cell(place)) if plain(row.cell(place)) in _ENDINGS else None
+    measured = {
+        name: row.cell(place) for name, place in log.places.items() if name not in variables
+    }
+    endings = {name: _ending(cell) for name, cell in measured.items()}
+    status, values = _status(log, row) or next(filter(None, endings.values()), None), {}
     for name, place in log.places.items():
-        cell = row.cell(place)
-        if name in options and cell:
-            values[name] = _option(log, row, name, options[name])
-        elif name not in variables and plain(cell) in _ENDINGS:
-            status = status or plain(cell)
-        elif not is_missing(cell):
-            remedy = "" if name in variables else ', leave it empty for now, or write "failed"'
-            values[name] = _number(log, row, name, f"which is no number; correct it{remedy}")
+        # Nothing in a withdrawn row can be wrong.
+        with contextlib.suppress(*[InputError] if status == "withdrawn" else []):
+            if name in options and row.cell(place):
+                values[name] = _option(log, row, name, options[name])
+            elif name in variables and plain(row.cell(place)) in _FLAGS:
+                values[name] = _FLAGS[plain(row.cell(place))]
+            elif not (endings.get(name) or _is_blank(log, row, name, status)):
+                remedy = "" if name in variables else ', leave it empty for now, or write "failed"'
+                values[name] = _number(log, row, name, f"which is no number; correct it{remedy}")
     return Run(row, values, status)
+
+
+def _ending(cell: str) -> str | None:
+    return next((word for word, form in _ENDINGS.items() if form.match(plain(cell))), None)
+
+
+def _status(log: Log, row: Row) -> str | None:
+    """What a column `status` says, unless that is one of the space's."""
+    places = [k for k, name in enumerate(log.header) if plain(name) == "status"]
+    if not places or places[0] in log.places.values():
+        return None
+    if not _ending(cell := row.cell(places[0])) and not _USUAL_STATUS.fullmatch(plain(cell)):
+        warn(f'{log.path}: the status {cell!r:.40} is ignored; only "failed" and "withdrawn" count')
+    return _ending(cell)
+
+
+def _is_blank(log: Log, row: Row, name: str, status: str | None) -> bool:
+    """Whether a cell has no value yet. A formula's error is often one that waits for its inputs."""
+    cell = row.cell(log.places[name])
+    if is_missing(cell) and cell.startswith("#") and not status:
+        warn(str(log.fault(row, name, "which counts as empty")))
+    return is_missing(cell) and not re.search("inf|∞", cell, re.IGNORECASE)
 
 
 def _number(log: Log, row: Row, name: str, fault: str) -> float:

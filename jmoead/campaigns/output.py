@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from jmoead.campaigns.log import Log, read_log
+from jmoead.campaigns.log import Log, Run, read_log
 from jmoead.campaigns.space_file import SpaceFile
 from jmoead.errors import InputError
 from jmoead.io.files import as_path, check_writable, replacing
@@ -24,7 +24,7 @@ def check_out(name: str, spec: str, space: SpaceFile, log: Log) -> None:
         if as_path(given).exists() and out.samefile(as_path(given)):
             raise InputError(f"--out would replace {given}; name another file")
     try:
-        earlier = read_log(name, space, None).runs
+        earlier = read_log(name, space, None)
     except InputError as error:
         if out.stat().st_size:
             raise InputError(
@@ -32,14 +32,27 @@ def check_out(name: str, spec: str, space: SpaceFile, log: Log) -> None:
                 "another file, or delete it"
             ) from None
         return
-    logged = {tuple(sorted(map(str, run.values.items()))) for run in log.runs}
-    for run in earlier:
-        has_results = not run.values.keys().isdisjoint(space.measured)
-        if has_results and tuple(sorted(map(str, run.values.items()))) not in logged:
+    if earlier.n_sheets > 1:
+        raise InputError(f"--out would replace the other sheets of {name}; name another file")
+    logged = {_contents(run, log) for run in log.runs}
+    for run in earlier.runs:
+        cells = set(run.row.cells) - {
+            "",
+            *(run.row.cell(earlier.places[v]) for v in space.variables),
+        }
+        is_filled = cells or not run.values.keys().isdisjoint(space.measured)
+        if is_filled and _contents(run, earlier) not in logged:
             raise InputError(
-                f"row {run.row.line} of {name} has results that the log lacks; copy them "
-                "there, or name another file"
+                f"row {run.row.line} of {name} has results that the log lacks; copy them there, or "
+                "name another file"
             )
+
+
+def _contents(run: Run, log: Log) -> tuple[Any, ...]:
+    """What a row says, whatever its columns' order and its decimal mark."""
+    others = (cell for k, cell in enumerate(run.row.cells) if k not in log.places.values())
+    notes = sorted(cell for cell in others if any(map(str.isalpha, cell)))
+    return run.status, *sorted(map(str, run.values.items())), *notes
 
 
 def write_suggestions(out: str | None, log: Log, columns: Sequence[Sequence[Any]]) -> None:

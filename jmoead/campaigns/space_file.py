@@ -163,6 +163,8 @@ def _limits(given: Given, entries: Keys, column: str) -> list[Limit]:
     ]
     if not limits:
         raise given.error(f"{given.key} has no limit; give it lower, upper or both")
+    if limits[0].bound > limits[-1].bound:
+        raise given.error(f"{given.key} has lower above upper; swap them")
     return limits
 
 
@@ -180,6 +182,8 @@ def _rule(given: Given, declared: Mapping[str, Any]) -> Callable[[Any], list[flo
         if name not in columns:
             raise weight.error(unknown_name("variable with numbers", name, columns))
         weights.append((*columns[name], weight.number(-math.inf, math.inf)))
+    if not weights:
+        raise entries["sum"].error("sum is empty; give each variable in it a weight")
     conditions = {}
     for name, wanted in (entries["where"].fields() if "where" in entries else {}).items():
         options = getattr(declared.get(name), "options", None)

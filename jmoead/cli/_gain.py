@@ -3,7 +3,6 @@
 import numpy as np
 
 from jmoead.results import progress
-from jmoead.results.progress import Found
 from jmoead.results.result import Result
 from jmoead.running.glimpse import Glimpse
 
@@ -27,7 +26,8 @@ def line(result: Result, glimpse: Glimpse) -> str | None:
             return None
         left = round(20 * (1 - np.mean(earlier.evaluations) / budget)) / 20
     runs = np.flatnonzero(result.any_feasible).tolist()
-    if not (gains := [gain for run in runs if (gain := _gain(result, earlier, run)) is not None]):
+    gains = [progress.gain_since(result, run, earlier or 1 - _QUARTER) for run in runs]
+    if not (gains := [gain for gain in gains if np.isfinite(gain)]):
         return None
     part, middle = "quarter" if left == _QUARTER else f"{left:.0%}", float(np.median(gains))
     verb = "lost" if _percent(middle).startswith("-") else "gained"
@@ -37,20 +37,6 @@ def line(result: Result, glimpse: Glimpse) -> str | None:
         return text
     ends = f"{_percent(min(gains))} to {_percent(max(gains))}"
     return f"{text} (median of {len(gains):,} seeds; {ends})"
-
-
-def _gain(result: Result, earlier: Result | None, run: int) -> float | None:
-    """As a share of the final hypervolume, on the axes of the run's own final front."""
-    final = progress.answer_of(result, run)
-    if earlier is None:
-        found = Found.in_trials(result, run)
-        marks = np.array([1 - _QUARTER, 1]) * np.ravel(result.evaluations)[run]
-        before, after = progress.volumes(found, marks, progress.axes_for(final, found.f))
-    else:
-        first = progress.answer_of(earlier, run)
-        axes = progress.axes_for(final, first)
-        before, after = (progress.volume(f, axes) for f in (first, final))
-    return float(1 - before / after) if after > 0 else None
 
 
 def _percent(share: float) -> str:

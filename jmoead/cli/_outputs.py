@@ -12,8 +12,9 @@ from jmoead import plot
 from jmoead.io import escapes
 from jmoead.io.files import PathLike, replacing
 from jmoead.io.tables import write_csv
+from jmoead.io.words import counted
 from jmoead.plot import _fonts
-from jmoead.results.exports.summary import counted, noise_note, sizes
+from jmoead.results.exports.summary import noise_note, sizes
 from jmoead.results.history import History
 from jmoead.results.result import Result
 from jmoead.results.scoring import LABELS

@@ -5,7 +5,8 @@ jmoead run uf1 --algorithm moead-ira --pop-size 300 --evaluations 300000 --seeds
 jmoead run design.py:beam --set de_scale=0.7 --algorithm moead-de --checkpoint beam.ckpt
 
 With no true front and no --ref, the hypervolume is scaled by the call's own front, and cannot be
-compared with another call's. A noisy or a paused run does not say what its last quarter gained.
+compared with another call's. A noisy or paused run, or a JAX function's that resumes in its last
+quarter, does not say what that gained.
 
 A run in --out stays in place if the same command goes on from it, also with a larger budget, or
 repeats its result. Otherwise it moves to earlier/N; give that folder as --out to go on with it.

@@ -52,6 +52,7 @@ from jmoead.campaigns.space_file import SpaceFile, read_space
 from jmoead.campaigns.standing import describe_standing
 from jmoead.cli import _machine
 from jmoead.cli._parser import count, point
+from jmoead.core.warning import warn
 from jmoead.errors import whole_number
 from jmoead.running.host.optimizer import Optimizer
 from jmoead.running.host.records import CellError, names_of
@@ -60,6 +61,7 @@ from jmoead.running.host.records import CellError, names_of
 _LEAST_BUDGET, _MOST_SUGGESTIONS = 20, 300
 # More points are chosen in batches, with one fit of the models for each.
 _MOST_ONE_BY_ONE, _BATCH = 12, 32
+_TRIES = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -89,19 +91,35 @@ def main(args: argparse.Namespace) -> None:
     optimizer = Optimizer(
         space.problem,
         algorithms.get("auto", **sizes),
-        evaluations=max(wanted, _LEAST_BUDGET),
+        evaluations=min(max(_TRIES * wanted, _LEAST_BUDGET), _MOST_SUGGESTIONS),
         seed=args.seed,
         aspiration=args.aspiration,
     )
     _record(optimizer, space, log)
     warn_of_slips(space, log)
-    problem = space.problem
-    trials = optimizer.suggest(wanted)
-    x = np.array([rounded(problem, problem.space.layout.flatten(one.x, np)) for one in trials])
-    new = {name: as_cells(column.tolist()) for name, column in problem.outline.variable_columns(x)}
+    x = _new_points(optimizer, space, log, wanted)
+    columns = space.problem.outline.variable_columns(x)
+    new = {name: as_cells(column.tolist()) for name, column in columns}
     write_suggestions(args.out, log, log.columns_of(new, len(x)))
     # Apart from the CSV, which may be going into a file.
     print(f"\n{describe_standing(optimizer, space, log)}", file=sys.stderr)
+
+
+def _new_points(optimizer: Optimizer, space: SpaceFile, log: Log, wanted: int) -> np.ndarray:
+    """Rounded suggestions. One that then repeats a recipe is passed over, while others are left."""
+    problem, new, repeats = space.problem, list[np.ndarray](), list[np.ndarray]()
+    seen = {tuple(as_cells(run.values.get(name) for name in space.variables)) for run in log.runs}
+    while trials := optimizer.suggest(wanted - len(new)):
+        for trial in trials:
+            x = rounded(problem, problem.space.layout.flatten(trial.x, np))
+            columns = problem.outline.variable_columns(x[None])
+            recipe = tuple(as_cells(column.tolist()[0] for _, column in columns))
+            # With noise, the model asks for replicates.
+            (repeats if recipe in seen and not problem.noisy else new).append(x)
+            seen.add(recipe)
+    if short := wanted - len(new):
+        warn(f"{short} of the suggestions repeat a recipe, as the search finds no new one to try")
+    return np.array(new + repeats[:short])
 
 
 def _record(optimizer: Optimizer, space: SpaceFile, log: Log) -> None:

@@ -18,6 +18,7 @@ import numpy as np
 
 from jmoead.errors import is_traced
 from jmoead.xla.broadcasting import aligned
+from jmoead.xla.fusion import stored
 
 # Shares whose sum misses 1 by more than this are a mistake, and not rounding.
 _SUM_TOLERANCE = 1e-4
@@ -137,7 +138,9 @@ class Grid(Kind):
         scale = self._decimal_scale
         start, step = (np.multiply(numbers, scale) for numbers in (self.start, self.step))
         start, step = (start, step) if scale == 1 else (start.round(), step.round())
-        return (_like(steps, start) + steps * _like(steps, step)) / scale
+        # XLA would multiply by the reciprocal of a constant, which rounds once more.
+        divisor = stored(jnp.asarray(scale, steps.dtype)) if namespace(steps) is jnp else scale
+        return (_like(steps, start) + steps * _like(steps, step)) / divisor
 
     @functools.cached_property
     def _decimal_scale(self) -> float:

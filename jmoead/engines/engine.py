@@ -18,7 +18,7 @@ from jmoead.engines.noise.measurement import REPEATS, Effort, Estimates, reserve
 from jmoead.engines.state import Batch, State
 from jmoead.errors import InputError
 from jmoead.ops.weights import default_size
-from jmoead.problem.fence import Fence
+from jmoead.problem.known import Survey
 from jmoead.problem.problem import Problem
 from jmoead.xla.platform import per_device
 
@@ -119,8 +119,8 @@ class Engine(Module, abc.ABC, Generic[S]):
         """The engine's own state, made from the common fields with the first population."""
         return cast(S, state)
 
-    def with_fence(self, state: S, fence: Fence) -> S:
-        """A new run's state that knows about where the known constraints lie, if that helps it."""
+    def heeding(self, state: S, survey: Survey) -> S:
+        """A new run's state for a problem with known constraints, to which points are moved."""
         return state
 
     def remember(self, state: S, points: Population, count: Any) -> S:

@@ -7,7 +7,7 @@ import numpy as np
 from jmoead.core.values import Evaluation
 from jmoead.engines.noise.measurement import LEAST_RESERVE
 from jmoead.errors import InputError, is_traced, numpy_unless_traced
-from jmoead.ops.replicates import Replicates
+from jmoead.ops.replicates import DistinctPoints
 from jmoead.problem.functions import refuse_booleans
 from jmoead.problem.host import limits_of
 from jmoead.problem.known import can_call_now
@@ -38,7 +38,7 @@ class Initial(NamedTuple):
             return self
         if is_traced(self.values):
             return self.distinct()
-        leaders, points, means = Replicates.of(self.x, np.hstack(self.values))
+        leaders, points, means = DistinctPoints.of(self.x, np.hstack(self.values))
         order = np.argsort(np.unique(points, return_index=True)[1])
         values = np.split(means[order], [self.values.f.shape[1]], axis=1)
         return Initial(self.x[leaders[order]], Evaluation(*values))
@@ -48,7 +48,7 @@ def checked_initial(initial: Any, problem: Problem, *, measured: bool = False) -
     """Returns the distinct rows of points, or all of `(x, f)`, `(x, f, g)` or `(x, Evaluation)`.
 
     Of what is traced, only the shapes can be checked. With `measured`, points that come with their
-    values may lie outside the bounds.
+    values may lie outside the bounds, and stay even if they break a known constraint.
     """
     if initial is None:
         return None
@@ -60,9 +60,15 @@ def checked_initial(initial: Any, problem: Problem, *, measured: bool = False) -
     known = _known_values(values, x, problem) if values else None
     if not len(x):
         return None
-    if is_traced(x) or known is not None:
+    if is_traced(x):
         return Initial(x, known)
-    if can_call_now(problem) and not (is_allowed := problem.allows(np.asarray(x))).all():
+    can_tell = can_call_now(problem) and not (measured and known)
+    is_allowed = problem.allows(np.asarray(x)) if can_tell else np.ones(len(x), bool)
+    if known is not None:
+        # Compiled code would keep a point that no child can match.
+        rows = np.flatnonzero(is_allowed)
+        return Initial(x[rows], Evaluation(known.f[rows], known.g[rows])) if len(rows) else None
+    if not is_allowed.all():
         raise InputError(
             f"row {is_allowed.argmin()} of initial breaks a known constraint; correct or drop it"
         )

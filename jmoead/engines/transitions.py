@@ -71,7 +71,7 @@ def start(
             batch_size=engine.batch_size,
         )
     )
-    state = state if problem.fence is None else engine.with_fence(state, problem.fence)
+    state = state if problem.survey is None else engine.heeding(state, problem.survey)
     state = state.with_room_for_tags(engine) if isinstance(state, PartsState) else state
     return schedule.begin(engine, state) if problem.noisy else state
 

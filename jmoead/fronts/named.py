@@ -29,13 +29,14 @@ class NamedTable(NamedTuple):
         header: The file's own names of all its columns.
         places: Where each name that was asked for stands among them.
         separator: What stands between cells. A workbook's is a tab.
+        n_sheets: How many the workbook has, or 0 for text.
     """
 
     header: tuple[str, ...]
     places: dict[str, int]
     rows: list[Row]
     separator: str
-    is_workbook: bool
+    n_sheets: int
 
 
 def read_named(path: PathLike, names: Sequence[str]) -> NamedTable | None:
@@ -66,15 +67,15 @@ def read_named(path: PathLike, names: Sequence[str]) -> NamedTable | None:
                     f"row {row.line} has {len(row.cells)} cells and the header {header.width}; "
                     "name every column, and put no separator inside a number"
                 )
-            if _places(row, names) != found:
-                if all(_places(row, names).values()):
+            if places_of(row.cells, names) != found:
+                if all(places_of(row.cells, names).values()):
                     raise InputError(
                         f"row {row.line} is a header with the columns in another order; bring "
                         "the rows below it into the order of the first"
                     )
                 rows.append(row)
     columns = {name: own[0] for name, own in found.items()}
-    return NamedTable(header.cells, columns, rows, separator, bool(sheets))
+    return NamedTable(header.cells, columns, rows, separator, len(sheets))
 
 
 def plain(cell: str) -> str:
@@ -85,7 +86,7 @@ def plain(cell: str) -> str:
 def _header_of(lines: Lines, names: Sequence[str]) -> tuple[str, Row, dict[str, list[int]]]:
     """The separator and the first row under which the most names are found, and their places."""
     candidates = (
-        (separator, row, _places(row, names))
+        (separator, row, places_of(row.cells, names))
         for separator in SEPARATORS
         for row in itertools.islice(_rows_of(lines, separator), _LINES_FOR_HEADER)
     )
@@ -115,7 +116,7 @@ def _rows_of(lines: Lines, separator: str) -> Iterator[Row]:
         yield Row(number, () if is_rule else tuple(cells), width, is_comment)
 
 
-def _places(row: Row, names: Sequence[str]) -> dict[str, list[int]]:
+def places_of(cells: Sequence[str], names: Sequence[str]) -> dict[str, list[int]]:
     """The cells that spell each name: exactly, or else more and more loosely."""
 
     def loose(cell: str) -> str:
@@ -127,7 +128,7 @@ def _places(row: Row, names: Sequence[str]) -> dict[str, list[int]]:
     taken: set[int] = set()
     for spelling in (str, plain, loose, lambda cell: loose(labels.without_unit(cell))):
         spelt: dict[str, list[int]] = {}
-        for place, cell in enumerate(row.cells):
+        for place, cell in enumerate(cells):
             if place not in taken:
                 spelt.setdefault(spelling(cell), []).append(place)
         for name in names:

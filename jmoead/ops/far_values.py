@@ -15,6 +15,8 @@ NEAR = 0.01
 """The share of a range, at one end, that holds a body which the rest dwarfs."""
 # In ranges of the body, a far value lies this far out, and more if it gets much in return.
 _FAR, _FAR_REACH = 10, 30
+# Values that vary and reach so many ranges of the body in another objective are no penalty.
+_CLUSTER = 10
 _FEWEST_IN_BODY, _MOST_LEVELS, _FEWEST_BESIDE_LONE = 3, 4, 8
 
 
@@ -35,7 +37,8 @@ def body_of(
             time for that, and there they count as a long tail.
     """
     xp, rows, given = array_module(f), counted[:, None], f
-    f = _levelled(f, counted) if by_levels or xp is np else f
+    is_answer = by_levels or xp is np
+    f = _levelled(f, counted) if is_answer else f
     ends, inner, has_gap = _gaps(f, rows)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         if ordinary is not None:
@@ -52,6 +55,11 @@ def body_of(
         )
         is_far = _outweighs(losses, gains) | _outweighs(gains, losses)
         is_far &= rows & is_apart & (high > low)[None]
+        if is_answer:
+            # A search has `ordinary` to tell it that its body is only one cluster of the front.
+            least, most = extremes(given, is_far)
+            is_wide = xp.where(is_far, gains.max(1)[:, None], 0).max(0, initial=0) > _CLUSTER
+            is_far &= ~(is_wide & (most > least))[None]
     low, high = extremes(given, rows & ~is_far)
     return xp.where(low <= high, low, 0), xp.where(low <= high, high, 0), is_far
 

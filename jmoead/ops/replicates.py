@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Replicates(NamedTuple):
+class DistinctPoints(NamedTuple):
     """The distinct points among some rows, in an order that only their numbers decide.
 
     Attributes:
@@ -19,7 +19,7 @@ class Replicates(NamedTuple):
     means: np.ndarray
 
     @classmethod
-    def of(cls, x: np.ndarray, values: np.ndarray) -> "Replicates":
+    def of(cls, x: np.ndarray, values: np.ndarray) -> "DistinctPoints":
         """A row of `values` that is not all finite is a failure."""
         is_valid = np.isfinite(values).all(1)
         values = np.where(is_valid[:, None], values, np.nan)

@@ -5,7 +5,6 @@ ever to where nothing is allowed, since nothing is ever learnt there. It is only
 constraints themselves still decide on each point.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from jmoead.xla.products import product
 
 MOST_VARIABLES = 100
 SAMPLES = 384
-_PROBED_ROWS = 64
 _SMOOTHING = 1e-4
 # In typical values. Those beyond say nothing more of where the edge is.
 _FARTHEST = 10
@@ -40,12 +38,11 @@ class Fence(NamedTuple):
     weights: Any
 
     @classmethod
-    def of(cls, space: Space, x: np.ndarray, values_of: Callable[[Any], Any]) -> "Fence":
-        """Fitted at the `SAMPLES` flat points `x`, to the `values_of` any points."""
+    def of(cls, space: Space, x: np.ndarray, g: np.ndarray, limited: np.ndarray) -> "Fence":
+        """Fitted to `g` at the `SAMPLES` flat points `x`, on the `limited` variables alone."""
         box, is_label = space.box, space.layout.column_kinds == "choice"
-        g = values_of(x)
         widths = np.where(is_label | (box.upper == box.lower), 1, box.upper - box.lower)
-        rates = _matters(space, x, g, values_of) / widths
+        rates = limited / widths
         centres = (space.coordinates(x) - box.lower) * rates
         fence = cls(box.lower, rates, np.where(is_label, 1, 1e6), centres.T, None)
         sizes = np.where(np.isfinite(g), abs(g), 0)
@@ -68,15 +65,3 @@ class Fence(NamedTuple):
         gaps = abs(places.T[:, :, None] - self.centres[:, None])
         squares = (xp.minimum(gaps, self.caps[:, None, None]) ** 2).sum(0)
         return xp.hstack([squares * xp.sqrt(squares), places, xp.ones_like(places[:, :1])])
-
-
-def _matters(space: Space, x: np.ndarray, g: np.ndarray, values_of: Callable[[Any], Any]) -> Any:
-    """Marks the variables that the constraints were seen to depend on."""
-    rows = np.linspace(0, len(x) - 1, _PROBED_ROWS).astype(int)
-    matters = np.zeros(space.n_var, bool)
-    for column in range(space.n_var):
-        changed = x[rows]
-        changed[:, column] = np.roll(changed[:, column], 1)
-        found = values_of(space.nearest(changed))
-        matters[column] = not np.allclose(found, g[rows], 1e-5, 0, equal_nan=True)
-    return matters

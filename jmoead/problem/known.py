@@ -1,9 +1,10 @@
 """Known constraints: which points they allow, and how any other is moved to one that they do."""
 
+import collections
 import functools
 import zlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -28,7 +29,21 @@ _SAMPLE, _FEWEST_ALLOWED, _MOST_TRIES = 10_000, 5, 50_000
 _BLOCK, _MOST_SAMPLED_VALUES = 100, 10**8
 # A try goes this share of the way to a random point at first, and twice as far after so many.
 _FIRST_REACH, _TRIES_PER_DOUBLING, _DOUBLINGS = 1e-3, 3, 10
-_HALVINGS = 8
+_HALVINGS, _TRIES_ON_TRUST = 8, 300
+_PROBED_ROWS, _MOST_PROBES = 48, 200
+
+
+class Survey(NamedTuple):
+    """What random points have shown of the known constraints. It only guides the search.
+
+    Attributes:
+        limited: Marks the variables that they were seen to depend on, (n_var,). It is None
+            while nothing is known, as when they are traced.
+        fence: Their likeness, unless the variables are too many for a surrogate.
+    """
+
+    limited: Any = None
+    fence: Fence | None = None
 
 
 def can_call_now(problem: Any) -> bool:
@@ -83,17 +98,17 @@ def moved_inside(problem: Any, rows: Any, mend: Mend, *, afresh: bool) -> Any:
         return x, wanted & _is_sound(problem, x)
 
     is_out = ~_is_sound(problem, start)
-    moved, _ = _search(space, start, is_out, uniform, tried, lax.while_loop, afresh)
+    moved, _ = _search(problem, space, start, is_out, uniform, tried, lax.while_loop, afresh)
     # A moved point keeps the slopes of the one that it stands for.
     return jnp.where(is_out[:, None], moved + (rows - start), rows)
 
 
-def checked_fence(problem: Any, mend: Mend) -> Fence | None:
-    """Refuses known constraints that allow almost nothing, and returns their likeness if it can."""
+def checked_survey(problem: Any, mend: Mend) -> Survey:
+    """Refuses known constraints that allow almost nothing. Of traced ones nothing is learnt."""
     if not problem.is_called_on_host:
         pointwise.trace(problem, pointwise.known_values)
     if not can_call_now(problem):
-        return None
+        return Survey()
     space, random = jax.tree.map(np.asarray, problem.space), np.random.default_rng(0)
     block = max(1, min(_BLOCK, _MOST_SAMPLED_VALUES // (100 * space.n_var)))
 
@@ -110,13 +125,33 @@ def checked_fence(problem: Any, mend: Mend) -> Fence | None:
             )
         x = mend(random_points(block))
         allowed, tried = np.vstack([allowed, x[allows(problem, x)]]), tried + block
-    if space.n_var > fence.MOST_VARIABLES:
-        return None
+
+    def values(rows: np.ndarray) -> np.ndarray:
+        return values_of(problem, mend(rows))
+
+    is_few = space.n_var <= fence.MOST_VARIABLES
     # Half of the samples are drawn towards allowed points, which may fill little of the box.
-    x = random_points(fence.SAMPLES)
+    x = random_points(fence.SAMPLES if is_few else min(block, _PROBED_ROWS // 3) + 1)
     near = np.resize(allowed, x[::2].shape)
     x[::2] = space.nearest(near + random.random((len(near), 1)) * (x[::2] - near))
-    return Fence.of(space, x, lambda rows: values_of(problem, mend(rows)))
+    limited = _limited(space, x[:_PROBED_ROWS], values)
+    return Survey(limited, Fence.of(space, x, values(x), limited) if is_few else None)
+
+
+def _limited(space: Space, x: np.ndarray, values: Callable[[Any], Any]) -> np.ndarray:
+    """Clears the stretches of variables whose change changes no value, and halves the others."""
+    limited, before = np.ones(space.n_var, bool), values(x)
+    stretches = collections.deque([(0, space.n_var)])
+    for _ in range(min(_MOST_PROBES, _MOST_SAMPLED_VALUES // x.size)):
+        if not stretches:
+            break
+        (start, stop), changed = stretches.popleft(), x.copy()
+        changed[:, start:stop] = np.roll(x[:, start:stop], 1, axis=0)
+        if np.allclose(values(space.nearest(changed)), before, 1e-6, 0, equal_nan=True):
+            limited[start:stop] = False
+        elif stop - start > 1:
+            stretches += [(start, middle := (start + stop) // 2), (middle, stop)]
+    return limited
 
 
 def _without_slope(leaf: Any) -> Any:
@@ -153,19 +188,27 @@ def _moved_on_host(problem: Any, rows: np.ndarray, mend: Mend, afresh: bool) -> 
 
     rows = rows.copy()
     is_out = np.ones(len(out), bool)
-    rows[out], is_out = _search(space, rows[out], is_out, uniform, tried, repeat, afresh)
+    rows[out], is_out = _search(problem, space, rows[out], is_out, uniform, tried, repeat, afresh)
     if is_out.any():
         raise InputError(f"known_constraints allowed none of {_MOST_TRIES:,} points; loosen them")
     return rows
 
 
 def _search(
-    space: Space, x: Any, is_out: Any, uniform: Any, tried: Any, repeat: Any, afresh: bool
+    problem: Any,
+    space: Space,
+    x: Any,
+    is_out: Any,
+    uniform: Any,
+    tried: Any,
+    repeat: Any,
+    afresh: bool,
 ) -> tuple[Any, Any]:
     """The rows, and which are still out, in NumPy or in JAX.
 
     Args:
-        space: The problem's.
+        problem: Whose constraints.
+        space: Its space, in the rows' module.
         x: The rows.
         is_out: Which are to move.
         uniform: Gives a turn's draws, (2, points, n_var).
@@ -174,6 +217,8 @@ def _search(
         afresh: As for `moved_inside`.
     """
     xp, box, origin = namespace(x), space.box, space.coordinates(x)
+    limited = problem.survey.limited
+    limited = xp.ones(x.shape[1], bool) if limited is None else xp.asarray(limited)
 
     def point_at(step: Any) -> Any:
         place = box.clip(origin + step)
@@ -186,8 +231,10 @@ def _search(
         doublings = xp.minimum(xp.asarray(turn, x.dtype) / _TRIES_PER_DOUBLING, _DOUBLINGS)
         reach = 1 if afresh else xp.minimum(_FIRST_REACH * 2**doublings, 1)
         step = reach * (space.coordinates(space.from_unit(target)) - origin)
-        # Near tries leave half of the variables alone, which may have no part in the matter.
-        step = xp.where(chances < (1 + reach) / 2, step, 0)
+        # Near tries move about half of the limited variables. Late ones move all, in case the
+        # survey has missed one, or the others must change too.
+        moves = (chances < (1 + reach) / 2) & (limited[None] | (turn >= _TRIES_ON_TRUST))
+        step = xp.where(moves, step, 0)
         new, is_in = tried(point_at(step), is_out)
         found, way = xp.where(is_in[:, None], new, found), xp.where(is_in[:, None], step, way)
         return turn + 1, is_out & ~is_in, found, way

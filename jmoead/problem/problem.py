@@ -63,7 +63,8 @@ class Problem(Module):
             an `Optimizer` calls it for each trial that comes with no `g`.
         known_constraints: Likewise, but cheap, without noise, and called freely. A point that
             breaks one is moved to a near one that does not before it is evaluated or suggested, so
-            they are not part of `g`. At least 1 random point in 2000 must be allowed.
+            they are not part of `g`. At least 1 random point in 2000 must be allowed. Newton steps
+            do not see them, so with `equalities` give an active one among `constraints` too.
         equalities: Takes one point and returns values that are feasible within `tolerance` of 0.
             They follow the inequalities in `g`, as `|h| - tolerance`.
         tolerance: How far an equality may miss. Left out, it is 1e-4, or for an equality of small
@@ -125,7 +126,7 @@ class Problem(Module):
     tolerance: Any
     # One for each equality of a JAX function, where an unset `tolerance` has shrunk.
     shrunk_tolerances: Any
-    fence: Fence | None
+    survey: known.Survey | None
     fn: Callable[..., Any] | None = static()
     constraints: Callable[..., Any] | None = static()
     equalities: Callable[..., Any] | None = static()
@@ -204,7 +205,7 @@ class Problem(Module):
             args=args if host or fn is None else with_wide_integers(args),
             tolerance=checked_tolerance(tolerance, is_learnt=bool(host) and equalities is not None),
             shrunk_tolerances=None,
-            fence=None,
+            survey=None,
             has_marked_rows=not (repair is None or host or fn is None),
             noisy=bool(noisy),
             host=bool(host),
@@ -227,7 +228,7 @@ class Problem(Module):
                 centre = self.space.nearest((self.space.lower + self.space.upper)[None] / 2)
                 self.__dict__.update(n_constraints=limits_of(self, centre).shape[1])
             checked_counts(self, n_obj, self.n_constraints)
-        self.__dict__.update(fence=self._checked_fence())
+        self.__dict__.update(survey=self._checked_survey())
 
     @classmethod
     def from_pymoo(
@@ -293,6 +294,10 @@ class Problem(Module):
     def computes_limits(self) -> bool:
         """Whether `g` comes from its own functions, although the objectives are reported."""
         return self.fn is None and not (self.constraints is None and self.equalities is None)
+
+    @property
+    def fence(self) -> Fence | None:
+        return self.survey and self.survey.fence
 
     @property
     def moves_points(self) -> bool:
@@ -445,16 +450,18 @@ class Problem(Module):
         """A copy without its functions and their data, for code that must not depend on them."""
         absent = dict.fromkeys((*ROLES, "args", "front", "version", "shrunk_tolerances"))
         flags = dict.fromkeys(("host", "batched", "has_aux", "has_marked_rows"), False)
-        return self.replace(**absent, **flags, fence=self.fence)
+        return self.replace(**absent, **flags, survey=self.survey)
 
     def replace(self, **changes: Any) -> Self:
         if not changes.keys().isdisjoint(("args", "space", "known_constraints")):
-            changes = {"fence": None} | changes
+            limits = changes.get("known_constraints", self.known_constraints)
+            changes = {"survey": None if limits is None else known.Survey()} | changes
         return super().replace(**changes)
 
-    def with_fence(self) -> Self:
+    def surveyed(self) -> Self:
         """A copy whose known constraints have been looked at, as those of a new problem are."""
-        return self if self.fence is not None else self.replace(fence=self._checked_fence())
+        is_due = self.survey is not None and self.survey.limited is None
+        return self.replace(survey=self._checked_survey()) if is_due else self
 
     def __repr__(self) -> str:
         counts = f"n_var={self.n_var}, n_obj={self.n_obj}, n_constraints={self.n_constraints}"
@@ -468,10 +475,10 @@ class Problem(Module):
         if self.equalities is not None and learns_tolerances:
             self.__dict__.update(shrunk_tolerances=probes.shrunk_tolerances(self))
 
-    def _checked_fence(self) -> Fence | None:
+    def _checked_survey(self) -> known.Survey | None:
         if self.known_constraints is None:
             return None
-        return known.checked_fence(self, self._mended)
+        return known.checked_survey(self, self._mended)
 
     def _check_variable_names(self, declared: Any) -> None:
         if self.variable_names is None:

@@ -93,6 +93,22 @@ def curves_of(results: Sequence[Result]) -> list[tuple[np.ndarray, np.ndarray]]:
     return curves
 
 
+def gain_since(result: Result, run: int, earlier: Result | float) -> float:
+    """The share of a run's hypervolume that came after an `earlier` answer, or share of its trials.
+
+    It is measured on the axes of the run's own front, and is NaN if that has no volume.
+    """
+    final = answer_of(result, run)
+    if isinstance(earlier, Result):
+        axes = axes_for(final, first := answer_of(earlier, run))
+        before, after = (volume(f, axes) for f in (first, final))
+    else:
+        found = Found.in_trials(result, run)
+        marks = np.array([earlier, 1]) * np.ravel(result.evaluations)[run]
+        before, after = volumes(found, marks, axes_for(final, found.f))
+    return float(1 - before / after) if after > 0 else np.nan
+
+
 def _exact(batches: Sequence[np.ndarray]) -> np.ndarray:
     front, found = batches[0][:0], []
     for batch in batches:

@@ -259,7 +259,8 @@ class Result(Module):
         """Which variables matter, by a Gaussian process fitted to the `trials` of all seeds.
 
         The variables vary independently and evenly, over the ranges and options that were tried.
-        What several do together is split equally among them, which gives Shapley effects.
+        What several do together is split equally among them, which gives Shapley effects. The
+        shares of a `Simplex` can only move together, so each gets some credit for the others.
 
         Returns:
             A pandas frame with a row for each variable, and a column for each objective: its shares
@@ -276,7 +277,8 @@ class Result(Module):
         points or explains under half of the variance.
 
         Args:
-            x: A frame with a column for each variable, a list of points, or one point.
+            x: A frame with a column for each variable, a list of points, or one point. A flat row
+                follows the columns of `to_frame`.
 
         Returns:
             A pandas frame of each objective and constraint, and its `<name>_error`. About 95% of

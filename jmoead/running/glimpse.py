@@ -9,7 +9,7 @@ from jmoead.running.observers import Observer
 
 
 class Glimpse:
-    """A callback for `minimize` that keeps the values of the answer nearest to a count.
+    """A callback for `minimize` that is shown the answer once, at a count, and keeps its values.
 
     Attributes:
         answer: Without its points; None until one has been shown.
@@ -20,8 +20,7 @@ class Glimpse:
         self.answer: Result | None = None
 
     def __call__(self, answer: Result) -> None:
-        if self.answer is None or self.miss(answer) <= self.miss(self.answer):
-            self.answer = jax.device_get(answer.replace(x=None, aux=None, history=None))
+        self.answer = jax.device_get(answer.replace(x=None, aux=None, history=None))
 
     def miss(self, answer: Result) -> float:
         """By how many evaluations an answer misses the count."""

@@ -127,6 +127,7 @@ def _identity_of(job: Job) -> dict[str, Any]:
         "initial with replicates": digest_of(given),
         "history": job.recorder and job.recorder.described(outline.n_obj),
     }
+    found |= {k: v for k, v in (job.began_from or {}).items() if k.startswith("initial")}
     if job.loaded_from is not None:
         # What only the user's code knows is carried along, for a later call that has it.
         kept = job.loaded_from["identity"]

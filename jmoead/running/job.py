@@ -51,6 +51,7 @@ class Job:
         precision_note: Why a JAX function is searched in other bits than JAX is set to.
         began_in: The precision of a stored run's digests, which it keeps for good.
         began_with: A stored run's `pop_size` and `batch_size`, where those are to be kept.
+        began_from: A stored run's identity, whose `initial` need not be given again.
         loaded_from: The header of the checkpoint that stands in for the user's problem.
     """
 
@@ -69,6 +70,7 @@ class Job:
     precision_note: str | None = None
     began_in: str | None = None
     began_with: tuple[int, int] | None = None
+    began_from: dict[str, Any] | None = None
     loaded_from: dict[str, Any] | None = None
 
     @functools.cached_property
@@ -281,7 +283,7 @@ def resolve(
         raise InputError("this call runs on the host; under jit or vmap, use jmoead.run")
     if on_host:
         requested.check_host_function()
-    problem = problem.with_fence()
+    problem = problem.surveyed()
     budget = whole_number("evaluations", evaluations, 1, LARGEST_BUDGET)
     points = checked_initial(initial, problem, measured=on_host)
     if points is not None and points.values is not None:

@@ -52,6 +52,7 @@ def test_a_campaign_through_the_command_alone(suggest):
         assert list(new) == list(log) and len(new) == 4 and (new["temperature"] % 5 == 0).all()
         shown = [line.split()[1:3] for line in answer.err.splitlines() if line[:1].isdigit()]
         best = np.array(front_of(log))
+        assert len(shown) >= min(len(best), 20) - 1
         assert all(np.isclose(best, np.array(row, float), 1e-5).all(1).any() for row in shown)
         log = pd.concat([log, pd.DataFrame([x | outcome(x) for x in new.to_dict("records")])])
     # Every recipe of the space, near enough.
@@ -95,6 +96,17 @@ def test_a_first_design_goes_on_from_its_own_output(suggest):
     assert suggest("", "-n 4").out == first
     assert set(both.splitlines()) == set(suggest(None, "-n 8").out.splitlines())
     assert "8 under way" in suggest(both).err
+    header, *rows = suggest(None, "-n 6").out.splitlines()
+    assert not {*rows[3:]} & {*suggest("\n".join([header, *rows[3:]]), "-n 3").out.splitlines()}
+
+
+def test_what_a_log_says_of_its_runs(suggest):
+    header, *rows = LOG.replace("91,", "91,2").splitlines()
+    ends = "Failed - leak", "Cancelled", "on hold"
+    rows = [f"Max,{rows[0]},{end}" for end in ends] + ["Max,hot,1,DMF,,,withdrawn"]
+    told = suggest("\n".join([f"who,{header},status", *rows, "Max,20,1,DMF,#DIV/0!,1,"])).err
+    assert "1 finished, 1 under way, 1 failed" in told
+    assert "'on hold' is ignored" in told and "'#DIV/0!' for 'yield', which counts as empty" in told
 
 
 @pytest.mark.parametrize(
@@ -129,6 +141,8 @@ def test_logs_as_people_save_them(text, tmp_path):
         ("0.125", "-1", "row 3 has '-1' for 'dose', but a log scale"),
         ("12.5", '"12,5"', "row 2 has '12,5' for 'yield', but the decimal mark is '.'"),
         ("12.5", "12,5", "row 2 has 6 cells and the header 5"),
+        ("12.5", "inf", "row 2 has 'inf' for 'yield', which is no number"),
+        ("20,0.5,DMF,12.5,3", "20 C,0.5 g,EtOH,12 %,3 EUR", "row 2 has '20 C' for 'temperature'"),
         ("yield", "yeild", "no column is named 'yield'; rename 'yeild'"),
         ("cost", "cost,cost", "the columns 5 and 6 are both 'cost'"),
     ],
@@ -203,13 +217,14 @@ def test_text_stays_text_in_csv_and_workbooks(suggest, command):
     book.create_sheet("Stock", 0).append([1, 2, 3])
     book.save("next.xlsx")
     assert "1 finished" in command("suggest space.toml next.xlsx").err
+    assert "would replace the other sheets" in suggest(text, "--out next.xlsx", space).err
 
 
 def test_out_never_replaces_results(suggest):
     assert "would replace log.csv" in suggest(LOG, "--out ./log.csv").err
     assert "would replace space.toml" in suggest(LOG, "--out space.toml").err
     assert suggest(LOG, "--out next.csv").status == suggest(LOG, "--out next.csv").status == 0
-    filled = Path("next.csv").read_text().replace(",,", ",5,5")
+    filled = Path("next.csv").read_text().replace(",,", ",failed,")
     Path("next.csv").write_text(filled)
     assert "row 2 of next.csv has results that the log lacks" in suggest(LOG, "--out next.csv").err
     assert suggest(LOG + filled, "--out next.csv").status == 0

@@ -7,7 +7,7 @@ import pytest
 
 from jmoead.ops.axes import axes_of
 from jmoead.ops.decades import with_every_decade
-from jmoead.ops.far_values import body_of, ordinary_values
+from jmoead.ops.far_values import body_of, lone_bests, ordinary_values
 from jmoead.results.choice import best_for, compromise
 from jmoead.results.subset import best_rows
 
@@ -85,6 +85,21 @@ def test_a_far_good_value_sets_no_scale():
 def test_a_lone_point_beyond_a_crowded_corner_is_no_far_value():
     f = np.r_[np.c_[T * 1e-3, 1 - np.sqrt(T * 1e-3)], [[1, 0]]]
     np.testing.assert_array_equal(body_of(f, everywhere(f))[:2], [[0, 0], [1, 1]])
+
+
+def test_a_cluster_at_one_end_does_not_make_the_rest_of_the_front_far():
+    pieces = [(0, 1), (1e-4, 0.9999), (0.3, 0.4), (0.3001, 0.3999), (1, 2e-5)]
+    f = np.array(pieces + [(1 + 0.01 * k, (9 - k) * 1e-8) for k in range(6)])
+    assert not body_of(f, np.ones(len(f), bool))[2].any()
+    assert f[compromise(f, None, None), 0] == pytest.approx(0.3, abs=1e-3)
+
+
+def test_only_a_value_far_ahead_of_all_others_is_lone():
+    f = np.column_stack([np.arange(9.0), np.arange(9.0)])
+    f[0] = -6, -7
+    is_lone, second = lone_bests(f, np.ones(9, bool))
+    assert np.argwhere(is_lone).tolist() == [[0, 1]] and second.tolist() == [1, 1]
+    assert not lone_bests(f, np.arange(9) < 7)[0].any()
 
 
 def test_no_value_is_far_among_those_of_random_points():

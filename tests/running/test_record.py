@@ -148,6 +148,69 @@ def test_a_late_value_completes_a_trial_and_an_old_table_does_not_undo_it():
     optimizer.record(old)
     assert (optimizer.evaluations, optimizer.pending) == (1, [])
     assert optimizer.result().front()[1].tolist() == [[91, 4.5]]
+    failing, moved = optimizer.suggest(2)
+    old = optimizer.trials()
+    optimizer.observe(failing, np.nan)
+    optimizer.record([{"id": moved.id, "dose": 0.55}])
+    optimizer.observe(moved, [1, 1])
+    optimizer.record(old)
+    assert optimizer.trials()["status"].tolist() == ["ok", "failed", "ok"]
+    assert optimizer.trials()["dose"][2] == 0.55
+
+
+def test_a_trial_that_was_called_failed_stays_so():
+    (optimizer := campaign()).record([past(1)[0] | {"status": "failed"}])
+    optimizer.record(optimizer.trials().assign(dose=0.5, cost=1))
+    assert optimizer.trials()["status"].tolist() == ["failed"]
+    optimizer.record([{"id": -1, "status": "withdrawn"}])
+    with pytest.raises(InputError, match="no result yet"):
+        optimizer.result()
+
+
+def test_nothing_unplanned_or_forbidden_is_handed_out_again(tmp_path):
+    path = tmp_path / "a.npz"
+    first = campaign(checkpoint=path)
+    first.record([past(1)[0] | {"cost": None}])
+    assert first.ask()["temperature"].max() > 50 and len(first.pending) == 13
+    tighter = laboratory(known_constraints=lambda x: x["temperature"] - 50)
+    assert campaign(problem=tighter, checkpoint=path).ask()["temperature"].max() <= 50
+    simulator = laboratory().replace(fn=outcome, host=True)
+    with pytest.raises(InputError, match=r"trial -1 of .* is pending, but unplanned"):
+        jmoead.minimize(simulator, de(), evaluations=20, checkpoint=path)
+
+
+def test_a_withdrawal_does_not_repeat_another_trial():
+    (optimizer := campaign()).record(past(16))
+    trials = optimizer.suggest(3)
+    optimizer.record([{"id": trials[0].id, "status": "withdrawn"}])
+    assert optimizer.suggest()[0].x not in points(trials)
+
+
+def test_a_reopened_campaign_follows_its_problem(tmp_path):
+    def opened(variable, limit, **options):
+        problem = Problem(None, variables=[variable], n_obj=2, constraints=lambda x: x[0] - limit)
+        return campaign(problem=problem, checkpoint=tmp_path / "a.npz", **options)
+
+    first = opened(v.Real(0, 1), 0.9, initial=([np.array([0, 0.8])], [[0, 1], [1, 0]]))
+    first.record([{"0": 0.2, "f1": 2, "f2": 2}])
+    assert len(first.result().front()[1]) == 2
+    assert opened(v.Real(0, 0.7), 0.5).result().front()[1].tolist() == [[0, 1]]
+    with pytest.raises(InputError, match="trial -2 at 0 = 0, but a log scale"):
+        opened(v.Real(0.1, 1, log=True), 0.5)
+
+
+def test_a_correction_keeps_a_noisy_runs_measurement():
+    problem, random = Problem(None, [0, 0], [1, 1], n_obj=2, noisy=True), np.random.default_rng(0)
+    optimizer = campaign(problem=problem, evaluations=400)
+    while not optimizer.done:
+        x = optimizer.ask()
+        optimizer.tell(np.c_[x[:, 0], 1 - x[:, 0] + x[:, 1]] + random.normal(0, 0.1, x.shape))
+    before = optimizer.result().to_frame()
+    optimizer.record([{"id": 0, "f1": 5}])
+    after = optimizer.result().to_frame()
+    both = before.merge(after, on=["x1", "x2"])
+    assert len(both) >= 0.8 * len(before) and after["f2_error"].notna().all()
+    assert (abs(both["f2_x"] - both["f2_y"]) < both["f2_error_x"]).all()
 
 
 def test_only_suggestions_that_stand_cost_the_budget():
@@ -204,7 +267,7 @@ def test_a_misspelt_column_is_refused_and_any_other_ignored():
     (optimizer := campaign()).suggest()
     with pytest.raises(InputError, match="'cots' is unknown; name it as cost"):
         optimizer.record([{"id": 0, "yield": 1, "cots": 2}])
-    optimizer.record([{"id": 0, "yield": 1, "cost": 2, "notes": "cloudy"}])
+    optimizer.record([{"id": 0, "Yield (%)": 1, "cost": 2, "notes": "cloudy"}])
     assert optimizer.evaluations == 1
 
 

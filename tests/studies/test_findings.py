@@ -61,7 +61,7 @@ def test_a_clear_winner():
     # Nemenyi's critical difference is 2.343 · √(12 / 36) = 1.35, between the gaps 0.67 and 1.83.
     assert table.startswith(
         "By mean IGD on 6 problems, b ranks first, with a mean rank of 1.17 against 1.83 for a. "
-        "That lead is significant over c only (Friedman's p = 0.00"
+        "Its lead is significant over c only (Friedman's p = 0.00"
     )
     assert table.endswith(
         "Problem by problem, b is significantly better than a on 5 and worse on 1; it beats every "

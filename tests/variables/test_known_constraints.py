@@ -87,6 +87,36 @@ def test_a_compiled_search_finds_the_edge_and_never_passes_it(name):
     assert f.min(0) == pytest.approx([-0.5, -0.5], abs=0.02)
 
 
+def test_a_strategy_keeps_its_other_variables_beside_the_edge():
+    def fn(x):
+        return -x[:2] + ((x[2:] - 0.4) ** 2).sum()
+
+    problem = Problem(fn, [0] * 150, [1] * 150, known_constraints=lambda x: x[0] + x[1] - 0.6)
+    assert np.flatnonzero(problem.survey.limited).tolist() == [0, 1]
+    result = jmoead.minimize(problem, "moead-es", evaluations=20_000, seeds=4)
+    for seed in range(4):
+        f = result.front(seed)[1]
+        assert f.sum(1).mean() < -0.55 and f.min(0).max() < -0.4
+
+
+def test_compiled_steps_are_exact_and_a_forbidden_start_is_dropped(x64):
+    variables = v.Real(0, 1, step=0.1, shape=2)
+    problem = Problem(lambda x: -x, variables=variables, known_constraints=lambda x: x.sum() - 0.75)
+    algorithm, initial = algorithms.get("moead-de", pop_size=20), ([[0.9, 0.9]], [[-0.9, -0.9]])
+    x, _ = jmoead.minimize(problem, algorithm, evaluations=2000, initial=initial).front()
+    assert x.tolist() == [[(7 - k) / 10, k / 10] for k in range(8)]
+
+
+@pytest.mark.parametrize("options", [{"aspiration": [0.2, 0.8]}, {}], ids=["aimed", "noisy"])
+def test_a_forbidden_run_does_not_empty_a_models_own_answer(options):
+    problem = Problem(None, [0, 0], [1, 1], n_obj=2, known_constraints=disc, noisy=not options)
+    optimizer = Optimizer(problem, evaluations=20, **options)
+    x = np.random.default_rng(0).random((14, 2)) / 3
+    rows = [{"x1": a, "x2": b, "f1": a, "f2": 1 - a + b} for a, b in x]
+    optimizer.record([*rows, {"x1": 0.9, "x2": 0.5, "f1": -1, "f2": -1}])
+    assert optimizer.result().front()[1].min() > -0.1
+
+
 def test_first_points_fill_the_region_under_jit_and_with_a_repair():
     def first_points(radius):
         problem = Problem(

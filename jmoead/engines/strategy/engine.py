@@ -33,6 +33,7 @@ from jmoead.ops.aspiration import RADIUS, regions
 from jmoead.ops.dominance.pareto import non_dominated
 from jmoead.ops.weights import default_size
 from jmoead.parts.descent import Descent
+from jmoead.problem.known import Survey
 from jmoead.problem.problem import Problem
 from jmoead.xla.batching import select
 from jmoead.xla.indexing import take
@@ -159,6 +160,10 @@ class Strategy(Algorithm[StrategyState]):
         )
         return self._planned(state)
 
+    def heeding(self, state: StrategyState, survey: Survey) -> StrategyState:
+        shifts = jnp.zeros((len(state.samples.stamps), state.space.n_var), float)
+        return state.replace(samples=state.samples._replace(shifts=shifts))
+
     def breed(self, state: StrategyState, ids: Array) -> tuple[Array, Array, Any]:
         # Points that are asked for far ahead belong to later generations.
         turns = state.generation * self.generation_size + ids - state.first_born
@@ -168,8 +173,7 @@ class Strategy(Algorithm[StrategyState]):
             Mark.of(rows, turns, state.plan.probes, draws),
             subproblems.sampled(turns, state, self.focus),
         )
-        places = state.places(own) + state.plan.spread[None] * mark.steps(state.space.n_var)
-        return curve.points_at(places, state.space), own, mark
+        return _points_of(state, own, mark), own, mark
 
     def noise_streams(self, state: StrategyState, ids: Array, tags: Any) -> Array:
         # Negative, and so unlike any id.
@@ -200,7 +204,11 @@ class Strategy(Algorithm[StrategyState]):
             self.check_host_function()
         hold = holders.latest_on_curve if state.outline.noisy else holders.best_so_far
         population = hold(state, subproblems.of_slots(state, self.focus)[0], children, batch)
-        samples = state.samples.add(unpenalised(children, state.penalty), batch, aux)
+        shifts = None
+        if state.samples.shifts is not None:
+            meant = curve.places_of(_points_of(state, batch.subproblem, batch.tags), state.space)
+            shifts = meant - curve.places_of(children.x, state.space)
+        samples = state.samples.add(unpenalised(children, state.penalty), batch, aux, shifts)
         return state.replace(samples=samples, population=population)
 
     def end_generation(self, state: StrategyState) -> StrategyState:
@@ -312,11 +320,21 @@ class Strategy(Algorithm[StrategyState]):
         return state.bearings.misses(values, take(state.grid.weights, own), margin, self.descent)
 
 
+def _points_of(state: StrategyState, own: Array, mark: Mark) -> Array:
+    places = state.places(own) + state.plan.spread[None] * mark.steps(state.space.n_var)
+    return curve.points_at(places, state.space)
+
+
 def _way_back(state: StrategyState) -> tuple[Array, Array]:
-    """Returns a step back from outside the box or from among failures, and the next refuge."""
+    """Returns a step back from beyond a limit or from among failures, and the next refuge."""
     samples, places = state.samples, state.places(state.samples.subproblems)
     from_refuge = places - state.refuge[None]
-    astray = curve.overshoot(places, _ROOM * state.plan.spread, state.space)
+    room = _ROOM * state.plan.spread
+    astray = curve.overshoot(places, room, state.space)
+    if samples.shifts is not None:
+        # Far past a known constraint, probes are moved so much that they would show only noise.
+        beyond = samples.shifts - jnp.clip(samples.shifts, -room[None], room[None])
+        astray += jnp.where((samples.stamps != 0)[:, None], beyond, 0)
     astray = jnp.where(samples.is_lost[:, None], from_refuge, astray)
     basis = take(state.grid.basis, samples.subproblems)
     refuge = state.refuge + _REFUGE_RATE * jnp.where(

@@ -47,6 +47,8 @@ class Samples(NamedTuple):
     Attributes:
         values: The objectives and constraints side by side.
         gradients: Of each point's loss, or None for a strategy that takes none.
+        shifts: From where each was evaluated to where it was meant to be, as places; None without
+            known constraints.
     """
 
     stamps: Array
@@ -54,6 +56,7 @@ class Samples(NamedTuple):
     is_valid: Array
     values: Array
     gradients: Any
+    shifts: Any = None
 
     @classmethod
     def blank(cls, size: int, like: Population, with_gradients: bool) -> Self:
@@ -62,7 +65,9 @@ class Samples(NamedTuple):
             zeros, zeros, points.valid, values_of(points), points.x if with_gradients else None
         )
 
-    def add(self, children: Population, batch: Batch, gradients: Array | None) -> Self:
+    def add(
+        self, children: Population, batch: Batch, gradients: Array | None, shifts: Array | None
+    ) -> Self:
         mark, rows = batch.tags, lax.iota(jnp.int32, len(self.stamps))
         is_own = (batch.real & (mark.stamp != 0))[None] & (mark.row[None] == rows[:, None])
         source = first_true(is_own)
@@ -71,7 +76,7 @@ class Samples(NamedTuple):
         def merged(old: Array, new: Array) -> Array:
             return jnp.where(is_new.reshape(-1, *[1] * (old.ndim - 1)), take(new, source), old)
 
-        news = mark.stamp, batch.subproblem, children.valid, values_of(children), gradients
+        news = mark.stamp, batch.subproblem, children.valid, values_of(children), gradients, shifts
         return jax.tree.map(merged, self, type(self)(*news))
 
     @property

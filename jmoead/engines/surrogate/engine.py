@@ -28,6 +28,7 @@ from jmoead.ops.regression.gaussian_process import prior_mode
 from jmoead.ops.weights import default_size
 from jmoead.parts.weights.aspiration import points_near
 from jmoead.problem.fence import Fence
+from jmoead.problem.known import Survey
 from jmoead.problem.problem import Problem
 from jmoead.xla.indexing import take
 
@@ -156,8 +157,8 @@ class Surrogate(Algorithm[SurrogateState]):
             fitted_at=jnp.int32(-self.pop_size),
         )
 
-    def with_fence(self, state: SurrogateState, fence: Fence) -> SurrogateState:
-        return state.replace(fence=jax.tree.map(lambda leaf: jnp.asarray(leaf, float), fence))
+    def heeding(self, state: SurrogateState, survey: Survey) -> SurrogateState:
+        return state.replace(fence=jax.tree.map(lambda a: jnp.asarray(a, float), survey.fence))
 
     @property
     def memory_size(self) -> int:

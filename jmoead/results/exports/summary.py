@@ -8,6 +8,7 @@ import numpy as np
 
 from jmoead.core.kinds import Kind
 from jmoead.core.outline import Outline
+from jmoead.io.words import counted
 from jmoead.results import choice
 
 
@@ -80,11 +81,6 @@ class Summary:
             aspirations=aspirations,
             picked=picked,
         )
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 seed" or "1,000 seeds"."""
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def sizes(outline: Outline) -> str:

@@ -8,9 +8,11 @@ import numpy as np
 
 from jmoead.core.population import Population
 from jmoead.core.values import Evaluation
-from jmoead.engines.noise.measurement import Estimates
+from jmoead.engines.noise.measurement import REPEATS, Estimates, reserve_of
 from jmoead.ops.hypervolume.subsets import LEAST_TRADE
+from jmoead.ops.replicates import DistinctPoints
 from jmoead.results.choice import violation_of
+from jmoead.results.estimates import margins
 from jmoead.results.gaps import stacked
 from jmoead.results.result import Result
 from jmoead.results.subset import best_rows
@@ -58,6 +60,29 @@ def places_of(answer: Population, x: np.ndarray, f: np.ndarray, job: Job) -> np.
         found = dict(zip(keys_of(held), near.tolist(), strict=True))
         places = np.array([found.get(*pair) for pair in zip(keys_of(wanted), places, strict=True)])
     return np.where(answer.violation < np.inf, places, -1)
+
+
+def measured_in(table: TrialTable, job: Job) -> Estimates | None:
+    """Returns a finished noisy run's measurement from its last trials, if its state has lost it."""
+    rows = table.finished[table["id"][table.finished] >= 0][-int(reserve_of(job.budget)) :]
+    if table.returned < job.budget or not len(rows := rows[table.is_valid(rows)]):
+        return None
+    x, values = table["x"][rows], np.hstack(table.values(rows))
+    leaders, points, means = DistinctPoints.of(x, values)
+    counts, squares = np.bincount(points), np.zeros_like(means)
+    np.add.at(squares, points, (values - means[points]) ** 2)
+    if not (kept := counts >= min(REPEATS, max(counts.max(), 2))).any():
+        return None
+    counts, n_obj = counts[kept, None], job.outline.n_obj
+    errors, (f, g) = (
+        np.sqrt(squares[kept] / (counts - 1) / counts),
+        np.split(means[kept], [n_obj], 1),
+    )
+    violation = violation_of(g + margins(errors[:, n_obj:]), np.ones(len(g), bool))
+    found = Population(
+        x=x[leaders[kept]], f=job.outline.flip(f), g=g, violation=violation, born=leaders[kept]
+    )
+    return Estimates(found, errors)
 
 
 def result_of(answers: Sequence[Answer], tables: Sequence[TrialTable], job: Job) -> Result:

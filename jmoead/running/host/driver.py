@@ -80,6 +80,7 @@ class HostDriver:
 
     def begin(self, tick: Tick) -> None:
         store = self._store
+        self._check_pending()
         if self._doubted is not None:
             self._confirm(self._doubted)
             self._doubted = None
@@ -141,6 +142,17 @@ class HostDriver:
         if store.path is not None and self._doubted is None and has_work and not store.is_saved:
             store.note(**notes)
             store.save(extra)
+
+    def _check_pending(self) -> None:
+        """Refuses a campaign that waits for a run which is not for the function to make."""
+        for search in self._store.searches:
+            rows = np.fromiter(search.table.pending.values(), int)
+            if search.table.is_edited or self.job.problem.known_constraints is not None:
+                for row in rows[~search.may_be_run(rows)]:
+                    raise InputError(
+                        f"trial {search.table['id'][row]} of {self._store.path} is pending, but "
+                        "unplanned or not allowed; complete or withdraw it with Optimizer.record"
+                    )
 
     def _step(self, until: np.ndarray, tick: Tick) -> bool:
         """Hands out points, waits for their batch or for one of them, and says whether any ran."""

@@ -20,12 +20,13 @@ from jmoead.problem.auxiliary import Aux, aux_rows
 from jmoead.problem.host import CallOutcome, calls_for, limits_of
 from jmoead.problem.problem import Problem
 from jmoead.results.result import Result
+from jmoead.results.trials import WITHDRAWN
 from jmoead.running.diagnosis import diagnose
 from jmoead.running.host import answers
 from jmoead.running.host.records import changes_in
 from jmoead.running.host.reopening import stored_algorithm, stored_problem, version_of
 from jmoead.running.host.store import Store
-from jmoead.running.host.trials import Entries, TrialTable
+from jmoead.running.host.trials import Entries, TrialTable, keys_of
 from jmoead.running.identity import check_same_run
 from jmoead.running.info import presented
 from jmoead.running.job import Job, check_problem, checked_seeds, resolve
@@ -71,7 +72,7 @@ class Optimizer:
 
     Args:
         problem: Its `fn` is never called, and may be None. A checkpoint goes on under other bounds,
-            steps, scales and known constraints.
+            steps, scales and known constraints; beside an `fn`, the last need `same_function`.
         algorithm: An algorithm or its id. None is "auto".
         evaluations: The budget, the first population included.
         seed: From 0 to 2³² - 1.
@@ -259,12 +260,13 @@ class Optimizer:
         A row with an `id` changes that trial, its variables too, and an empty cell leaves what it
         has. A row without one is a further run, which costs none of the budget, so the same row
         twice is a replicate. Without `noisy`, a point has the mean of its replicates. A run may lie
-        outside the bounds, off a step or against a known constraint. It informs the search, and
-        only in the last case stays out of the front.
+        outside the bounds or off a step, and counts all the same. One that breaks a known
+        constraint stays out of the front.
 
         A trial is pending until it has every value, unless its `status` is "failed". The status
         "withdrawn" takes it out and gives back its share of the budget, and "ok" or "pending" puts
-        it back. Other columns are ignored.
+        it back. A row from before its trial came back changes nothing. Other columns are ignored,
+        those of `aux` too.
 
         Args:
             table: A frame or a list of dicts, with columns named as in `trials`, in any order and
@@ -298,7 +300,8 @@ class Optimizer:
     def ask(self) -> Any:
         """The next batch to evaluate.
 
-        Until `tell`, it gives the same points again. They are those of `pending`, if it has any.
+        Until `tell`, it gives the same points again. They are those of `pending`, if it has any
+        that were suggested and are still allowed.
 
         Returns:
             The points in NumPy, (points, n_var), or the variables' pytree with that leading axis.
@@ -308,13 +311,16 @@ class Optimizer:
         """
         store = self._store
         with store.turn():
-            if not self._table.pending and not store.suggest(
-                0, store.searches[0].next_batch_size()
-            ):
-                raise InputError("the budget is spent; ask only while not opt.done")
-            self._asked = list(self._table.pending)
+            table, search = self._table, store.searches[0]
+            rows = np.fromiter(table.pending.values(), int)
+            if not len(rows := rows[search.may_be_run(rows)]):
+                first = len(table)
+                if not store.suggest(0, search.next_batch_size()):
+                    raise InputError("the budget is spent; ask only while not opt.done")
+                rows = np.arange(first, len(table))
+            self._asked = table["id"][rows].tolist()
             self._save_if_due()
-        x = self._table["x"][list(self._table.pending.values())]
+        x = table["x"][rows]
         return store.job.problem.space.layout.users_points(x)
 
     @_on_the_host
@@ -338,8 +344,8 @@ class Optimizer:
                 raise InputError("no points are waiting for values; call ask before each tell")
             if observed:
                 raise InputError(
-                    f"trial {observed[0]} of this batch was observed already; give the values of "
-                    "those in opt.pending to observe, or ask again for them alone"
+                    f"trial {observed[0]} of this batch was observed already or withdrawn; give the "
+                    "values of those in opt.pending to observe, or ask again for them alone"
                 )
             if self._lacks(g):
                 g = self._limits(self._table["x"][[self._table.pending[own] for own in ids]])
@@ -406,15 +412,37 @@ class Optimizer:
     ) -> None:
         if stored is not None:
             job = job.resuming(stored)
+            if job.given is None:
+                job = job.replace(began_from=stored.header["identity"])
             check_same_run(stored, job, same_function=same_function, any_bounds=True)
         # The process may change its folder.
         self._store = Store(job, path and path.absolute(), stored)
         self._autosave = None if path is None else Autosave(self._save, seconds)
         self._copies: dict[Path, tuple[str | None, int]] = {}
+        self._handed_out: dict[int, set[int]] = {}
+        if stored is not None:
+            self._follow_problem(stored)
         asked, pending = self._store.notes.get("asked"), self._table.pending
         # The journal may have gone on to a later batch.
         is_out = isinstance(asked, list) and any(own in pending for own in asked)
         self._asked = cast(list[int], asked) if is_out else list(pending)
+
+    def _follow_problem(self, stored: Checkpoint) -> None:
+        """Checks the stored trials against the variables, and applies the problem's constraints."""
+        problem, table = self._store.job.problem, self._table
+        rows = np.flatnonzero(table["status"] != WITHDRAWN)
+        if fault := problem.space.fault(table["x"][rows], measured=True):
+            row, name = rows[fault[0]], problem.space.layout.names()[fault[1]]
+            value = table["x"][row, fault[1]]
+            cause = f"trial {table['id'][row]} at {name} = {value:g}, {fault[2]}"
+            raise stored.refusal(cause, "correct or withdraw it under the earlier variables")
+        if not (problem.computes_limits and len(rows := rows[table.is_valid(rows)])):
+            return
+        g = self._limits(table["x"][rows])
+        if g.shape == table["g"][rows].shape and not np.allclose(g, table["g"][rows], 1e-9, 0):
+            entries = Entries(*(table[name][rows] for name in Entries._fields))
+            with self._store.turn():
+                self._store.record(0, entries._replace(g=g))
 
     @property
     def _table(self) -> TrialTable:
@@ -431,6 +459,8 @@ class Optimizer:
         calls = calls_for(
             self._store.job.problem.space, table["x"][index], table["id"][index], None, None
         )
+        for own, key in zip(table["id"][index].tolist(), keys_of(table["x"][index]), strict=True):
+            self._handed_out.setdefault(own, set()).add(key)
         return [Trial(call.ids[0], call.arguments[0]) for call in calls]
 
     def _lacks(self, g: Any) -> bool:
@@ -447,7 +477,8 @@ class Optimizer:
             x = space.layout.flatten(trial.x, np).reshape(suggested.shape)
         except ValueError as error:
             raise InputError(f"in trial {trial.id}, {error}") from None
-        if (x == suggested).all():
+        # `record` may have moved the trial since this copy of it was handed out.
+        if (x == suggested).all() or keys_of(x)[0] in self._handed_out.get(trial.id, ()):
             return None
         if fault := space.fault(x, measured=True):
             name, value = space.layout.names()[fault[1]], x[0, fault[1]]
@@ -459,6 +490,8 @@ class Optimizer:
         store, table = self._store, self._table
         started = float(table["started"][table.pending[ids[0]]])
         store.observe(0, ids, CallOutcome(values, aux, started, time.time() - started))
+        for own in ids:
+            self._handed_out.pop(own, None)
         if self._autosave is not None and table.returned >= store.job.budget:
             self._autosave.save()
         else:

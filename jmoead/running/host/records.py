@@ -9,6 +9,7 @@ import numpy as np
 from jmoead.core.kinds import Options
 from jmoead.core.space import Layout, leaf_names
 from jmoead.errors import InputError, brief
+from jmoead.fronts.named import places_of
 from jmoead.io.tables import distinct_columns
 from jmoead.ops.replicates import sorted_rows
 from jmoead.problem.cells import is_empty, number_in, options_by_column, plain_cell
@@ -57,6 +58,11 @@ def changes_in(table: Any, trials: TrialTable, problem: Problem) -> tuple[Entrie
     old = [so_far(name, len(own)) for name, own in zip("xfg", names, strict=True)]
     options = options_by_column(problem.space.layout)
     given = [_numbers(cells, own, options if own is names.variables else {}) for own in names]
+    wished, before = _wishes(cells["status"]), np.full(count, _NOT_GIVEN)
+    before[~is_new] = trials.shown_status[rows[~is_new]]
+    has_come_back = (before > PENDING) & (before != WITHDRAWN)
+    is_stale = has_come_back & (wished == PENDING) & np.isnan(given[1]).all(1)
+    given[0][is_stale], wished[is_stale] = np.nan, _NOT_GIVEN
     x, f, g = (np.where(np.isnan(new), kept, new) for new, kept in zip(given, old, strict=True))
     _check_points(x, (x != old[0]).any(1), names.variables, problem)
     if problem.computes_limits:
@@ -65,9 +71,8 @@ def changes_in(table: Any, trials: TrialTable, problem: Problem) -> tuple[Entrie
             g[is_due] = _computed(problem, x[is_due], g.shape[1])
     now, then = np.hstack([x, f, g]), np.hstack(old)
     is_changed = ((now != then) & ~(np.isnan(now) & np.isnan(then))).any(1)
-    before = np.full(count, _NOT_GIVEN)
-    before[~is_new] = trials.shown_status[rows[~is_new]]
-    status = _statuses(cells["status"], before, is_changed, np.hstack([f, g]))
+    was_whole = np.isfinite(np.hstack(old[1:])).all(1)
+    status = _statuses(wished, before, is_changed & ~(was_whole & (before > OK)), np.hstack([f, g]))
     order = _entry_order(x, status, is_new)
     ids[order[is_new[order]]] = trials.new_ids(int(is_new.sum()))
     order = order[(is_changed | (status != before))[order]]
@@ -133,15 +138,17 @@ def names_of(problem: Problem, columns: Iterable[str]) -> Names:
 def _matched(columns: dict[str, list[Any]], names: Names, count: int) -> dict[str, list[Any]]:
     """Returns the cells of each column that counts, empty where the table has no such column."""
     wanted = ["id", "status", *(name for group in names for name in group)]
-    found = {name: columns[name] for name in wanted if name in columns}
-    others = [name for name in columns if name not in found]
-    if "started" in others:
-        others = [name for name in others if name not in OWN_COLUMNS]
-    absent = {name.casefold().rstrip("_"): name for name in wanted if name not in found}
-    for name in list(others):
-        if (own := absent.pop(name.strip().casefold(), None)) is not None:
-            found[own] = columns[name]
-            others.remove(name)
+    is_ours = "started" in columns
+    header = [name for name in columns if name in wanted or not (is_ours and name in OWN_COLUMNS)]
+    places = {name: own for name, own in places_of(header, wanted).items() if own}
+    for name, own in places.items():
+        if len(own) > 1:
+            raise InputError(
+                f"the columns {header[own[0]]!r} and {header[own[1]]!r} are both {name!r}"
+            )
+    found = {name: columns[header[own[0]]] for name, own in places.items()}
+    others = [name for place, name in enumerate(header) if [place] not in places.values()]
+    absent = {name.casefold(): name for name in wanted if name not in found}
     # Other columns are ignored, but not one that was surely meant.
     for name in others:
         close = difflib.get_close_matches(
@@ -202,24 +209,28 @@ def _computed(problem: Problem, x: np.ndarray, width: int) -> np.ndarray:
     return g
 
 
-def _statuses(
-    cells: list[Any], before: np.ndarray, is_changed: np.ndarray, values: np.ndarray
-) -> np.ndarray:
-    """A status that differs from the trial's is a wish. Otherwise its values decide."""
+def _wishes(cells: list[Any]) -> np.ndarray:
     wished = np.full(len(cells), _NOT_GIVEN)
     for row, cell in enumerate(cells):
         if not is_empty(cell):
             if (word := str(cell).strip().casefold()) not in STATUSES:
                 raise CellError(row, "status", cell, f"which is none of {', '.join(STATUSES)}")
             wished[row] = STATUSES.index(word)
+    return wished
+
+
+def _statuses(
+    wished: np.ndarray, before: np.ndarray, may_move: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """A status that differs from the trial's holds. Otherwise its values decide, if it may move."""
     is_whole = np.isfinite(values).all(1)
     is_wished = (wished != _NOT_GIVEN) & (wished != before)
     if (is_short := is_wished & (wished == OK) & ~is_whole).any():
         raise CellError(int(is_short.argmax()), "status", "ok", "but lacks a value; fill it in")
     by_values = np.where(is_whole, OK, np.where(np.isinf(values).any(1), FAILED, PENDING))
-    stays = (before == WITHDRAWN) | ~is_changed | ((before > OK) & ~is_whole)
+    stays = (before == WITHDRAWN) | ~may_move | ((before > OK) & ~is_whole)
     status = np.where(stays, before, by_values)
-    # "pending" erases nothing, so that a table from before a trial came back does no harm.
+    # "pending" erases nothing: it may be what the row said before its values were filled in.
     return np.where(is_wished, np.where(wished == PENDING, by_values, wished), status)
 
 

@@ -172,6 +172,12 @@ class Search:
             run, rows = self._told(run, rows[:count]), rows[count:]
         return self._answer(run, table.finished)
 
+    def may_be_run(self, rows: np.ndarray) -> np.ndarray:
+        """Returns whether each of these rows is a suggestion that the problem still allows."""
+        x = self.table["x"][rows]
+        is_inside = (self.job.problem.space.clip(x) == x).all(1)
+        return (self.table["id"][rows] >= 0) & is_inside & self._allows(rows)
+
     def streams_of(self, ids: np.ndarray) -> list[int]:
         """Returns which random numbers each pending point of a noisy problem is to get."""
         notes = self.table.notes
@@ -270,8 +276,10 @@ class Search:
         table, job, finished = self.table, self.job, self.table.finished
         rows, (f, g) = table.measured(finished, pooled=not job.problem.noisy)
         points = Points(table["x"][rows], f, g, births(table["id"][rows] >= 0))
-        # A model learns from a point that breaks a known constraint. A population would keep it.
-        if not isinstance(job.algorithm, Surrogate) and (is_allowed := self._allows(rows)).any():
+        # A model learns from a point that breaks a known constraint. But a population, or an answer
+        # of the algorithm's own, would keep it for good.
+        only_learns = type(job.algorithm) is Surrogate and job.answers_from_trials
+        if not only_learns and (is_allowed := self._allows(rows)).any():
             points = points.take(is_allowed)
         counts = table.returned, table.count_failures(finished)
         return later_beginning(points, *counts, job.algorithm, job.outline), finished
@@ -320,6 +328,8 @@ class Search:
         else:
             found = jax.device_get(self._call(self._answer_stage, run))
             found = jax.tree.map(operator.itemgetter(0), found)
+            if job.measures_answer and table.is_edited and not np.isfinite(found.errors).any():
+                found = answers.measured_in(table, job) or found
             estimates, points = (found, found.points) if job.problem.noisy else (None, found)
             places = answers.places_of(points, table["x"][rows], values.f, job)
 
@@ -399,10 +409,11 @@ class Search:
 
     def _breed(self, most: int, redraw: int) -> Children:
         table, budget = self.table, self.job.budget
-        # Unplanned runs are out too, but cost none of the budget. Nor do they move its count, from
-        # which the random numbers would otherwise follow.
+        # Unplanned runs are out too, but cost none of the budget.
         out = min(len(table.pending), budget - table.returned - 1)
-        request = stages.request([budget], out, most, redraw + (_TURNS + 1) * table.n_known)
+        # The random numbers follow the budget's count, which those and withdrawn rows do not move.
+        redraw += (_TURNS + 1) * (len(table) + table.unlisted - table.spent)
+        request = stages.request([budget], out, most, redraw)
         batch = self._call(stages.propose, self._run, request)
         count = int(np.asarray(batch.real).sum())
         leaves = jax.tree.leaves(_notes_of(batch))

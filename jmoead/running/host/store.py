@@ -164,7 +164,7 @@ class Store:
     def result(self, *, with_trials: bool = True) -> Result | None:
         """Returns the answer so far, with a seed axis, or None if no values have come back."""
         tables = self.tables
-        if not self.job.counts_known or all(len(one) == len(one.pending) for one in tables):
+        if not self.job.counts_known or not any(len(table.finished) for table in tables):
             return None
         result = answers.result_of([search.answer() for search in self.searches], tables, self.job)
         result = result.replace(history=self._history())

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jmoead.core.values import Evaluation
-from jmoead.ops.replicates import Replicates, sorted_rows
+from jmoead.ops.replicates import DistinctPoints, sorted_rows
 from jmoead.problem.host import CallOutcome
 from jmoead.problem.tolerances import LOOSEST, tolerances_for
 from jmoead.results import gaps
@@ -151,7 +151,7 @@ class TrialTable:
             return rows, values
         x, both = self["x"][rows], np.hstack(values)
         if pooled:
-            order, _, both = Replicates.of(x, both)
+            order, _, both = DistinctPoints.of(x, both)
         else:
             both = both[order := sorted_rows(x, both)]
         # Suggested trials keep their own order, after the others.

@@ -14,9 +14,9 @@ import numpy as np
 from jmoead.core import interrupts
 from jmoead.core.warning import warn
 from jmoead.errors import InputError
+from jmoead.io.words import counted
 from jmoead.loading import cause_of
 from jmoead.problem.problem import Problem
-from jmoead.results.exports.summary import counted
 from jmoead.results.result import Result
 from jmoead.running.devices.cluster import is_writer, process_count
 from jmoead.running.history import Snapshot

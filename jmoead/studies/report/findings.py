@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from jmoead.io.words import counted
 from jmoead.studies import statistics
 from jmoead.studies.execution.scores import Scores
 from jmoead.studies.plan.conventions import title_of
@@ -13,7 +14,7 @@ from jmoead.studies.plan.model import Cell, Paper, StudyPlan
 from jmoead.studies.report import verdicts
 from jmoead.studies.report.analysis import Standings
 from jmoead.studies.report.sheets import heading
-from jmoead.studies.report.wording import counted, listed, p_value, span
+from jmoead.studies.report.wording import listed, p_value, span
 from jmoead.studies.statistics import BETTER, TOO_FEW, WORSE
 
 _PLURALS = {"matches": "match", "holds": "hold", "fails": "fail"}
@@ -162,12 +163,16 @@ def _wins_and_losses(standings: Standings, marks: np.ndarray) -> str:
         f"Problem by problem, {labels[first]} is significantly better than {labels[second]} on "
         f"{count(wins[:, second])} and worse on {count(losses[:, second])}"
     )
-    if len(labels) > 2:
-        words += (
-            f"; it beats every other algorithm on {count(wins.sum(axis=1) == len(labels) - 1)}, "
-            f"and loses to at least one on {count(losses.any(axis=1))}"
-        )
-    return words
+    if len(labels) == 2:
+        return words
+    clauses, most = [], int(wins.sum(axis=0).argmax())
+    if (beats_all := wins.sum(axis=1) == len(labels) - 1).any():
+        clauses.append(f"beats every other algorithm on {count(beats_all)}")
+    elif wins.any() and most != second:
+        clauses.append(f"beats {labels[most]} on {count(wins[:, most])}")
+    if losses.any():
+        clauses.append(f"loses to at least one on {count(losses.any(axis=1))}")
+    return f"{words}; it {', and '.join(clauses)}" if clauses else words
 
 
 def _too_few_runs(
@@ -203,7 +208,7 @@ def _lead_in_rank(standings: Standings) -> Iterator[str]:
         yield f"That lead is not significant by Nemenyi's test, despite {friedman}."
     else:
         whom = "all others" if len(behind) == len(gaps) - 1 else f"{listed(behind)} only"
-        yield f"That lead is significant over {whom} ({friedman}, then Nemenyi's test)."
+        yield f"Its lead is significant over {whom} ({friedman}, then Nemenyi's test)."
 
 
 def _other_leads(first: Standings, others: Sequence[Standings]) -> Iterator[str]:

@@ -14,13 +14,19 @@ function typedEnds(column) {
 
 const endText = (end, k) => (end === (k ? Infinity : -Infinity) ? "" : numberText(end, 15));
 
+/** An end that a design's value was copied for, moved just far enough to take that design in. */
+function admitting(column, end, k) {
+  const alike = column.values.filter((value) => Number.isFinite(value) && parseNumber(rounded(column, value)) === end);
+  return (k ? d3.max : d3.min)([end, ...alike]);
+}
+
 function onTypedLimit({ target }, [column, k]) {
   const end = target.value.trim() ? parseNumber(target.value) : k ? Infinity : -Infinity;
   if (Number.isNaN(end)) {
     target.ariaInvalid = true;
     return notify(`"${clipped(target.value, 30)}" is not a number. Write it as 1500, 0.25 or 2e-3.`);
   }
-  const [least, greatest] = typedEnds(column).with(k, end), numbers = column.optionNumbers;
+  const [least, greatest] = typedEnds(column).with(k, column.options ? end : admitting(column, end, k)), numbers = column.optionNumbers;
   const limit = numbers ? new Set(d3.range(numbers.length).filter((option) => least <= numbers[option] && numbers[option] <= greatest)) : [least, greatest];
   change(withLimits([column, limit]));
 }

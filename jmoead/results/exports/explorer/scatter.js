@@ -74,7 +74,7 @@ function onScatterKey(event) {
   const row = current(), step = { ArrowLeft: -1, ArrowRight: 1, ArrowDown: -1, ArrowUp: 1, Home: -Infinity, End: Infinity }[event.key];
   if (row === null || event.altKey || event.metaKey || !(step || event.key === " ")) return;
   event.preventDefault();
-  if (!step) return toggleShortlisted(row);
+  if (!step) return toggleShortlisted(pointed ?? row);
   const rows = sortedRows(selection(), /Up|Down/.test(event.key) ? view.up : view.across);
   changeInBurst(holding(rows[Math.max(0, Math.min(rows.length - 1, rows.indexOf(row) + step))]));
 }

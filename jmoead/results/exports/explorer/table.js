@@ -13,6 +13,8 @@ function drawHeadings(shown) {
     .select("button").attr("title", (column) => column.name).text((column) => column.name);
 }
 
+let pressed = null;
+
 function addRow(enter) {
   const line = enter.append("tr").on("pointermove", (_, row) => point(row))
     .on("click", ({ target, currentTarget }, row) => {
@@ -23,7 +25,11 @@ function addRow(enter) {
   const head = line.append("td");
   head.append("input").attr("type", "checkbox").attr("autocomplete", "off")
     .on("focus", (_, row) => point(row)).on("blur", () => point(null)).on("keydown", onRowKey)
-    .on("change", ({ target }, row) => {
+    // A typed limit takes hold between the press and the release, and then the box is another row's.
+    .on("pointerdown", (_, row) => { pressed = row; }).on("pointerleave pointercancel", () => { pressed = null; })
+    .on("change", ({ target }, own) => {
+      const row = pressed ?? own;
+      pressed = null;
       // The shortlist above changes its height, and the row is to stay under the pointer.
       const before = target.getBoundingClientRect().top;
       toggleShortlisted(row);
