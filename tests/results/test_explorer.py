@@ -171,6 +171,29 @@ def test_a_design_has_one_id_everywhere(explore):
     assert visit.design() == 7 and visit.texts("tr.current td")[0] == "7"
 
 
+def test_the_design_that_is_pointed_at_is_the_one_shortlisted(explore):
+    visit = explore(beams())
+    visit.box("mass, at least").fill("30")
+    # The limit takes hold as the box loses the focus, in the middle of this click.
+    visit.box("Shortlist design 2").click()
+    assert visit.page.evaluate("view.shortlist") == [2]
+    visit.page.locator("#table tbody tr").nth(4).hover()
+    shown = visit.design()
+    visit.page.locator("#scatter [tabindex], #scatter[tabindex]").first.focus()
+    visit.page.keyboard.press("Space")
+    assert visit.page.evaluate("view.shortlist") == [2, shown]
+
+
+def test_a_shown_value_as_a_limit_keeps_its_design(explore):
+    visit = explore(sphere(30, 2, 3))
+    for row in range(3):
+        text = visit.texts(f"#table tbody tr:nth-child({row + 1}) td")[1]
+        for end in ("at least", "at most"):
+            visit.type(f"f1, {end}", text)
+        assert visit.downloaded() == [row]
+        visit.page.click("#clear")
+
+
 def test_a_shortlist_shows_its_differences_and_downloads(explore):
     visit = explore(beams(), "#design=15")
     tick = visit.box("Shortlist design 19")

@@ -344,8 +344,8 @@ class Optimizer:
                 raise InputError("no points are waiting for values; call ask before each tell")
             if observed:
                 raise InputError(
-                    f"trial {observed[0]} of this batch was observed already or withdrawn; give the "
-                    "values of those in opt.pending to observe, or ask again for them alone"
+                    f"trial {observed[0]} of this batch was observed already or withdrawn; give "
+                    "the values of those in opt.pending to observe, or ask again for them alone"
                 )
             if self._lacks(g):
                 g = self._limits(self._table["x"][[self._table.pending[own] for own in ids]])
