@@ -177,9 +177,9 @@ def test_the_design_that_is_pointed_at_is_the_one_shortlisted(explore):
     # The limit takes hold as the box loses the focus, in the middle of this click.
     visit.box("Shortlist design 2").click()
     assert visit.page.evaluate("view.shortlist") == [2]
-    visit.page.locator("#table tbody tr").nth(4).hover()
-    shown = visit.design()
     visit.page.locator("#scatter [tabindex], #scatter[tabindex]").first.focus()
+    visit.page.locator("#table tbody tr").nth(4).hover()
+    assert (shown := visit.design()) == 33
     visit.page.keyboard.press("Space")
     assert visit.page.evaluate("view.shortlist") == [2, shown]
 
