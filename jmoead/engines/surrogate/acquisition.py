@@ -23,8 +23,11 @@ from jmoead.xla.reductions import count, larger
 
 _MOST_RAYS, _RAYS_PER_ROW, _DEPTHS = 2048, 12, 4
 # The reference point lies this share of the front's range beyond it, and by this chance anywhere
-# from there to the worst values, so that a narrow front can spread.
+# from there to past the worst values, so that a narrow front can spread.
 _MARGIN, _WIDE_CHANCE = 0.2, 0.5
+# As a share of the range of all values. A piece of the front that lies near the worst values of one
+# objective would otherwise have no volume.
+_PAST_WORST = 0.5
 _LEAST_PARENTS = 6
 # The points of a batch are kept about this far apart, as a share of a variable's range.
 _APART = 0.1
@@ -61,7 +64,7 @@ class Acquisition(NamedTuple):
         directions: The ray of each subproblem, (n_obj, directions).
         corners: The corner of the front's gap in which that ray ends, (n_obj, directions).
         probes: Points beyond the front, (n_obj, probes).
-        volumes: What each probe stands for.
+        volumes: What each probe stands for, less where it lies below a likely floor.
         parents: The trials, of which the `n_parents` best come first.
         noise: For a noisy problem, the standard deviation of a warped value in each model.
     """
@@ -103,7 +106,8 @@ class Acquisition(NamedTuple):
         points = rows.replace(f=f, violation=jnp.where(believed, 0, rows.violation))
         low, high = points.extent(front | ~front.any())
         span = jnp.where(high - low > 1e-6, high - low, 1)
-        widest = jnp.maximum((points.extent()[1] - high) / span, 1) / _MARGIN
+        worst = points.extent()[1]
+        widest = jnp.maximum((worst + _PAST_WORST * (worst - low) - high) / span, 1) / _MARGIN
         widening = jnp.sqrt(jnp.maximum(1 - draws.uniform("widening") / _WIDE_CHANCE, 0))
         reference = high + _MARGIN * span * widest**widening
         if focus is not None:
@@ -120,6 +124,7 @@ class Acquisition(NamedTuple):
             gp.warped(reference[:, None] - offsets * sides[:, None], bends)
             for offsets in (corners, probes)
         )
+        volumes *= jnp.where(probes < 0, evidence.chances_below_least[:, None], 1).prod(0)
 
         best = front & rows.valid
         cost = jnp.where(rows.feasible, -1 / (2 + jnp.abs(f).sum(1)), rows.violation)
@@ -169,11 +174,9 @@ class Acquisition(NamedTuple):
 
     def scores(self, prediction: Prediction) -> Array:
         """The log expected volume that each point takes of each gap, (directions, points)."""
-        total = (prediction.log_chance + jnp.log(prediction.scale).sum(0))[None]
-        for corner, mean, scale in zip(
-            self.corners, prediction.mean, prediction.scale, strict=True
-        ):
-            total += improvement.log_improvement((corner[:, None] - mean[None]) / scale[None])
+        total, chances = prediction.log_chance[None], self.evidence.chances_below_least
+        for objective in zip(self.corners, prediction.mean, prediction.scale, chances, strict=True):
+            total += improvement.log_gain(*objective)
         return stored_on_cpu(total)
 
     def choose(self, x: Array, prediction: Prediction, wanted: Array, size: int) -> Array:

@@ -79,6 +79,16 @@ def probes(directions: Array, covered: Array, depths: int, draws: Draws) -> tupl
     return points.reshape(n_obj, -1), (beyond * along ** (n_obj - 1)).ravel()
 
 
-def log_improvement(margin: Array) -> Array:
+def log_gain(corners: Array, mean: Array, scale: Array, beyond: Array) -> Array:
+    """The log expected amount by which each prediction is below each corner, (corners, points).
+
+    The part that lies below 0 counts only by the share `beyond`.
+    """
+    whole = _log_improvement((corners[:, None] - mean[None]) / scale[None])
+    below_zero = jnp.exp(jnp.minimum(_log_improvement(-mean / scale)[None] - whole, 0))
+    return jnp.log(scale)[None] + whole + jnp.log(1 - below_zero + beyond * below_zero)
+
+
+def _log_improvement(margin: Array) -> Array:
     """The logarithm of the expected amount by which a standard logistic value is below `margin`."""
     return jnp.where(margin < -10, margin, jnp.log(jax.nn.softplus(jnp.maximum(margin, -10))))

@@ -19,6 +19,7 @@ from jmoead.ops.dominance.pareto import non_dominated
 from jmoead.ops.far_values import body_of
 from jmoead.ops.hypervolume.subsets import SWEEPS, boxed
 from jmoead.ops.regression.features import feature_distances, features_of
+from jmoead.ops.regression.gaussian_process import TIE
 from jmoead.parts.archives.hypervolume import best_subset
 from jmoead.xla.batching import when
 from jmoead.xla.indexing import take
@@ -74,6 +75,17 @@ class Evidence(NamedTuple):
     def pending(self) -> Array:
         index = lax.iota(jnp.int32, self.rows.size)
         return (index >= self.n_back) & (index < self.n_placed)
+
+    @property
+    def chances_below_least(self) -> Array:
+        """How far to believe a model that promises less than an objective's least value, 0.
+
+        Trials that tie there suggest a floor, such as no cost or no error. A smooth model cannot
+        know one, and would send point after point to break through it.
+        """
+        objectives = self.values[: self.rows.f.shape[1]]
+        ties = count((abs(objectives) <= TIE) & self.rows.valid[None])
+        return 1 / jnp.maximum(ties, 1).astype(float) ** 2
 
     @property
     def n_models(self) -> Array:

@@ -18,6 +18,9 @@ from jmoead.xla.batching import for_steps
 from jmoead.xla.fusion import stored
 from jmoead.xla.products import product
 
+TIE = 1e-5
+"""Values of a size about 1 count as 0 up to here."""
+
 # As a share of the prior variance. Below it, float32 cannot tell a pivot from its rounding.
 _JITTER = 2e-6
 _MOST_UNROLLED = 10
@@ -219,9 +222,14 @@ def gradients(
     distance, alone = _kernel_sums(own, features, features)
     factor = whitening(_blurred(_covariance(own, distance, alone), blur), own.nugget, count)
 
+    # Ties at 0 would reward any bend that spreads them out, so they take the others' mean stretch.
+    bears = (used & (abs(values) > TIE)).astype(values.dtype)
+    shares = bears / jnp.maximum(bears.sum(), 1)
+
     def warp(bend: Array) -> tuple[Array, Array]:
         targets, _, spread = standardised(values, bend, used)
-        return targets, jnp.log(spread * (1 + bend * abs(values))).sum(where=used)
+        stretch = jnp.log(spread) + (shares * jnp.log1p(bend * abs(values))).sum(where=used)
+        return targets, used.sum(dtype=values.dtype) * stretch
 
     (targets, _), (by_bend, stretch) = jax.jvp(warp, (own.bend,), (own.bend,))
     weights = product(product(factor, targets), factor)
