@@ -80,6 +80,17 @@ def test_a_first_design_of_copies_and_a_constant_objective():
     assert line(x)[0][:, 1].min() < 0.02
 
 
+def test_few_points_are_spent_on_a_floor():
+    def free_up_to_a_half(x):
+        f, g = line(x)
+        return np.column_stack([np.maximum(2 * x[:, 0] - 1, 0), f[:, 1]]), g - 1
+
+    # Half of the box lies on the floor, and only one point of the front.
+    designs = np.random.default_rng(0).random((5, 6, 3))
+    chosen = np.vstack([run(free_up_to_a_half, 40, unit=unit)[0][6:] for unit in designs])
+    assert (chosen[:, 0] <= 0.5).mean() < 0.22
+
+
 def test_noise_is_learnt():
     noise = functools.partial(np.random.default_rng(1).normal, 0, 0.1)
     x, state = run(lambda x: (line(x)[0] + noise((len(x), 2)) * [0, 1], line(x)[1]), 60)

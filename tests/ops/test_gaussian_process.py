@@ -5,6 +5,7 @@ import moocore
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
+from scipy.stats import logistic
 
 import jmoead
 from jmoead import variables
@@ -48,6 +49,27 @@ def test_the_gradient_is_that_of_the_likelihood():
 
     found = quickly(gp.gradient)(LOGS, X, Y, USED)
     np.testing.assert_allclose(found, approx_fprime(LOGS, cost, 1e-6), rtol=5e-3, atol=2e-3)
+
+
+def test_ties_at_the_least_value_do_not_bend_a_plain_function():
+    x = np.random.default_rng(1).random((2, 60))
+    x[0, :40] = 0
+    y = np.sin(x[0] * np.pi / 2) * (1 + x[1])
+    fit = quickly(gp.fitted)
+    with_ties, without = (
+        fit(gp.prior_mode(2), np.roll(x, 20, 1), np.roll(y, 20), count, 100)[-1]
+        for count in (60, 20)
+    )
+    assert abs(with_ties - without) < np.log(3)
+
+
+@pytest.mark.parametrize("beyond", [1, 0.25, 1e-3])
+def test_the_expected_gain_is_that_of_samples_with_less_weight_below_zero(beyond):
+    corners, mean, scale = np.array([0, 0.3]), np.array([-0.2, 0, 0.4]), np.array([0.1, 0.2, 0.1])
+    y = logistic.ppf((np.arange(200_000)[:, None] + 0.5) / 200_000, mean, scale)
+    gains = [(corner - y.clip(0, corner) - beyond * y.clip(max=0)).mean(0) for corner in corners]
+    found = quickly(improvement.log_gain)(corners, mean, scale, beyond)
+    np.testing.assert_allclose(np.exp(found), gains, rtol=0.01)
 
 
 @quickly
