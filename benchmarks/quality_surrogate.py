@@ -14,13 +14,15 @@ import time
 import jax
 import moocore
 import numpy as np
-from surrogate_peers import EVALUATIONS, TEST, recorded
+from surrogate_peers import CASES, EVALUATIONS, SAMPLERS, recorded
 from tabulate import tabulate
 
 import jmoead
 from jmoead import algorithms, problems
 from jmoead.core.population import Population
 
+# The lower seeds were tuned on.
+FIRST_SEED = 100
 BUDGETS = [100, 300, 301, 1000, 2400, 5000, 9999, 10_000, 25_000]
 LADDER = {
     "zdt3": problems.zdt(3, n_var=10),
@@ -71,10 +73,10 @@ def hypervolume_share(problem):
 
 def peers(options):
     rows = []
-    for case, (_, problem) in TEST.items():
+    for case, (_, problem) in CASES.items():
         share, shares, seconds = hypervolume_share(problem), {4: [], 1: []}, []
         for at_once, found in shares.items():
-            for seed in range(options.seeds):
+            for seed in range(FIRST_SEED, FIRST_SEED + options.seeds):
                 began = time.process_time()
                 # A batch's first point is the one that a run with one worker takes.
                 points = campaign(problem, EVALUATIONS, seed, 4, at_once)[1].trials.points
@@ -82,15 +84,15 @@ def peers(options):
                 seconds.append(time.process_time() - began)
         runs = {
             sampler: [r for r in recorded() if (r["problem"], r["sampler"]) == (case, sampler)]
-            for sampler in ("GPSampler", "TPESampler")
+            for sampler in SAMPLERS
         }
         theirs = [np.mean([share(run["front"]) for run in kept]) for kept in runs.values()]
         own, other = np.mean(seconds[options.seeds :]), [r["seconds"] for r in runs["GPSampler"]]
-        ours = np.mean(shares[1]), min(shares[1]), np.mean(shares[4])
+        ours = np.mean(shares[1]), min(shares[1]), np.mean(shares[4]), min(shares[4])
         rows.append([case, *theirs, np.nanmax(theirs), *ours, np.mean(other), own])
         print(*rows[-1], shares, file=sys.stderr, flush=True)
     rows.append(["Mean", *np.mean([row[1:] for row in rows], axis=0)])
-    headers = ["GPSampler", "TPESampler", "The better", "auto", "Worst seed", "Four at a time"]
+    headers = [*SAMPLERS, "The better", "auto", "Worst seed", "Four at a time", "Worst seed"]
     headers = ["Problem", *headers, "GPSampler, s", "auto, s"]
     print(tabulate(rows, headers, "github", floatfmt=".1f"))
 
