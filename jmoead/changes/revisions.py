@@ -20,7 +20,7 @@ REVISIONS = {
     "GradientDecomposition": 2,
     "HypervolumeArchive": 4,
     "MultiscaleMutation": 2,
-    "Surrogate": 2,
+    "Surrogate": 3,
     "noise": 2,
 }
 """By a problem's id, the class name of a part or an engine, or "noise". All else is at 1.

@@ -138,6 +138,14 @@ def test_a_corrected_typo_leaves_no_trace():
     assert mistyped.result().front()[1][0, 0] == top
 
 
+def test_how_far_off_a_typo_is_does_not_steer_the_search():
+    suggested = []
+    for typo in (910, 9100):
+        (optimizer := campaign("auto")).record([past(1, 1)[0] | {"yield": typo}, *past(16)])
+        suggested.append(points(optimizer.suggest(2)))
+    assert suggested[0] == suggested[1]
+
+
 def test_a_late_value_completes_a_trial_and_an_old_table_does_not_undo_it():
     optimizer = campaign()
     (trial,) = optimizer.suggest()

@@ -16,7 +16,7 @@ from jmoead.engines.state import Batch
 from jmoead.ops.axes import axes_of
 from jmoead.ops.decades import with_every_decade
 from jmoead.ops.dominance.pareto import non_dominated
-from jmoead.ops.far_values import body_of
+from jmoead.ops.far_values import body_of, lone_bests
 from jmoead.ops.hypervolume.subsets import SWEEPS, boxed
 from jmoead.ops.regression.features import feature_distances, features_of
 from jmoead.ops.regression.gaussian_process import TIE
@@ -254,7 +254,15 @@ def best_of(points: Population, size: int) -> Population:
 
 
 def without_far_values(points: Population) -> Array:
-    """Their objectives, with a penalty or the like brought to just beyond the other values."""
+    """Their objectives, with a penalty or the like brought to just beyond the other values.
+
+    A lone best among the given points may be a typo, which would draw every later point to it. So
+    it only ties with the next best, until another comes near.
+    """
+    is_lone, second = lone_bests(points.f, points.valid)
+    points = points.replace(
+        f=jnp.where(is_lone & (points.born < 0)[:, None], second[None], points.f)
+    )
     low, high, _ = body_of(points.f, points.valid)
     margin = _FAR_MARGIN * (high - low)
     return jnp.clip(points.f, (low - margin)[None], (high + margin)[None])
