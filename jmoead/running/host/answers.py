@@ -71,18 +71,14 @@ def measured_in(table: TrialTable, job: Job) -> Estimates | None:
     leaders, points, means = DistinctPoints.of(x, values)
     counts, squares = np.bincount(points), np.zeros_like(means)
     np.add.at(squares, points, (values - means[points]) ** 2)
-    if not (kept := counts >= min(REPEATS, max(counts.max(), 2))).any():
+    if not (kept := counts >= np.clip(counts.max(), 2, REPEATS)).any():
         return None
     counts, n_obj = counts[kept, None], job.outline.n_obj
-    errors, (f, g) = (
-        np.sqrt(squares[kept] / (counts - 1) / counts),
-        np.split(means[kept], [n_obj], 1),
-    )
+    errors = np.sqrt(squares[kept] / (counts - 1) / counts)
+    f, g = np.split(means[kept], [n_obj], 1)
     violation = violation_of(g + margins(errors[:, n_obj:]), np.ones(len(g), bool))
-    found = Population(
-        x=x[leaders[kept]], f=job.outline.flip(f), g=g, violation=violation, born=leaders[kept]
-    )
-    return Estimates(found, errors)
+    fields: dict[str, Any] = {"f": job.outline.flip(f), "g": g, "violation": violation}
+    return Estimates(Population(x=x[leaders[kept]], born=leaders[kept], **fields), errors)
 
 
 def result_of(answers: Sequence[Answer], tables: Sequence[TrialTable], job: Job) -> Result:
