@@ -77,8 +77,9 @@ def measured_in(table: TrialTable, job: Job) -> Estimates | None:
     errors = np.sqrt(squares[kept] / (counts - 1) / counts)
     f, g = np.split(means[kept], [n_obj], 1)
     violation = violation_of(g + margins(errors[:, n_obj:]), np.ones(len(g), bool))
-    fields: dict[str, Any] = {"f": job.outline.flip(f), "g": g, "violation": violation}
-    return Estimates(Population(x=x[leaders[kept]], born=leaders[kept], **fields), errors)
+    born: Any = leaders[kept]
+    found: dict[str, Any] = {"x": x[born], "f": job.outline.flip(f), "g": g, "violation": violation}
+    return Estimates(Population(**found, born=born), errors)
 
 
 def result_of(answers: Sequence[Answer], tables: Sequence[TrialTable], job: Job) -> Result:
