@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 from jmoead import variables as kinds
 from jmoead.core.kinds import label
+from jmoead.documents.given import Given, Keys, read_toml
 from jmoead.errors import InputError, unknown_name
 from jmoead.fronts.named import plain
 from jmoead.loading import load_problem, names_a_file
 from jmoead.problem.problem import Problem
-from jmoead.studies.plan.source import Given, Keys, read_toml
 
 _SECTIONS = "variables", "objectives", "constraints", "known_constraints", "noisy"
 _KINDS = {

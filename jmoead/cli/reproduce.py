@@ -10,13 +10,13 @@ from pathlib import Path
 
 from jmoead.cli import _machine, _studies
 from jmoead.cli._parser import count
+from jmoead.documents.given import read_text
 from jmoead.errors import InputError, unknown_name
 from jmoead.io.files import as_path
 from jmoead.running.devices import cards
 from jmoead.studies.execution.store import Store
 from jmoead.studies.plan.published import PAPERS, plan_file
 from jmoead.studies.plan.reader import read_plan
-from jmoead.studies.plan.source import read_text
 from jmoead.studies.plan.subset import Selection
 from jmoead.xla.platform import on_cpu, target
 

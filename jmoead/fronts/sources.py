@@ -139,7 +139,32 @@ def _sheet(file: BinaryIO, is_wanted: Callable[[str], bool] | None) -> str:
         filled = [name for name, lines in texts.items() if is_wanted(lines)] or filled[:1]
     if len(filled) > 1:
         raise InputError(f"the sheets {', '.join(filled)} all hold numbers; save one as CSV")
-    return texts[(filled or [*texts])[0]]
+    name = (filled or [*texts])[0]
+    # In a log an empty cell is a run under way, so a formula must not pass for one.
+    if is_wanted is not None and (formulas := _formulas_without_values(file, name)):
+        cells = sheets[name].stack().to_dict() | formulas
+        height, width = np.max([*cells], 0) + 1
+        return text.as_lines([[cells.get((r, c), "") for c in range(width)] for r in range(height)])
+    return texts[name]
+
+
+def _formulas_without_values(file: BinaryIO, name: str) -> dict[tuple[int, int], str]:
+    """Those that no spreadsheet program has computed, as after a script's edit, by their places."""
+    import openpyxl
+
+    written, computed = (
+        openpyxl.load_workbook(file, read_only=True, data_only=only)[name] for only in (False, True)
+    )
+    # The size that a sheet states may be wrong.
+    written.reset_dimensions()
+    computed.reset_dimensions()
+    return {
+        (cell.row - 1, cell.column - 1): str(getattr(cell.value, "text", cell.value))
+        for rows in zip(written.rows, computed.rows, strict=True)
+        for cell, shown in zip(*rows, strict=True)
+        # One that came to empty text has another type.
+        if cell.data_type == "f" and shown.value is None and shown.data_type == "n"
+    }
 
 
 def _matlab(file: BinaryIO) -> Table:

@@ -1,6 +1,8 @@
 """`jmoead suggest`, with its space and its log as people save them."""
 
 import io
+import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -218,6 +220,26 @@ def test_text_stays_text_in_csv_and_workbooks(suggest, command):
     book.save("next.xlsx")
     assert "1 finished" in command("suggest space.toml next.xlsx").err
     assert "would replace the other sheets" in suggest(text, "--out next.xlsx", space).err
+
+
+def test_a_formula_counts_by_its_value_and_is_refused_without_one(suggest, command):
+    clean, book = suggest(LOG), openpyxl.Workbook()
+    book.active.append([])
+    for row in ([*RUNS[0]], [*RUNS[0].values()], [*RUNS[1].values(), "=B4*8"]):
+        book.active.append(row)
+    book.save("log.xlsx")
+    error = command("suggest space.toml log.xlsx").err
+    assert "row 4 has '=B4*8' for 'cost', a formula without its value" in error
+
+    def computed_as(kind, value):
+        with zipfile.ZipFile("log.xlsx") as old, zipfile.ZipFile("saved.xlsx", "w") as new:
+            for name in old.namelist():
+                cell = f'<c r="E4" t="{kind}"><f>B4*8</f><v>{value}</v></c>'.encode()
+                new.writestr(name, re.sub(rb'<c r="E4".*?</c>', cell, old.read(name)))
+        return command("suggest space.toml saved.xlsx")
+
+    assert computed_as("str", "") == clean
+    assert computed_as("n", 1) == suggest(LOG.replace("91,", "91,1")) != clean
 
 
 def test_out_never_replaces_results(suggest):

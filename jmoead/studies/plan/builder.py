@@ -5,6 +5,7 @@ from typing import Any
 
 from jmoead.changes.fingerprint import fingerprint
 from jmoead.core.pytree import Module
+from jmoead.documents.given import Given, Keys
 from jmoead.engines.algorithm import Algorithm
 from jmoead.errors import InputError
 from jmoead.loading import load_algorithm, load_problem, names_a_file
@@ -12,7 +13,6 @@ from jmoead.problem.built_in import is_built_in
 from jmoead.problem.problem import Problem
 from jmoead.studies.plan.functions import UserFunction
 from jmoead.studies.plan.rivals import FrontFiles, Rival, RivalFunction
-from jmoead.studies.plan.source import Given, Keys
 
 
 class Builder:

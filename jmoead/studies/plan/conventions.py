@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jmoead.documents.given import Given
 from jmoead.errors import InputError
 from jmoead.fronts.front import read_reference
 from jmoead.ops.inputs import corners
@@ -17,7 +18,6 @@ from jmoead.problems.fronts import nondominated
 from jmoead.results import scoring
 from jmoead.results.scoring import Scorer
 from jmoead.studies.plan.own_indicator import OwnIndicator
-from jmoead.studies.plan.source import Given
 
 LABELS = {**scoring.LABELS, "hv_gap": "Hypervolume gap"}
 KEYS = ("front", "front_points", "non_dominated", *LABELS)

@@ -7,9 +7,9 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from jmoead.documents.given import Given, Keys
 from jmoead.studies.plan.patterns import written_out
 from jmoead.studies.plan.rivals import KINDS
-from jmoead.studies.plan.source import Given, Keys
 
 _MOST_CELLS = 10_000
 

@@ -9,9 +9,9 @@ from typing import Any
 from jmoead.changes.fingerprint import Fingerprint, SelfEdits, fingerprint
 from jmoead.changes.revisions import versions_of
 from jmoead.core import interrupts
+from jmoead.documents.given import Given
 from jmoead.errors import InputError, unknown_name
 from jmoead.loading import cause_of, describe_failure, load_function, names_a_file
-from jmoead.studies.plan.source import Given
 
 _BY_NAME = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
 # A second study in this process reads the plan anew, but meets the same functions.

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from jmoead.documents.given import Given
 from jmoead.errors import InputError
 from jmoead.problem.problem import Problem
 from jmoead.studies.plan.functions import UserFunction
-from jmoead.studies.plan.source import Given
 
 _OWN_KEYS = ("function", "label", "better", "version")
 

@@ -4,8 +4,8 @@ import fnmatch
 import re
 from typing import Any
 
+from jmoead.documents.given import Given, Keys
 from jmoead.studies.plan.model import Instance
-from jmoead.studies.plan.source import Given, Keys
 
 _RANGE = re.compile(r"(.*\D|)(\d{1,2})\.\.(\d{1,2})")
 

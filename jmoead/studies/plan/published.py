@@ -7,11 +7,11 @@ import math
 from pathlib import Path
 
 from jmoead.core.warning import warn
+from jmoead.documents.given import Given, Keys, read_text
 from jmoead.errors import InputError, unknown_name, whole_number
 from jmoead.studies.plan.conventions import indicator_id
 from jmoead.studies.plan.model import Claim, Instance, Paper, Place, Published, StudyPlan, Table
 from jmoead.studies.plan.patterns import rows_where
-from jmoead.studies.plan.source import Given, Keys, read_text
 
 PAPERS = ("ibmoead", "ira", "ip", "au", "dpaw")
 _FOLDER = Path(__file__).parents[1] / "papers"

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from jmoead.changes.fingerprint import fingerprint
+from jmoead.documents.given import Given, Keys, read_toml
 from jmoead.errors import InputError, unknown_name
 from jmoead.io.files import PathLike, as_path
 from jmoead.loading import names_a_file
@@ -21,7 +22,6 @@ from jmoead.studies.plan.own_indicator import OwnIndicator
 from jmoead.studies.plan.patterns import holds, rows_where
 from jmoead.studies.plan.published import read_paper
 from jmoead.studies.plan.rivals import KINDS
-from jmoead.studies.plan.source import Given, Keys, read_toml
 from jmoead.xla.platform import on_cpu, target
 
 FIGURES = ("convergence", "fronts", "attainment", "boxes", "ranks", "performance", "sweep")

@@ -11,13 +11,13 @@ import numpy as np
 
 from jmoead.changes.fingerprint import fingerprint
 from jmoead.core.warning import warn
+from jmoead.documents.given import Given
 from jmoead.errors import InputError
 from jmoead.fronts.doubt import NO_POINT, AmbiguousError
 from jmoead.fronts.front import Front, read_front
 from jmoead.io.files import as_path
 from jmoead.problem.problem import Problem
 from jmoead.studies.plan.functions import UserFunction
-from jmoead.studies.plan.source import Given
 
 KINDS = ("fronts", "function")
 """The keys that stand in place of an algorithm's `id`."""

@@ -1,4 +1,4 @@
-"""A plan's raw values, each of which knows where in the plan it stands."""
+"""The raw values of a plan or a campaign's space, each of which knows where it stands."""
 
 import contextlib
 import dataclasses
@@ -10,16 +10,16 @@ from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
+from jmoead.documents.lines import line_of
 from jmoead.errors import InputError, real_number, unknown_name, whole_number
 from jmoead.fronts.sources import decoded
 from jmoead.io.files import PathLike, as_path, unreadable
-from jmoead.studies.plan.lines import line_of
 
 T = TypeVar("T")
 
 _DEEPEST = 20
 _LONGEST_LIST = 10**6
-_TOO_DEEP = f"lists and tables are nested more than {_DEEPEST} deep; write the plan flatter"
+_TOO_DEEP = f"lists and tables are nested more than {_DEEPEST} deep; write them flatter"
 _HINTS = {
     "\N{NO-BREAK SPACE}": "replace the line's no-break spaces with ordinary ones",
     "^```": "delete the Markdown fence lines",
@@ -32,16 +32,16 @@ _HINTS = {
 class _File(NamedTuple):
     name: str
     text: str
-    plan: dict[str, Any]
+    document: dict[str, Any]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Given:
-    """One value of a plan.
+    """One value of a document.
 
     Attributes:
         key: The key that it stands under.
-        file: The plan's file, or None for a plan given in Python.
+        file: Its file, or None for a plan given in Python.
         path: The keys and indices that lead to it.
     """
 
@@ -53,7 +53,7 @@ class Given:
     def error(self, cause: object) -> InputError:
         """Returns an error that says where this value stands."""
         if self.file is not None:
-            line = line_of(self.file.text, self.file.plan, self.path)
+            line = line_of(self.file.text, self.file.document, self.path)
             place = f"{self.file.name}, line {line}" if line else self.file.name
             cause = f"{place}: {cause}"
         return InputError(" ".join(str(cause).splitlines()))
@@ -153,7 +153,7 @@ class Given:
 
 
 Keys = dict[str, Given]
-"""The entries of one of a plan's tables."""
+"""The entries of one of a document's tables."""
 
 
 def read_text(path: PathLike) -> str:
@@ -169,7 +169,7 @@ def read_text(path: PathLike) -> str:
 def read_toml(path: PathLike) -> Given:
     text = read_text(path)
     try:
-        plan = tomllib.loads(text)
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         hint = _syntax_hint(text.split("\n"), getattr(error, "lineno", None))
         raise InputError(f"{path} is not valid TOML: {error}; {hint}") from None
@@ -177,7 +177,7 @@ def read_toml(path: PathLike) -> Given:
         raise InputError(f"{path}: {_TOO_DEEP}") from None
     except ValueError:
         raise InputError(f"{path} has a number with thousands of digits; shorten it") from None
-    return Given(plan, file=_File(str(path), text, plan))
+    return Given(document, file=_File(str(path), text, document))
 
 
 def _syntax_hint(lines: list[str], number: int | None) -> str:

@@ -1,4 +1,4 @@
-"""Finds the line of a plan's value by a plain search, since `tomllib` keeps no positions."""
+"""Finds the line of a value by a plain search, since `tomllib` keeps no positions."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,10 +7,10 @@ from typing import Any
 _QUOTE = "[\"']?"
 
 
-def line_of(text: str, plan: Any, path: Sequence[str | int]) -> int | None:
+def line_of(text: str, document: Any, path: Sequence[str | int]) -> int | None:
     """Returns the line of the value at `path`, or else of the nearest table or list around it."""
     text = re.sub(r"(?m)^[ \t]*#.*", "", text)
-    place, holder, key = None, plan, ""
+    place, holder, key = None, document, ""
     for step in path:
         if isinstance(step, str):
             found, key = _key_place(text, step, place), step
