@@ -223,7 +223,7 @@ def test_text_stays_text_in_csv_and_workbooks(suggest, command):
 
 
 def test_a_formula_counts_by_its_value_and_is_refused_without_one(suggest, command):
-    clean, book = suggest(LOG), openpyxl.Workbook()
+    clean, book = suggest("\n" + LOG), openpyxl.Workbook()
     book.active.append([])
     for row in ([*RUNS[0]], [*RUNS[0].values()], [*RUNS[1].values(), "=B4*8"]):
         book.active.append(row)
@@ -239,7 +239,7 @@ def test_a_formula_counts_by_its_value_and_is_refused_without_one(suggest, comma
         return command("suggest space.toml saved.xlsx")
 
     assert computed_as("str", "") == clean
-    assert computed_as("n", 1) == suggest(LOG.replace("91,", "91,1")) != clean
+    assert computed_as("n", 1) == suggest("\n" + LOG.replace("91,", "91,1")) != clean
 
 
 def test_out_never_replaces_results(suggest):
