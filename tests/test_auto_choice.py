@@ -84,7 +84,9 @@ def test_many_variables_get_the_strategy(n_var, budget, options, engine):
 def test_there_is_room_for_known_points_and_workers(budget):
     for known in (3, 100, 127, 128, 400):
         algorithm = chosen(algorithms.auto(), budget, known=known)
-        assert known <= algorithm.pop_size < algorithm.model_size
+        assert known < algorithm.memory_size
+        # So that one more row of a log compiles nothing.
+        assert algorithm.pop_size == chosen(algorithms.auto(), budget).pop_size
     for algorithm in (algorithms.auto(), algorithms.moead_gp()):
         assert chosen(algorithm, budget, workers=8).generation_size >= 8
     given = algorithms.moead_gp(pop_size=5, batch_size=2, model_size=50)
