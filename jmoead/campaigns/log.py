@@ -200,7 +200,7 @@ def _is_blank(log: Log, row: Row, name: str, status: str | None) -> bool:
 def _number(log: Log, row: Row, name: str, fault: str) -> float:
     if not is_number(cell := row.cell(log.places[name])):
         if cell.startswith("="):
-            fault = "a formula without its value; open the log in a spreadsheet, and save it"
+            fault = "which is no number but a formula; open the log in a spreadsheet, and save it"
         raise log.fault(row, name, fault)
     try:
         return float(as_floats([cell], [row.line], *log.dialect)[0])

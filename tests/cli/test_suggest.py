@@ -229,7 +229,7 @@ def test_a_formula_counts_by_its_value_and_is_refused_without_one(suggest, comma
         book.active.append(row)
     book.save("log.xlsx")
     error = command("suggest space.toml log.xlsx").err
-    assert "row 4 has '=B4*8' for 'cost', a formula without its value" in error
+    assert "row 4 has '=B4*8' for 'cost', which is no number but a formula" in error
 
     def computed_as(kind, value):
         with zipfile.ZipFile("log.xlsx") as old, zipfile.ZipFile("saved.xlsx", "w") as new:
