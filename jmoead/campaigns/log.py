@@ -126,6 +126,7 @@ def read_log(path: str | None, space: SpaceFile, decimal: str | None) -> Log:
 def _rows_of_runs(table: NamedTable, options: Mapping[str, Options], path: Any) -> list[Row]:
     """Leaves out units, notes and comments, and says so of any that could be meant as a run."""
     rows = []
+    first = next((name for name, place in table.places.items() if place == 0), None)
     for row in table.rows:
         cells = {name: row.cell(place) for name, place in table.places.items() if row.cell(place)}
         sound = [
@@ -133,7 +134,6 @@ def _rows_of_runs(table: NamedTable, options: Mapping[str, Options], path: Any) 
             for name, cell in cells.items()
             if is_number(cell) or (name in options and _spellings(options[name], cell))
         ]
-        first = next((name for name, place in table.places.items() if place == 0), None)
         if row.is_comment and first not in sound:
             if len(sound) > 1:
                 warn(f"{path}: row {row.line} looks like a run, but is commented out")
@@ -142,7 +142,7 @@ def _rows_of_runs(table: NamedTable, options: Mapping[str, Options], path: Any) 
                 warn(f"{path}: row {row.line} is not a run, and was left out")
         else:
             rows.append(row)
-    word = rows[-1].cell(0) if rows and 0 not in table.places.values() else ""
+    word = rows[-1].cell(0) if rows and first is None else ""
     # One that labels other rows too is a name, such as Max.
     if re.fullmatch(SUMMARY, word) and sum(row.cell(0) == word for row in rows) == 1:
         raise InputError(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jmoead.problem.problem import Problem
+from jmoead.running.precision.points import movable
 
 # Of a variable's range, or on a log scale of its value. More are taken only where these fail.
 _DIGITS = 3, 4, 6, 9
@@ -14,7 +15,7 @@ def rounded(problem: Problem, x: np.ndarray) -> np.ndarray:
     space, random = problem.space, np.random.default_rng(0)
     sizes = np.where(space.layout.column_kinds == "log", x, space.upper - space.lower)
     sizes = np.where(space.layout.column_kinds == "simplex", 1, sizes)
-    columns = np.flatnonzero(space.layout.continuous_mask & (space.upper > space.lower))
+    columns = np.flatnonzero(movable(space))
     for digits in _DIGITS:
         decimals = digits - np.ceil(np.log10(sizes[columns])).astype(int)
         for turn in range(_TRIES):

@@ -67,7 +67,8 @@ def _of_problem(problem: Problem) -> SpaceFile:
     if not n_obj or (problem.constraints is not None and not n_constraints):
         raise InputError("give the problem objective_names, and constraint_names if it has any")
     problem = problem.with_counts(n_obj, n_constraints)
-    names, outline = problem.variable_names or problem.space.layout.names(), problem.outline
+    outline = problem.outline
+    names = outline.variable_labels
     limits = [] if problem.computes_limits else [Limit(n, 1, 0) for n in outline.constraint_labels]
     return SpaceFile(problem, names, names, outline.objective_names, limits)
 

@@ -40,6 +40,7 @@ from jmoead.cli._parser import words
 from jmoead.core.warning import warn
 from jmoead.errors import InputError, unknown_name
 from jmoead.fronts import labels
+from jmoead.fronts.dialect import DECIMAL_MARKS
 from jmoead.fronts.front import check_directions, read_front
 from jmoead.problem.problem import Problem
 from jmoead.results.result import load
@@ -78,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--maximize", type=words, metavar="LIST", help="objectives by name or number, or all"
     )
     reading.add_argument(
-        "--decimal", choices=["point", "comma"], help="the decimal mark, where it is in doubt"
+        "--decimal", choices=[*DECIMAL_MARKS], help="the decimal mark, where it is in doubt"
     )
     reading.add_argument(
         "--header",
@@ -190,7 +191,7 @@ def _read(args: argparse.Namespace, problem: Problem | None) -> _Points:
         n_obj=n_obj or _scores.n_obj_of_points(args),
         names=(problem and problem.objective_names) or (),
         maximize=maximize,
-        decimal={"point": ".", "comma": ","}.get(args.decimal),
+        decimal=DECIMAL_MARKS.get(args.decimal),
         header=args.header,
         keep_infeasible=args.keep_infeasible,
         stacked=True,

@@ -54,6 +54,7 @@ from jmoead.cli import _machine
 from jmoead.cli._parser import count, point
 from jmoead.core.warning import warn
 from jmoead.errors import whole_number
+from jmoead.fronts.dialect import DECIMAL_MARKS
 from jmoead.running.host.optimizer import Optimizer
 from jmoead.running.host.records import CellError, names_of
 
@@ -76,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=count, default=0, help="for other suggestions (default: 0)")
     parser.add_argument(
-        "--decimal", choices=["point", "comma"], help="the decimal mark, where it is in doubt"
+        "--decimal", choices=[*DECIMAL_MARKS], help="the decimal mark, where it is in doubt"
     )
 
 
@@ -84,7 +85,7 @@ def main(args: argparse.Namespace) -> None:
     wanted = whole_number("-n", args.n, 1, _MOST_SUGGESTIONS)
     _machine.use_cache()
     space = read_space(args.space)
-    log = read_log(args.log, space, {"point": ".", "comma": ","}.get(args.decimal))
+    log = read_log(args.log, space, DECIMAL_MARKS.get(args.decimal))
     if args.out is not None:
         check_out(args.out, args.space, space, log)
     sizes = {"batch_size": _BATCH} if wanted > _MOST_ONE_BY_ONE else {}

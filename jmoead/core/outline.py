@@ -30,6 +30,11 @@ class Outline:
         return self.layout.n_var
 
     @property
+    def variable_labels(self) -> list[str]:
+        """`variable_names`, or else those of the layout."""
+        return list(self.variable_names or self.layout.names())
+
+    @property
     def constraint_labels(self) -> tuple[str, ...]:
         """`constraint_names`, or else g1, g2, ..."""
         return self.constraint_names or tuple(f"g{k + 1}" for k in range(self.n_constraints))
@@ -44,7 +49,7 @@ class Outline:
         for kind, place in layout.blocks:
             if isinstance(kind, Options):
                 columns[place] = kind.chosen(kind.decoded(rows[:, place])).T
-        return list(zip(self.variable_names or layout.names(), columns, strict=True))
+        return list(zip(self.variable_labels, columns, strict=True))
 
     def flip(self, f: Any) -> Any:
         """Negates the maximised objectives: the user's sign to the engine's, and back."""

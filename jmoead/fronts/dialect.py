@@ -16,6 +16,7 @@ from jmoead.fronts.rows import COMMENT, row_of
 
 # In order of preference: a comma may be a decimal mark, so it separates only if nothing else does.
 SEPARATORS = ("\t", ";", "|", " ", ",")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 _MOST_SAMPLED = 60
 _TWO_NUMBERS = re.compile(r"\d\D++\d")
 

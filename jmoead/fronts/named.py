@@ -67,8 +67,8 @@ def read_named(path: PathLike, names: Sequence[str]) -> NamedTable | None:
                     f"row {row.line} has {len(row.cells)} cells and the header {header.width}; "
                     "name every column, and put no separator inside a number"
                 )
-            if places_of(row.cells, names) != found:
-                if all(places_of(row.cells, names).values()):
+            if (named := places_of(row.cells, names)) != found:
+                if all(named.values()):
                     raise InputError(
                         f"row {row.line} is a header with the columns in another order; bring "
                         "the rows below it into the order of the first"

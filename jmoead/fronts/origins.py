@@ -59,7 +59,7 @@ def _of_result(path: Path, points: Points) -> Origin | None:
     with open(path, "rb") as file, np.load(file, allow_pickle=False) as stored:
         header = json.loads(stored["jmoead"].item())["header"]
         outline = outlines.outline_from_json(header["outline"])
-        inert = (*(outline.variable_names or outline.layout.names()), *header.get("aux", ()))
+        inert = (*outline.variable_labels, *header.get("aux", ()))
         origin = Origin(outline.objective_names, outline.maximize, outline.constraint_labels, inert)
         if (table := points(origin)) is None or not (shown := _distinct(table)):
             return None

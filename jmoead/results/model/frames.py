@@ -79,7 +79,7 @@ def predictions(trials: Trials | None, outline: Outline, given: Any) -> Any:
         row, column = outside[0]
         warn(
             f"the trials do not reach {len(np.unique(outside[:, 0])):,} of {len(rows):,} points, "
-            f"such as the {points.column_names(outline)[column]} of row "
+            f"such as the {outline.variable_labels[column]} of row "
             f"{points.row_name(row, index)}; those predictions are guesses"
         )
     with Settings.of_host().applied():
@@ -136,7 +136,7 @@ def _models(
 
 def _variables(outline: Outline) -> tuple[list[str], np.ndarray]:
     """Their names, and to which each column belongs. A permutation is one variable."""
-    layout, names = outline.layout, points.column_names(outline)
+    layout, names = outline.layout, outline.variable_labels
     sizes = [int(np.prod(shape)) for shape in layout.shapes]
     leaves, is_joined = np.repeat(np.arange(len(sizes)), sizes), in_permutation(layout)
     is_first, wholes = ~is_joined | (np.diff(leaves, prepend=-1) > 0), leaf_names(layout.structure)

@@ -21,7 +21,7 @@ def rows_of(x: Any, outline: Outline) -> tuple[np.ndarray, Any]:
 
     if is_traced(x):
         raise InputError("predict needs the points' values; call it outside jit and vmap")
-    layout, names = outline.layout, column_names(outline)
+    layout, names = outline.layout, outline.variable_labels
     if isinstance(x, pandas.Series):
         x = x.to_frame().T
     index = x.index if isinstance(x, pandas.DataFrame) else None
@@ -37,10 +37,6 @@ def rows_of(x: Any, outline: Outline) -> tuple[np.ndarray, Any]:
     return rows, index
 
 
-def column_names(outline: Outline) -> list[str]:
-    return list(outline.variable_names or outline.layout.names())
-
-
 def _flattened(x: Any, layout: Layout) -> np.ndarray | None:
     """Points in the variables' own structure, with any leading axes; None for anything else."""
     if (_is_column(x) or isinstance(x, tuple)) and not len(x):
@@ -53,7 +49,7 @@ def _flattened(x: Any, layout: Layout) -> np.ndarray | None:
 def _columns(x: Any, outline: Outline) -> list[Sequence[Any]]:
     """Each variable's cells, from a dict of columns, one point or a list of points."""
     named = x if isinstance(x, Mapping) else {}
-    columns: list[Any] = [named.get(name) for name in column_names(outline)]
+    columns: list[Any] = [named.get(name) for name in outline.variable_labels]
     lengths = {len(c) if _is_column(c) else -1 for c in columns}
     if len(lengths) == 1 and lengths != {-1}:
         return [list(cells) for cells in columns]
@@ -69,7 +65,7 @@ def _is_column(cells: Any) -> bool:
 
 
 def _cells(point: Any, row: int, outline: Outline) -> list[Any]:
-    layout, names = outline.layout, column_names(outline)
+    layout, names = outline.layout, outline.variable_labels
     if isinstance(point, Mapping) and {*names} <= {*point}:
         return [point[name] for name in names]
     with contextlib.suppress(ValueError, TypeError):
@@ -95,7 +91,7 @@ def _cells(point: Any, row: int, outline: Outline) -> list[Any]:
 
 
 def _named(frame: Any, outline: Outline) -> list[Sequence[Any]]:
-    names, columns = column_names(outline), []
+    names, columns = outline.variable_labels, []
     taken = {*names, *(f"{name}_" for name in outline.objective_names)}
     for name in names:
         # In a frame of trials, a variable called `seconds` has given way to that of the trial.
@@ -110,7 +106,7 @@ def _named(frame: Any, outline: Outline) -> list[Sequence[Any]]:
 
 def _numbers(columns: Sequence[Sequence[Any]], outline: Outline, index: Any) -> np.ndarray:
     options, rows = options_by_column(outline.layout), np.zeros((len(columns[0]), outline.n_var))
-    for column, (name, cells) in enumerate(zip(column_names(outline), columns, strict=True)):
+    for column, (name, cells) in enumerate(zip(outline.variable_labels, columns, strict=True)):
         kind, known = options.get(column), dict[int, float | None]()
         for row, cell in enumerate(cells):
             if id(cell) not in known:

@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 import jax
 import numpy as np
 
-from jmoead.core.kinds import Options
 from jmoead.core.space import Layout, Space
 from jmoead.ops.regression.features import features_of
+from jmoead.problem.cells import options_by_column
 
 # Rows go to compiled programs in blocks of this size, so that their number compiles nothing.
 BLOCK = 512
@@ -30,12 +30,7 @@ class Region(NamedTuple):
     @classmethod
     def of(cls, x: np.ndarray, layout: Layout) -> Self:
         bounded = dataclasses.replace(layout, unbounded=None)
-        tried = {
-            column: np.unique(x[:, column])
-            for kind, columns in layout.blocks
-            if isinstance(kind, Options)
-            for column in range(columns.start, columns.stop)
-        }
+        tried = {column: np.unique(x[:, column]) for column in options_by_column(layout)}
         return cls(Space(lower=x.min(0), upper=x.max(0), layout=bounded), tried)
 
     def features(self, x: np.ndarray) -> np.ndarray:

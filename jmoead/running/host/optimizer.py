@@ -440,7 +440,7 @@ class Optimizer:
             return
         g = self._limits(table["x"][rows])
         if g.shape == table["g"][rows].shape and not np.allclose(g, table["g"][rows], 1e-9, 0):
-            entries = Entries(*(table[name][rows] for name in Entries._fields))
+            entries = table.entries(rows)
             with self._store.turn():
                 self._store.record(0, entries._replace(g=g))
 
@@ -483,8 +483,7 @@ class Optimizer:
         if fault := space.fault(x, measured=True):
             name, value = space.layout.names()[fault[1]], x[0, fault[1]]
             raise InputError(f"trial {trial.id} has {value:g} for {name!r}, {fault[2]}; correct it")
-        rows = [table.pending[trial.id]]
-        return Entries(*(table[name][rows] for name in Entries._fields))._replace(x=x)
+        return table.entries([table.pending[trial.id]])._replace(x=x)
 
     def _observe(self, ids: list[int], values: Evaluation | None, aux: Aux) -> None:
         store, table = self._store, self._table

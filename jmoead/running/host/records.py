@@ -64,10 +64,11 @@ def changes_in(table: Any, trials: TrialTable, problem: Problem) -> tuple[Entrie
     is_stale = has_come_back & (wished == PENDING) & np.isnan(given[1]).all(1)
     given[0][is_stale], wished[is_stale] = np.nan, _NOT_GIVEN
     x, f, g = (np.where(np.isnan(new), kept, new) for new, kept in zip(given, old, strict=True))
-    _check_points(x, (x != old[0]).any(1), names.variables, problem)
+    is_moved = (x != old[0]).any(1)
+    _check_points(x, is_moved, names.variables, problem)
     if problem.computes_limits:
-        is_moved, is_open = (x != old[0]).any(1) & ~is_new, np.isnan(g).any(1)
-        if (is_due := is_moved | (is_open & ~np.isnan(f).all(1))).any():
+        lacks_limits = np.isnan(g).any(1) & ~np.isnan(f).all(1)
+        if (is_due := (is_moved & ~is_new) | lacks_limits).any():
             g[is_due] = _computed(problem, x[is_due], g.shape[1])
     now, then = np.hstack([x, f, g]), np.hstack(old)
     is_changed = ((now != then) & ~(np.isnan(now) & np.isnan(then))).any(1)

@@ -186,6 +186,10 @@ class TrialTable:
         """Returns ids for so many rows that were not suggested."""
         return self["id"].min(initial=0) + np.arange(-count, 0)
 
+    def entries(self, rows: Any) -> Entries:
+        """Returns these rows as `record` takes them."""
+        return Entries(*(self[name][rows] for name in Entries._fields))
+
     def record(self, entries: Entries) -> bool:
         """Enters whole rows, and returns whether that outdates what an algorithm has been told."""
         places = dict(zip(self["id"].tolist(), range(self._size), strict=True))

@@ -13,6 +13,7 @@ from jmoead.changes.fingerprint import fingerprint
 from jmoead.core.warning import warn
 from jmoead.documents.given import Given
 from jmoead.errors import InputError
+from jmoead.fronts.dialect import DECIMAL_MARKS
 from jmoead.fronts.doubt import NO_POINT, AmbiguousError
 from jmoead.fronts.front import Front, read_front
 from jmoead.io.files import as_path
@@ -24,7 +25,6 @@ KINDS = ("fronts", "function")
 
 _FILE_KEYS = ("fronts", "columns", "decimal", "header", "pop_size")
 _FIELDS = ("problem", "PROBLEM", "n_obj", "n_var", "seed")
-_DECIMALS = {"point": ".", "comma": ","}
 _REMEDIES = {
     "--columns": 'name the objectives in the entry, as in columns = ["f1", "f2"] or "2-3"',
     "--decimal": 'add decimal = "point" or "comma" to the entry',
@@ -101,7 +101,7 @@ class FrontFiles:
         if "columns" in keys:
             self._options["chosen"] = [item.text() for item in keys["columns"].items()]
         if "decimal" in keys:
-            self._options["decimal"] = _DECIMALS[keys["decimal"].choice(_DECIMALS)]
+            self._options["decimal"] = DECIMAL_MARKS[keys["decimal"].choice(DECIMAL_MARKS)]
         if "header" in keys:
             self._options["header"] = keys["header"].flag()
         self.pop_size = keys["pop_size"].whole(1, 10**9) if "pop_size" in keys else 0
